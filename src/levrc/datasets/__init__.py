@@ -1,0 +1,1 @@
+"""Generating and reading simulated Zarr datasets."""

@@ -1,0 +1,57 @@
+"""What a dataset is made from. Equal recipes give equal data."""
+
+import hashlib
+import json
+from dataclasses import asdict, dataclass
+from typing import Any
+
+from levrc.errors import InputError, unknown
+from levrc.geometry.setup import MAX_PIXELS, MIN_PIXELS
+from levrc.phantoms.families import FAMILIES
+
+RIGS = ("exact", "imperfect", "any-disc")
+
+
+@dataclass(frozen=True)
+class Recipe:
+    setup: dict[str, Any]  # in the form of a set-up file
+    family: str
+    samples: int
+    seed: int
+    rig: str = "exact"  # the set-up as it is; with a real tank's faults; or those and any electrodes and protocol
+    noise: float = 1e-4
+    max_noise: float = 1e-2
+    noisy_share: float = 0.0  # of the samples, whose level is log-uniform from `noise` to `max_noise`
+    peak: float | None = None  # scale each phantom to this largest contrast
+    pixels: int = 80
+    simulation_pixels: int = 320
+    block: int = 250  # samples in one job and one Zarr chunk; they share a rig and a reference
+    store_calderon: bool = True
+
+    def __post_init__(self) -> None:
+        if self.family not in FAMILIES:
+            raise unknown("dataset.family", self.family, FAMILIES)
+        if self.rig not in RIGS:
+            raise unknown("dataset.rig", self.rig, RIGS)
+        if min(self.samples, self.block) < 1 or self.seed < 0:
+            raise InputError("dataset.samples and dataset.block must be at least 1, and dataset.seed at least 0.")
+        if not (0 <= self.noise <= 1 and 0 <= self.noisy_share <= 1) or (self.noisy_share and not self.noise):
+            raise InputError("dataset.noise and dataset.noisy_share must be from 0 to 1, and a range must start above 0.")
+        if not MIN_PIXELS <= self.pixels <= self.simulation_pixels <= MAX_PIXELS:
+            raise InputError(f"need {MIN_PIXELS} ≤ dataset.pixels ≤ dataset.simulation_pixels ≤ {MAX_PIXELS}.")
+
+    @property
+    def blocks(self) -> int:
+        return -(-self.samples // self.block)
+
+    def indices(self, block: int) -> range:
+        return range(block * self.block, min((block + 1) * self.block, self.samples))
+
+    @property
+    def digest(self) -> str:
+        return digest(asdict(self))
+
+
+def digest(settings: object) -> str:
+    """A short name for anything that JSON can hold."""
+    return hashlib.sha256(json.dumps(settings, sort_keys=True).encode()).hexdigest()[:10]

@@ -1,0 +1,199 @@
+"""Set-up files: YAML in metres and degrees, converted here to scaled units."""
+
+import re
+from dataclasses import asdict, fields
+from importlib.resources import files
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import yaml
+
+from levrc.arrays import Array
+from levrc.errors import InputError, blaming, unknown
+from levrc.formats.fields import Fields
+from levrc.formats.text import decode, read_bytes
+from levrc.formats.versions import check_version
+from levrc.geometry import polygons
+from levrc.geometry.outline import Disc, Outline, Polygon
+from levrc.geometry.protocol import DRIVES, MEASURES, ORDERS, Protocol
+from levrc.geometry.setup import MAX_ELECTRODES, MAX_PIXELS, MIN_PIXELS, Electrodes, Setup
+
+FORMAT_VERSION = 1
+BUILT_IN = ("square32", "act3", "kit4", "ktc2023")
+MAX_VERTICES = 2000
+_KEYS = (
+    "format_version", "name", "outline", "height", "background", "electrodes", "protocol", "pixels",
+    "simulation_pixels", "calderon_radius",
+)  # fmt: skip
+_ELECTRODE_KEYS = ("count", "width", "first_angle", "direction", "angles", "positions", "model", "contact_impedance")
+
+
+class _Loader(yaml.BaseLoader):
+    """Builds only strings, lists and mappings, and refuses a key that is repeated."""
+
+    def construct_mapping(self, node: yaml.MappingNode, deep: bool = False) -> dict[Any, Any]:
+        keys = [key.value for key, _ in node.value]
+        for key in keys:
+            if keys.count(key) > 1:
+                raise InputError(f"{key} is given twice. Keep one.")
+        return super().construct_mapping(node, deep)
+
+
+def load_setup(source: str | Path | Setup) -> Setup:
+    """A built-in set-up by name, or a user's from a YAML file."""
+    if isinstance(source, Setup):
+        return source
+    name, path = str(source).lower(), Path(source)
+    if name in BUILT_IN:
+        return parse_setup(_read_yaml((files("levrc") / "setups" / f"{name}.yaml").read_text("utf-8")), name)
+    if not path.suffix and not path.exists():
+        raise unknown("set-up", source, [*BUILT_IN, "a YAML file"])
+    with blaming(path):
+        return parse_setup(_read_yaml(decode(read_bytes(path, limit=2**20))), path.stem)
+
+
+def _read_yaml(text: str) -> object:
+    text = re.sub(r"(?m)^( *[A-Za-z_]+) *:(?=[^\s])", r"\1: ", text.expandtabs(4))
+    text = re.sub(r"\A\s*[^\s#%{:-][^:\n]*\n", "\n", text)  # a title line
+    try:
+        return yaml.load(text, _Loader)
+    except (yaml.YAMLError, RecursionError) as error:
+        mark = getattr(error, "problem_mark", None)
+        place = f" at line {mark.line + 1}" if mark else ""
+        raise InputError(f"this is not valid YAML{place}. Check the indentation, colons and brackets.") from None
+
+
+def parse_setup(mapping: object, default_name: str = "unnamed") -> Setup:
+    if isinstance(mapping, dict):
+        check_version("set-up", mapping.get("format_version", 1), FORMAT_VERSION)
+    top = Fields(mapping, "", _KEYS)
+    outline, centre, scale = _outline(top.get("outline"))
+    section = Fields(top.get("electrodes"), "electrodes", _ELECTRODE_KEYS)
+    electrodes = _electrodes(section, outline, centre, scale)
+    name = top.get("name", default_name)
+    if not isinstance(name, str):
+        raise InputError("name must be one line of text. Put it in quotes.")
+    return Setup(
+        name=name,
+        electrodes=electrodes,
+        length_scale=scale,
+        height=top.optional_number("height"),
+        background=top.optional_number("background"),
+        contact_impedance=section.optional_number("contact_impedance"),
+        protocol=_protocol(top.get("protocol"), len(electrodes)) if "protocol" in top else None,
+        pixels=top.integer("pixels", Setup.pixels, MIN_PIXELS, MAX_PIXELS),
+        simulation_pixels=top.integer("simulation_pixels", Setup.simulation_pixels, MIN_PIXELS, MAX_PIXELS),
+        calderon_radius=top.number("calderon_radius", Setup.calderon_radius, 0.1, 5),
+    )
+
+
+def describe_setup(setup: Setup) -> dict[str, Any]:
+    """The set-up in the form of its file, to be stored with the data and weights that were made for it."""
+    scale, electrodes = setup.length_scale, setup.electrodes
+
+    def metres(points: Array) -> list[list[float]]:
+        return (scale * np.stack([points.real, points.imag], axis=1)).tolist()
+
+    outline: dict[str, Any] = {"shape": "disc", "radius": scale}
+    if isinstance(setup.outline, Polygon):
+        outline = {"shape": "polygon", "vertices": metres(np.array(setup.outline.vertices))}
+    protocol = setup.protocol and {
+        key: np.array(value).tolist() for key, value in asdict(setup.protocol).items() if value != ()
+    }
+    return {key: getattr(setup, key, None) for key in _KEYS} | {
+        "format_version": FORMAT_VERSION,
+        "outline": outline,
+        "electrodes": {
+            "positions": metres(electrodes.points),
+            "width": [scale * width for width in electrodes.widths],
+            "model": electrodes.model,
+            "contact_impedance": setup.contact_impedance,
+        },
+        "protocol": protocol,
+    }
+
+
+def _outline(mapping: object) -> tuple[Outline, complex, float]:
+    """The scaled outline, with the centre and the half-size that were taken out of it."""
+    section = Fields(mapping, "outline", ("shape", "radius", "width", "depth", "vertices"))
+    shape = section.choice("shape", ("disc", "rectangle", "polygon"))
+    if shape == "disc":
+        return Disc(), 0j, section.number("radius")
+    if shape == "rectangle":
+        vertices = np.array(Polygon.box(section.number("width") / 2, section.number("depth") / 2).vertices)
+    else:
+        vertices = section.pairs("vertices") @ [1, 1j]
+        vertices = vertices[vertices != np.roll(vertices, -1)]
+    if not 3 <= len(vertices) <= MAX_VERTICES:
+        raise InputError(f"outline.vertices has {len(vertices)} distinct points. Give from 3 to {MAX_VERTICES}.")
+    low, high = (complex(extreme(vertices.real), extreme(vertices.imag)) for extreme in (np.min, np.max))
+    centre, scale = (low + high) / 2, max((high - low).real, (high - low).imag) / 2
+    vertices = (vertices - centre) / scale
+    area = polygons.signed_area(vertices)
+    if polygons.crosses_itself(vertices) or abs(area) < 0.2:
+        raise InputError("the outline crosses itself or is too thin. List its vertices in order around the body.")
+    return Polygon(tuple((vertices if area > 0 else vertices[::-1]).tolist())), centre, scale
+
+
+def _electrodes(section: Fields, outline: Outline, centre: complex, scale: float) -> Electrodes:
+    listed = [key for key in ("angles", "positions") if key in section]
+    if len(listed) + ("first_angle" in section or "direction" in section) > 1:
+        raise InputError("electrodes are placed in two ways. Keep angles, positions, or first_angle and direction.")
+    if "positions" in section:
+        points = (section.pairs("positions") @ [1, 1j] - centre) / scale
+        astray = abs(outline.depth(points)) > 0.1
+        if astray.any():
+            raise InputError(f"electrode {astray.argmax() + 1} is not on the outline. Give both in the same metres.")
+        centres = outline.nearest_arc(points)
+    elif "angles" in section:
+        centres = np.array([outline.arc_at_angle(angle) for angle in np.radians(section.numbers("angles"))])
+    else:
+        first = outline.arc_at_angle(np.radians(section.number("first_angle", 0, -360, 360)))
+        direction = section.choice("direction", ("counterclockwise", "anticlockwise", "clockwise"), "counterclockwise")
+        count = section.integer("count", None, 4, MAX_ELECTRODES)
+        centres = np.array(Electrodes.evenly_spaced(outline, count, 0, first, direction == "clockwise").centres)
+    if section.integer("count", len(centres), 4, MAX_ELECTRODES) != len(centres):
+        raise InputError(f"electrodes.count differs from the {len(centres)} electrodes listed. Correct one of them.")
+    widths = section.numbers("width") / scale
+    if len(widths) not in (1, len(centres)) or widths.min() < 1e-6:
+        raise InputError("electrodes.width must be positive: one width in metres, or one for each electrode.")
+    widths = np.broadcast_to(widths, centres.shape)
+    order = np.argsort(centres)
+    following = np.roll(order, -1)
+    room = (centres[following] - centres[order]) % outline.perimeter - (widths[order] + widths[following]) / 2
+    if room.min() < -1e-9:
+        pair = sorted([order[room.argmin()] + 1, following[room.argmin()] + 1])
+        raise InputError(f"electrodes {pair[0]} and {pair[1]} overlap. Check their places and their width in metres.")
+    model = section.choice("model", ("complete", "gap"), "complete")
+    return Electrodes(outline, tuple(centres.tolist()), tuple(widths.tolist()), model)
+
+
+def _protocol(mapping: object, count: int) -> Protocol:
+    section = Fields(mapping, "protocol", [field.name for field in fields(Protocol)])
+
+    def pairs(key: str) -> tuple[tuple[int, int], ...]:
+        if key not in section:
+            return ()
+        numbers = section.pairs(key)
+        if not np.isin(numbers, np.arange(1, count + 1)).all() or (numbers[:, 0] == numbers[:, 1]).any():
+            raise InputError(f"protocol.{key} must pair two different electrodes, numbered from 1 to {count}.")
+        return tuple((int(first), int(second)) for first, second in numbers)
+
+    drive = section.choice("drive", DRIVES, "pairs")
+    protocol = Protocol(
+        drive=drive,
+        drive_skip=section.integer("drive_skip", 0, 0, count - 2),
+        drive_pairs=pairs("drive_pairs"),
+        measure=section.choice("measure", MEASURES, "electrodes" if drive == "trigonometric" else "pairs"),
+        measure_skip=section.integer("measure_skip", 0, 0, count - 2),
+        measure_pairs=pairs("measure_pairs"),
+        order=section.choice("order", ORDERS, "fixed"),
+        include_driven=section.flag("include_driven", True),
+        magnitudes=section.flag("magnitudes", False),
+        current=section.number("current", Protocol.current),
+        voltage_unit=section.number("voltage_unit", 1.0),
+    )
+    if not protocol.measured(count).any():
+        raise InputError("the protocol measures nothing, since every channel is driven. Set include_driven: true.")
+    return protocol

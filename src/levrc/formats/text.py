@@ -1,0 +1,49 @@
+"""Reading text however it was saved."""
+
+import codecs
+from pathlib import Path
+
+from levrc.errors import InputError
+
+MAX_FILE_BYTES = 256 * 2**20
+
+_MARKS = [
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+]
+_LOOKALIKES = str.maketrans(
+    {"−": "-", "–": "-", "\xa0": " ", "\u202f": " ", "\u2009": " ", "μ": "µ", "“": '"', "”": '"', "‘": "'", "’": "'"}
+    | dict.fromkeys("\ufeff\u200b\x1a")
+)
+
+
+def read_bytes(path: Path, limit: int = MAX_FILE_BYTES) -> bytes:
+    try:
+        if path.exists() and not path.is_file():
+            raise InputError("this is not a file. Name the files inside it.")
+        size = path.stat().st_size
+        if size > limit:
+            raise InputError(f"its {size / 2**20:.0f} MiB are above the limit of {limit / 2**20:g} MiB. Split it.")
+        if size == 0:
+            raise InputError("the file is empty. Export it again.")
+        return path.read_bytes()
+    except OSError as error:
+        raise InputError(f"cannot be read ({error.strerror}). Check the path.") from None
+
+
+def decode(content: bytes) -> str:
+    """Text with plain line ends, spaces, quotes and minus signs."""
+    encoding = next((name for mark, name in _MARKS if content.startswith(mark)), "utf-8")
+    if encoding == "utf-8" and content.count(0) > len(content) / 4:
+        encoding = "utf-16-le" if content[1::2].count(0) > content[::2].count(0) else "utf-16-be"
+    try:
+        text = content.decode(encoding)
+    except UnicodeDecodeError:
+        # Code pages agree on digits and keywords. A unit that they disagree on is refused by name later.
+        text = content.decode("cp1252", errors="replace")
+    text = text.rstrip("\0").translate(_LOOKALIKES).replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    if "\0" in text:
+        raise InputError("this is not a format that levrc reads. Save it as a text table, .npz or .mat.")
+    return text

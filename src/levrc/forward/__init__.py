@@ -1,0 +1,1 @@
+"""From a conductivity to electrode voltages and their derivatives."""

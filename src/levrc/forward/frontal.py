@@ -1,0 +1,110 @@
+"""Compiled multifrontal Cholesky elimination over a dissection tree.
+
+A front is stored as the upper triangle of a row-major matrix, which LAPACK sees as a column-major lower triangle.
+"""
+
+import numpy as np
+from numba import njit
+
+from levrc.arrays import Array
+from levrc.forward.blas import address, eliminate, substitute
+from levrc.forward.dissection import Tree
+
+
+@njit(cache=True)
+def uniform_scales(tree: Tree, ratios: Array) -> Array:
+    """For each front the ratio that all its elements have in common, or 0."""
+    scales = np.zeros(len(tree.parent))
+    for front in range(len(scales) - 1):
+        first, last = tree.element_start[front], tree.element_start[front + 1]
+        if last > first:
+            scales[front] = ratios[tree.elements[first]]
+            for index in range(first + 1, last):
+                if ratios[tree.elements[index]] != scales[front]:
+                    scales[front] = 0
+                    break
+        parent = tree.parent[front]
+        scales[parent] = scales[front] if tree.opens_parent[front] or scales[parent] == scales[front] else 0
+    scales[-1] = 0
+    return scales
+
+
+@njit(cache=True)
+def _matrix(tree: Tree, work: Array, front: int) -> Array:
+    size = tree.start[front + 1] - tree.start[front]
+    return work[tree.work_start[front] : tree.work_start[front] + size * size].reshape(size, size)
+
+
+@njit(cache=True)
+def _add_row(target: Array, columns: Array, values: Array, scale: float) -> None:
+    for index in range(len(columns)):
+        target[np.uintp(columns[index])] += scale * values[index]
+
+
+@njit(cache=True)
+def _copy(target: Array, source: Array) -> None:
+    for index in range(len(source)):
+        target[index] = source[index]
+
+
+@njit(cache=True)
+def _assemble_leaf(tree: Tree, front: int, matrices: Array, coefficients: Array, matrix: Array) -> None:
+    for index in range(tree.element_start[front], tree.element_start[front + 1]):
+        element = tree.elements[index]
+        for a in range(3):
+            for b in range(3):
+                value = coefficients[element] * matrices[element, a, b]
+                matrix[tree.element_rows[index, a], tree.element_rows[index, b]] += value
+
+
+@njit(cache=True)
+def factor(
+    tree: Tree, matrices: Array, coefficients: Array, scales: Array, schur: Array, record: bool, panels: Array,
+    buffer: Array,
+) -> Array:  # fmt: skip
+    """Eliminate every node, and return the upper triangle of the matrix that is left on the electrodes.
+
+    A front with a positive scale is taken as that multiple of its entry in `schur`; `record` fills `schur` instead.
+    The factors are kept in `panels` unless that is empty.
+    """
+    work = np.empty(tree.work_size)
+    for front in range(len(tree.parent) - 1):
+        parent, pivots = tree.parent[front], tree.pivots[front]
+        if scales[parent] > 0:
+            continue
+        matrix, target = _matrix(tree, work, front), _matrix(tree, work, parent)
+        if scales[front] == 0:
+            if tree.element_start[front + 1] > tree.element_start[front]:
+                matrix.fill(0)
+                _assemble_leaf(tree, front, matrices, coefficients, matrix)
+            if pivots > 0 and not eliminate(address(matrix), len(matrix), pivots, buffer):
+                raise FloatingPointError("the stiffness matrix is not positive definite")
+            if len(panels) > 0:
+                _copy(panels[tree.panel_start[front] :], matrix.ravel()[: pivots * len(matrix)])
+        if tree.opens_parent[front]:
+            target.fill(0)
+        rows, stored = tree.in_parent[tree.start[front] : tree.start[front + 1]], tree.schur_start[front]
+        for row in range(pivots, len(matrix)):
+            if scales[front] > 0:
+                _add_row(target[rows[row]], rows[row:], schur[stored:], scales[front])
+            else:
+                _add_row(target[rows[row]], rows[row:], matrix[row, row:], 1.0)
+                if record:
+                    _copy(schur[stored:], matrix[row, row:])
+            stored += len(matrix) - row
+    return _matrix(tree, work, len(tree.parent) - 1).copy()
+
+
+@njit(cache=True)
+def back_substitute(tree: Tree, panels: Array, fields: Array, buffer: Array) -> None:
+    """Fill in `fields` (unknowns × fields, in order of elimination), which is zero but for the electrodes' rows."""
+    count = fields.shape[1]
+    known = np.empty((int(np.sqrt(tree.work_size)) + 1, count))
+    for front in range(len(tree.parent) - 2, -1, -1):
+        unknowns, pivots = tree.unknowns[tree.start[front] : tree.start[front + 1]], tree.pivots[front]
+        if pivots > 0:
+            for row in range(pivots, len(unknowns)):
+                _copy(known[row - pivots], fields[unknowns[row]])
+            panel, found = address(panels) + 8 * tree.panel_start[front], address(fields) + 8 * count * unknowns[0]
+            substitute(panel, len(unknowns), pivots, address(known), found, count, buffer)
+    known.fill(0)  # a last use, or Numba frees the array while BLAS holds only its address

@@ -1,0 +1,98 @@
+"""The forward model, in scaled units."""
+
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+
+import numpy as np
+
+from levrc.arrays import Array
+from levrc.forward import frontal
+from levrc.forward.blas import argument_buffer
+from levrc.forward.dissection import dissect
+from levrc.forward.elements import assemble_elements
+from levrc.forward.response import current_basis, pack
+from levrc.forward.sensitivity import gradient_products
+from levrc.geometry.mesh import Mesh, build_mesh
+from levrc.geometry.setup import TYPICAL_CONTACT, Electrodes
+
+_NOTHING = np.zeros(0)
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    response: Array
+    fields: Array  # the potential for each current of the basis, in the solver's order of unknowns
+
+
+class Forward:
+    """Solves −∇·(σ∇u) = 0 on one mesh. `conductivity` has one value for each cell.
+
+    `contact` is the contact impedance, one for all electrodes or one for each. The gap model ignores it.
+    """
+
+    def __init__(self, mesh: Mesh, electrode_model: str) -> None:
+        self.mesh, self.complete = mesh, electrode_model == "complete"
+        self.electrode_count = int(mesh.contacts.electrode.max()) + 1
+        self.basis = current_basis(self.electrode_count)
+        self._elements = assemble_elements(mesh, electrode_model)
+        self._tree = dissect(mesh.nodes, self._elements.unknowns)
+
+    def response(self, conductivity: Array | float, contact: Array | float = TYPICAL_CONTACT) -> Array:
+        """The response alone. Pieces of the mesh with uniform conductivity cost almost nothing."""
+        coefficients = self._coefficients(conductivity, contact)
+        empty_coefficients, schur = self._empty
+        scales = frontal.uniform_scales(self._tree, coefficients / empty_coefficients)
+        return pack(self._transfer(coefficients, scales, schur))
+
+    def solve(self, conductivity: Array | float, contact: Array | float = TYPICAL_CONTACT) -> Solution:
+        """The response, and the fields that its derivatives need."""
+        panels = np.empty(self._tree.panel_start[-1])
+        transfer = self._transfer(self._coefficients(conductivity, contact), panels=panels)
+        fields = np.zeros((len(self._tree.position), len(transfer)))
+        fields[-self.electrode_count :] = self.basis @ transfer if self.complete else -self.basis
+        frontal.back_substitute(self._tree, panels, fields, argument_buffer())
+        return Solution(pack(transfer), fields)
+
+    def jacobian(
+        self, solution: Solution, cells: Array | None = None, scale: Array | None = None, out: Array | None = None
+    ) -> Array:
+        """Cells × response: ∂Rᵢⱼ/∂σ = −∫ ∇uᵢ·∇uⱼ, by the adjoint method. Each row is multiplied by its `scale`."""
+        cells = np.arange(self.mesh.cell_count) if cells is None else cells
+        scale = np.ones(len(cells)) if scale is None else scale
+        out = np.empty((len(cells), len(solution.response))) if out is None else out
+        gradient_products(solution.fields, *self._triangles_by_cell, cells, scale, out)
+        return out
+
+    def _coefficients(self, conductivity: Array | float, contact: Array | float) -> Array:
+        admittance = 1 / np.broadcast_to(contact if self.complete else 1.0, self.electrode_count)
+        cells = np.broadcast_to(conductivity, self.mesh.cell_count)
+        return np.concatenate([cells[self.mesh.cell], admittance[self.mesh.contacts.electrode]], dtype=float)
+
+    def _transfer(
+        self, coefficients: Array, scales: Array | None = None, schur: Array = _NOTHING, panels: Array = _NOTHING
+    ) -> Array:
+        """Qᵀ R Q. Given `schur` but no `scales`, the fronts are recorded in it."""
+        record = scales is None and len(schur) > 0
+        scales = np.zeros(len(self._tree.parent)) if scales is None else scales
+        matrices = self._elements.matrices
+        upper = frontal.factor(self._tree, matrices, coefficients, scales, schur, record, panels, argument_buffer())
+        reduced = self.basis.T @ (np.triu(upper) + np.triu(upper, 1).T) @ self.basis
+        return np.linalg.inv(reduced) if self.complete else -reduced
+
+    @cached_property
+    def _empty(self) -> tuple[Array, Array]:
+        """The empty domain's coefficients, and the Schur complement of each of its fronts."""
+        coefficients, schur = self._coefficients(1.0, TYPICAL_CONTACT), np.empty(self._tree.schur_start[-1])
+        self._transfer(coefficients, schur=schur)
+        return coefficients, schur
+
+    @cached_property
+    def _triangles_by_cell(self) -> tuple[Array, Array, Array]:
+        order = np.argsort(self.mesh.cell, kind="stable")
+        start = np.searchsorted(self.mesh.cell[order], np.arange(self.mesh.cell_count + 1))
+        return self._tree.position[self.mesh.triangles[order]], self._elements.gradients[order], start
+
+
+@lru_cache(maxsize=5)
+def forward_model(electrodes: Electrodes, pixels: int) -> Forward:
+    return Forward(build_mesh(electrodes, pixels), electrodes.model)

@@ -1,0 +1,44 @@
+"""The *response*: every independent number that electrodes can measure.
+
+Electrode voltages are V = R I for a symmetric transfer matrix R. In an orthonormal basis Q of the currents that sum
+to zero, the response is the upper triangle of Qᵀ R Q: 496 numbers for 32 electrodes, whatever the protocol.
+"""
+
+from functools import lru_cache
+from math import isqrt
+
+import numpy as np
+
+from levrc.arrays import Array
+from levrc.geometry.protocol import trigonometric_patterns
+
+
+@lru_cache
+def current_basis(electrodes: int) -> Array:
+    patterns = trigonometric_patterns(electrodes)[:, : electrodes - 1]
+    return patterns / np.linalg.norm(patterns, axis=0)
+
+
+@lru_cache
+def upper_triangle(size: int) -> tuple[Array, ...]:
+    return np.triu_indices(size)
+
+
+def pack(matrix: Array) -> Array:
+    rows, columns = upper_triangle(matrix.shape[-1])
+    return matrix[..., rows, columns]
+
+
+def unpack(response: Array) -> Array:
+    size = isqrt(2 * response.shape[-1])
+    rows, columns = upper_triangle(size)
+    matrix = np.empty((*response.shape[:-1], size, size))
+    matrix[..., rows, columns] = matrix[..., columns, rows] = response
+    return matrix
+
+
+def voltages(response: Array, currents: Array, channels: Array | None = None) -> Array:
+    """Channels × patterns. Without channels, the electrodes' voltages with zero mean."""
+    basis = current_basis(len(currents))
+    potentials = basis @ unpack(response) @ (basis.T @ currents)
+    return potentials if channels is None else channels.T @ potentials

@@ -1,0 +1,1 @@
+"""Outlines, electrodes, protocols, the pixel grid and meshes."""

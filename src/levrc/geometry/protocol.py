@@ -1,0 +1,75 @@
+"""Named ways to drive currents and to measure voltages."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from levrc.arrays import Array
+
+DRIVES = ("trigonometric", "pairs", "all-against-one")
+MEASURES = ("electrodes", "pairs")
+ORDERS = ("fixed", "rotating")
+
+
+@dataclass(frozen=True)
+class Protocol:
+    """Electrodes count from 1. A skip of s pairs electrode l with l + 1 + s, so 0 is adjacent."""
+
+    drive: str = "trigonometric"
+    drive_skip: int = 0
+    drive_pairs: tuple[tuple[int, int], ...] = ()  # (source, sink); replaces the skip
+    measure: str = "electrodes"
+    measure_skip: int = 0
+    measure_pairs: tuple[tuple[int, int], ...] = ()  # (plus, minus); replaces the skip
+    order: str = "fixed"
+    include_driven: bool = True
+    magnitudes: bool = False
+    current: float = 1e-3  # amplitude in A
+    voltage_unit: float = 1.0  # V for each unit of a bare vector
+
+    def currents(self, count: int) -> Array:
+        """Electrodes × patterns, in A."""
+        if self.drive == "trigonometric":
+            return self.current * trigonometric_patterns(count)
+        if self.drive == "all-against-one":
+            return self.current * pair_matrix(count, [(source, 1) for source in range(2, count + 1)])
+        return self.current * pair_matrix(count, self.drive_pairs or skip_pairs(count, self.drive_skip))
+
+    def channels(self, count: int) -> Array:
+        """Electrodes × channels."""
+        if self.measure == "electrodes":
+            return np.eye(count)
+        return pair_matrix(count, self.measure_pairs or skip_pairs(count, self.measure_skip))
+
+    def measured(self, count: int) -> Array:
+        """Channels × patterns: which values the device records."""
+        touches_driven = abs(self.channels(count)).T @ abs(self.currents(count)) > 0
+        return ~touches_driven | self.include_driven
+
+    def recording_order(self, count: int) -> tuple[Array, Array]:
+        """The (channel, pattern) of each value in a bare vector. A rotating order starts at the source."""
+        measured, sources = self.measured(count), self.currents(count).argmax(axis=0)
+        shift = sources if self.order == "rotating" else np.zeros_like(sources)
+        channel = (shift[:, None] + np.arange(len(measured))) % len(measured)
+        pattern = np.broadcast_to(np.arange(len(sources))[:, None], channel.shape)
+        recorded = measured[channel, pattern]
+        return channel[recorded], pattern[recorded]
+
+
+def trigonometric_patterns(count: int) -> Array:
+    """cos θ, sin θ, cos 2θ, ... as in the paper. With an even count the last one is zero on every electrode."""
+    pattern = np.arange(count - count % 2)
+    phase = np.outer(2 * np.pi * np.arange(count) / count, pattern // 2 + 1)
+    values = np.where(pattern % 2 == 0, np.cos(phase), np.sin(phase))
+    return np.where(abs(values) < 1e-12, 0.0, values)
+
+
+def skip_pairs(count: int, skip: int) -> list[tuple[int, int]]:
+    return [(first + 1, (first + 1 + skip) % count + 1) for first in range(count)]
+
+
+def pair_matrix(count: int, pairs: object) -> Array:
+    """One column for each pair: +1 on its first electrode and -1 on its second."""
+    first, second = np.asarray(pairs, int).T - 1
+    identity = np.eye(count)
+    return identity[:, first] - identity[:, second]

@@ -1,0 +1,1 @@
+"""From voltages back to a conductivity, by numerical means alone."""

@@ -1,0 +1,58 @@
+"""One-step reconstructions around the empty domain, at any strength, each for one matrix product."""
+
+from functools import cached_property, lru_cache
+
+import numpy as np
+
+from levrc.arrays import Array
+from levrc.forward.model import forward_model
+from levrc.inverse.calibration import Calibration
+from levrc.inverse.problem import Problem
+
+CONTRAST_POWER = 0.02  # variance × correlation area of a typical contrast; a strength of 1 is optimal for this
+
+
+class Linearisation:
+    """The singular value decomposition of the whitened Jacobian at σ = 1."""
+
+    def __init__(self, calibration: Calibration, pixels: int) -> None:
+        self.grid = calibration.setup.grid(pixels)
+        forward = forward_model(calibration.electrodes, pixels)
+        self._jacobian = forward.jacobian(forward.solve(1.0, calibration.contact))
+        weighted = self._jacobian @ calibration.whitened_matrix.T
+        # Without this weight, the few cells that touch the electrodes would explain everything.
+        sensitivity = np.linalg.norm(weighted, axis=1)
+        spread = np.minimum(np.median(sensitivity) / np.maximum(sensitivity, 1e-300), 3) ** 0.5
+        spread /= np.sqrt(self.grid.cell_area)
+        weighted *= spread[:, None]
+        energies, self._directions = np.linalg.eigh(weighted.T @ weighted)
+        self._energies = np.maximum(energies, 0)
+        self._spread = spread
+        self._patterns = np.ascontiguousarray((weighted @ self._directions).T, np.float32)
+
+    def contrast(self, problem: Problem, strength: float) -> Array:
+        """... × cells."""
+        return self._coefficients(problem, strength).astype(np.float32) @ self._patterns * self._spread
+
+    def response_change(self, problem: Problem) -> Array:
+        """The change of the whole response, measured or not, under the smallest contrast that explains the data."""
+        return self._coefficients(problem, 1.0) @ self._responses
+
+    def resolution(self, problem: Problem) -> Array:
+        """... × cells: how many independent numbers for each unit of area the data give about that place."""
+        return self._filter(problem, 1.0).astype(np.float32) @ self._patterns**2 / self.grid.cell_area
+
+    @cached_property
+    def _responses(self) -> Array:
+        return (self._patterns * self._spread) @ self._jacobian
+
+    def _coefficients(self, problem: Problem, strength: float) -> Array:
+        return problem.whitened @ self._directions * self._filter(problem, strength)
+
+    def _filter(self, problem: Problem, strength: float) -> Array:
+        return 1 / (self._energies + strength * problem.noise[..., None] ** 2 / CONTRAST_POWER)
+
+
+@lru_cache(maxsize=2)
+def linearise(calibration: Calibration, pixels: int) -> Linearisation:
+    return Linearisation(calibration, pixels)

@@ -1,0 +1,134 @@
+"""Currents and voltages, in physical units, checked on the way in."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from levrc.arrays import Array
+from levrc.errors import InputError, blaming
+from levrc.geometry.setup import Setup
+
+MAX_VALUES = 100_000
+CURRENT_IMBALANCE = 0.02  # of a pattern's total current: allows for currents that were measured or rounded
+
+
+@dataclass(frozen=True, eq=False)
+class Measurement:
+    """One frame of data.
+
+    `currents` is electrodes × patterns in A. `voltages` and `reference` (the same for the empty domain) are
+    channels × patterns in V, with NaN where missing. `channels` is electrodes × channels, the weights that form each
+    channel; by default there is one channel for each electrode, to any ground.
+    """
+
+    setup: Setup
+    currents: Array
+    voltages: Array
+    channels: Array = field(default=None)  # type: ignore[assignment]
+    reference: Array | None = None
+    name: str = ""
+
+    def __post_init__(self) -> None:
+        with blaming(self.name):
+            if self.channels is None:
+                object.__setattr__(self, "channels", np.eye(len(self.setup.electrodes)))
+            for key in ("currents", "voltages", "channels", "reference"):
+                if getattr(self, key) is not None:
+                    object.__setattr__(self, key, _real_matrix(key, getattr(self, key)))
+            self._check_protocol()
+            self._check_voltages("voltages", self.voltages)
+            if self.reference is not None:
+                self._check_voltages("reference voltages", self.reference)
+                self._check_reference(self.reference)
+
+    @property
+    def valid(self) -> Array:
+        """Channels × patterns: the values that the data and the reference both have, under a non-zero current."""
+        amplitude = abs(self.currents).max(axis=0)
+        present = np.isfinite(self.voltages if self.reference is None else self.voltages + self.reference)
+        return present & (amplitude > 1e-9 * amplitude.max())
+
+    def without(self, electrodes: Iterable[int]) -> "Measurement":
+        """A copy without the patterns that drive these electrodes (counted from 1) and the channels that use them."""
+        numbers, count = list(electrodes), len(self.currents)
+        if not all(1 <= number <= count for number in numbers):
+            raise InputError(f"cannot drop electrodes {numbers}. Give numbers from 1 to {count}.")
+        rows = np.array(numbers, int) - 1
+        driven = (abs(self.currents[rows]) > 1e-9 * abs(self.currents).max()).any(axis=0)
+        lost = self.channels[rows].any(axis=0)[:, None] | driven
+        if not (self.valid & ~lost).any():
+            raise InputError(f"no data are left without electrodes {numbers}: every pattern drives them. Drop fewer.")
+        return replace(self, voltages=np.where(lost, np.nan, self.voltages))
+
+    def _check_protocol(self) -> None:
+        count = len(self.setup.electrodes)
+        for key, matrix in [("currents", self.currents), ("channels", self.channels)]:
+            if len(matrix) != count:
+                raise InputError(
+                    f"{key} has shape {matrix.shape}, but set-up '{self.setup.name}' has {count} electrodes. "
+                    "It needs one row for each electrode: transpose it, or choose another set-up."
+                )
+            if not np.isfinite(matrix).all() or not matrix.any():
+                raise InputError(f"{key} is all zero or holds values that are not finite. Export it again.")
+        total = abs(self.currents).sum(axis=0)
+        unbalanced = abs(self.currents.sum(axis=0)) > CURRENT_IMBALANCE * total + 1e-9 * total.max()
+        if unbalanced.any():
+            raise InputError(
+                f"the currents of pattern {unbalanced.argmax() + 1} do not sum to zero. "
+                "Give the current that leaves through the sink too, with a minus sign."
+            )
+
+    def _check_voltages(self, label: str, voltages: Array) -> None:
+        expected = (self.channels.shape[1], self.currents.shape[1])
+        if voltages.shape != expected:
+            raise InputError(
+                f"the {label} have shape {voltages.shape}, but channels × patterns is {expected}. "
+                "Transpose them, or give the `channels` that they were measured on."
+            )
+        if voltages.size > MAX_VALUES:
+            raise InputError(f"{voltages.size} {label} are above the limit of {MAX_VALUES}. Average repeated patterns.")
+        if np.isinf(voltages).any():
+            raise InputError(f"some {label} are infinite. Mark overflowed values as missing (NaN).")
+        if np.isnan(voltages).all():
+            raise InputError(f"all {label} are missing. Check the export.")
+        if np.nanmin(voltages) == np.nanmax(voltages):
+            value = "zero" if np.nanmax(voltages) == 0 else "the same"
+            raise InputError(f"all {label} are {value}. Check that the device was connected, and measure again.")
+
+    def _check_reference(self, reference: Array) -> None:
+        valid = self.valid
+        if not valid.any():
+            raise InputError("the data and the reference have no value in common. Record both with one protocol.")
+        data, empty = (self._without_ground(values)[valid] for values in (self.voltages, reference))
+        with np.errstate(invalid="ignore", divide="ignore", over="ignore"):
+            ratio = np.linalg.norm(data) / np.linalg.norm(empty)
+            likeness = data @ empty / (ratio * empty @ empty)
+        if not 0.2 < ratio < 5:
+            raise InputError(
+                f"the voltages are {ratio:.3g} times the reference's, so they are on another scale. "
+                "Give both in the same units, with the same current and gain."
+            )
+        if not likeness > 0.5:
+            raise InputError(
+                f"the voltages do not resemble the reference's (correlation {likeness:.2f}). "
+                "Record both with one protocol, channel order and sign."
+            )
+
+    def _without_ground(self, values: Array) -> Array:
+        return remove_ground(values, self.channels, self.valid)
+
+
+def remove_ground(values: Array, channels: Array, valid: Array) -> Array:
+    """Take each pattern's unknown ground out of `values` (... × channels × patterns), and zero what is not valid."""
+    leak = channels.sum(axis=0)
+    leak = np.where(abs(leak) > 1e-6 * abs(channels).max(), leak, 0)[:, None] * valid
+    values = np.where(valid, values, 0)
+    return values - leak * (leak * values).sum(axis=-2, keepdims=True) / np.maximum((leak**2).sum(axis=0), 1e-300)
+
+
+def _real_matrix(key: str, values: object) -> Array:
+    matrix = np.asarray(values)
+    if matrix.dtype.kind not in "iufc" or matrix.ndim != 2 or matrix.size == 0:
+        raise InputError(f"{key} must be a matrix of numbers, but has shape {matrix.shape} and type {matrix.dtype}.")
+    return np.ascontiguousarray(matrix.real, float)

@@ -1,0 +1,1 @@
+"""The named reconstruction methods behind one interface."""

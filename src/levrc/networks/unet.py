@@ -1,0 +1,60 @@
+"""The U-Net."""
+
+from collections.abc import Sequence
+
+import torch
+from torch import Tensor, nn
+from torch.nn import functional
+
+
+class Convolution(nn.Module):
+    """Convolution, batch norm and ReLU. The kernel is stored as a matrix, which is what the Muon optimiser takes."""
+
+    def __init__(self, inputs: int, outputs: int, kernel: int, stride: int = 1) -> None:
+        super().__init__()
+        self.kernel, self.stride = kernel, stride
+        self.matrix = nn.Parameter(torch.empty(outputs, kernel * kernel * inputs))
+        self.norm = nn.BatchNorm2d(outputs)
+        nn.init.xavier_uniform_(self.weight)
+
+    @property
+    def weight(self) -> Tensor:
+        return self.matrix.view(len(self.matrix), self.kernel, self.kernel, -1).permute(0, 3, 1, 2)
+
+    def forward(self, features: Tensor) -> Tensor:
+        return self.norm(functional.conv2d(features, self.weight, None, self.stride, self.kernel // 2)).relu_()
+
+
+class UNet(nn.Module):
+    """One level for each width, with added skip connections.
+
+    Blocks of `patch` × `patch` pixels enter as channels and leave the same way. The inputs are smooth, so a patch of 2
+    loses nothing and saves three quarters of the work. Coordinates join the inputs, since the blur varies with place.
+    """
+
+    def __init__(self, inputs: int, outputs: int, widths: Sequence[int], patch: int = 2, kernel: int = 3) -> None:
+        super().__init__()
+        self.patch = patch
+        self.down, self.narrow, self.up = nn.ModuleList(), nn.ModuleList(), nn.ModuleList()
+        previous = inputs * patch**2 + 2
+        for level, width in enumerate(widths):
+            entry = Convolution(previous, width, kernel, stride=2 if level else 1)
+            self.down.append(nn.Sequential(entry, Convolution(width, width, kernel)))
+            if level:
+                self.narrow.append(Convolution(width, previous, 1))
+                self.up.append(nn.Sequential(*(Convolution(previous, previous, kernel) for _ in range(2))))
+            previous = width
+        self.head = nn.Conv2d(widths[0], outputs * patch**2, 1)
+
+    def forward(self, images: Tensor) -> Tensor:
+        features = functional.pixel_unshuffle(images, self.patch)
+        axes = [torch.linspace(-1, 1, size, device=images.device, dtype=images.dtype) for size in features.shape[2:]]
+        coordinates = torch.stack(torch.meshgrid(*axes, indexing="ij")).expand(len(images), -1, -1, -1)
+        features = torch.cat([features, coordinates], dim=1).contiguous(memory_format=torch.channels_last)
+        skips = []
+        for level in self.down:
+            features = level(features)
+            skips.append(features)
+        for narrow, level, skip in reversed(list(zip(self.narrow, self.up, skips, strict=False))):
+            features = level(skip + functional.interpolate(narrow(features), size=skip.shape[2:]))
+        return functional.pixel_shuffle(self.head(features), self.patch)

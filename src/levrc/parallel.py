@@ -1,0 +1,88 @@
+"""Running independent jobs on local processes or on a Dask cluster.
+
+Every job runs on one thread, wherever it runs, so results do not depend on the number of workers.
+"""
+
+import multiprocessing
+import os
+import sys
+import threading
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import FIRST_COMPLETED, Executor, Future, ProcessPoolExecutor, wait
+from contextlib import contextmanager
+from dataclasses import dataclass
+from itertools import islice
+from typing import Any, TypeVar
+
+from threadpoolctl import threadpool_limits
+
+from levrc.errors import InputError
+
+Job = TypeVar("Job")
+Outcome = TypeVar("Outcome")
+
+
+def core_count() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+@dataclass(frozen=True)
+class Workers:
+    """`count` local processes (by default one for each core), or the Dask scheduler at `address`."""
+
+    count: int | None = None
+    address: str | None = None
+
+    def run(self, work: Callable[[Job], Outcome], jobs: Iterable[Job]) -> Iterator[tuple[Job, Outcome]]:
+        """Yield each job with its outcome as it finishes. Few are in flight at once, so memory stays flat."""
+        jobs = list(jobs)
+        count = min(self.count or core_count(), len(jobs))
+        if not jobs or (self.address is None and count <= 1):
+            yield from ((job, _on_one_thread(work, job)) for job in jobs)
+            return
+        waiting = iter(jobs)
+        running: dict[Future[Any], Job] = {}
+        with self._executor(count) as (executor, capacity):
+            while True:
+                for job in islice(waiting, max(0, 2 * capacity() - len(running))):
+                    running[executor.submit(_on_one_thread, work, job)] = job
+                if not running:
+                    return
+                for future in wait(running, timeout=10, return_when=FIRST_COMPLETED).done:
+                    yield running.pop(future), future.result()
+
+    @contextmanager
+    def _executor(self, count: int) -> Iterator[tuple[Executor, Callable[[], int]]]:
+        if self.address is None:
+            pool = ProcessPoolExecutor(count, multiprocessing.get_context("spawn"), initializer=_start_worker)
+            try:
+                yield pool, lambda: count
+            finally:
+                pool.shutdown(cancel_futures=True)
+            return
+        from distributed import Client
+
+        try:
+            client = Client(self.address)
+        except (OSError, ValueError):
+            raise InputError(f"no Dask scheduler answers at {self.address}. Check parallel.address.") from None
+        with client:
+            yield client.get_executor(pure=False, retries=2), lambda: max(1, sum(client.nthreads().values()))
+
+
+def _on_one_thread(work: Callable[[Job], Outcome], job: Job) -> Outcome:
+    with threadpool_limits(1):
+        return work(job)
+
+
+def _start_worker() -> None:
+    """Keep libraries that load later (torch) to one thread, and leave when the parent is killed."""
+    os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1", MKL_NUM_THREADS="1")
+
+    def follow_parent() -> None:
+        if parent := multiprocessing.parent_process():
+            parent.join()
+            sys.stderr.flush()
+            os._exit(1)
+
+    threading.Thread(target=follow_parent, daemon=True).start()

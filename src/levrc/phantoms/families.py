@@ -1,0 +1,119 @@
+"""The named families of phantoms. Each draws one phantom inside an outline."""
+
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+from numpy.random import Generator
+
+from levrc.arrays import Array
+from levrc.geometry import polygons
+from levrc.geometry.outline import Outline
+from levrc.phantoms import shapes
+from levrc.phantoms.phantom import Bump, Inclusion, Phantom
+
+Family = Callable[[Generator, Outline], Phantom]
+
+
+def log_uniform(rng: Generator, low: float, high: float) -> float:
+    return float(low * (high / low) ** rng.random())
+
+
+def circles(rng: Generator, outline: Outline) -> Phantom:
+    """The paper's Circle Dataset. A circle that overlaps another or crosses the boundary is placed again."""
+    placed = _scatter(rng, outline, shapes.circle, rng.integers(2, 4), (0.15, 0.25), gap=0)
+    return Phantom(tuple(Inclusion(vertices, rng.uniform(0, rng.uniform(1, 3))) for vertices in placed))
+
+
+def _constant(shape: shapes.Shape, contrasts: tuple[float, float], rng: Generator, outline: Outline) -> Phantom:
+    placed = _scatter(rng, outline, shape, rng.integers(1, 4), (0.18, 0.35))
+    return Phantom(tuple(Inclusion(vertices, rng.uniform(*contrasts)) for vertices in placed))
+
+
+def smooth(rng: Generator, outline: Outline) -> Phantom:
+    bumps = []
+    for _ in range(rng.integers(1, 4)):
+        (ring,) = _scatter(rng, outline, shapes.circle, 1, (0.35, 0.7))
+        axis = (ring[0] - ring.mean()) * np.exp(2j * np.pi * rng.random())
+        bumps.append(Bump(ring.mean(), axis, rng.uniform(1, 1.5), rng.uniform(0.5, 2.5)))
+    return Phantom(tuple(bumps))
+
+
+def mixed(rng: Generator, outline: Outline) -> Phantom:
+    """Small and large inclusions of any shape and either sign, with moderate contrasts."""
+    if rng.random() < 0.35:
+        return circles(rng, outline).with_peak(rng.uniform(1, 4.5))
+    count = rng.choice(5, p=[0.02, 0.2, 0.35, 0.33, 0.1])
+    placed = _scatter(rng, outline, shapes.any_shape, count, (0.1, rng.choice([0.3, 0.5], p=[0.7, 0.3])), gap=0.02)
+    return Phantom(
+        tuple(Inclusion(v, -rng.uniform(0.1, 0.95) if rng.random() < 0.35 else log_uniform(rng, 0.2, 6)) for v in placed)
+    )
+
+
+def tank(rng: Generator, outline: Outline) -> Phantom:
+    """What people put in tanks: plastic, metal and agar, from small rods to lungs."""
+    if rng.random() < 0.08 and (organs := _chest(rng, outline)):
+        values = [log_uniform(rng, 0.2, 0.75) * rng.uniform(0.9, 1.1, 2), [log_uniform(rng, 1.3, 3)]]
+        return Phantom(tuple(Inclusion(v, s - 1) for v, s in zip(organs, np.concatenate(values), strict=True)))
+    count, agar = rng.choice(5, p=[0.02, 0.22, 0.38, 0.29, 0.09]), rng.random() < 0.2
+    sizes = (0.06, 0.6) if rng.random() < 0.2 else (0.14, 0.4)
+    inclusions = []
+    for vertices in _scatter(rng, outline, shapes.any_shape, count, sizes):
+        resistive = rng.random() < 0.55
+        ratio = log_uniform(rng, *((1.2, 5) if agar else (30, 300) if resistive else (4, 150)))
+        inclusions.append(Inclusion(vertices, (1 / ratio if resistive else ratio) - 1))
+    return Phantom(tuple(inclusions))
+
+
+FAMILIES: dict[str, Family] = {
+    "circles": circles,
+    "mixed": mixed,
+    "tank": tank,
+    "ellipses": partial(_constant, shapes.ellipse, (0.5, 3)),
+    "polygons": partial(_constant, shapes.polygon, (0.5, 3)),
+    "non-convex": partial(_constant, shapes.non_convex, (0.5, 3)),
+    "resistive": partial(_constant, shapes.any_shape, (-0.9, -0.4)),
+    "smooth": smooth,
+}
+
+
+def _scatter(
+    rng: Generator, outline: Outline, shape: shapes.Shape, count: int, radii: tuple[float, float], gap: float = 0.04
+) -> list[Array]:
+    """Disjoint shapes, each uniform over the places where it fits. One that fits nowhere shrinks."""
+    placed: list[Array] = []
+    for _ in range(count):
+        vertices = rng.uniform(*radii) * shape(rng)
+        for attempt in range(1, 1000):
+            moved = vertices + (rng.uniform(-1, 1, 2) * outline.half_size) @ [1, 1j]
+            if _fits(moved, placed, outline, gap):
+                placed.append(moved)
+                break
+            if attempt % 60 == 0:
+                vertices = 0.85 * vertices
+    return placed
+
+
+def _chest(rng: Generator, outline: Outline) -> list[Array]:
+    half_width, half_depth = outline.half_size
+    for _ in range(300):
+        turn = np.exp(2j * np.pi * rng.random()) if half_width == half_depth else rng.choice([-1, 1])
+        organs = [half_width * (turn * v).real + 1j * half_depth * (turn * v).imag for v in shapes.chest(rng)]
+        if all(_fits(organ, organs[:index], outline, 0.04) for index, organ in enumerate(organs)):
+            return organs
+    return []
+
+
+def _fits(vertices: Array, others: list[Array], outline: Outline, gap: float) -> bool:
+    if outline.depth(vertices).min() <= gap:
+        return False
+    rim = polygons.resample(vertices, 96)
+    for other in others:
+        nested = _encloses(other, rim[:1]) or _encloses(vertices, other[:1])
+        if nested or abs(rim[:, None] - polygons.resample(other, 96)).min() < max(gap, 0.015):
+            return False
+    return True
+
+
+def _encloses(vertices: Array, point: Array) -> bool:
+    return bool(polygons.fill(vertices, point.real, point.imag).item())
