@@ -1,4 +1,4 @@
-"""One-step reconstructions around the empty domain, at any strength, each for one matrix product."""
+"""One-step reconstructions around the empty domain, for any noise level, each for one matrix product."""
 
 from functools import cached_property, lru_cache
 
@@ -9,7 +9,7 @@ from levrc.forward.model import forward_model
 from levrc.inverse.calibration import Calibration
 from levrc.inverse.problem import Problem
 
-CONTRAST_POWER = 0.02  # variance × correlation area of a typical contrast; a strength of 1 is optimal for this
+CONTRAST_POWER = 0.02  # variance × correlation area of a typical contrast
 
 
 class Linearisation:
@@ -30,27 +30,27 @@ class Linearisation:
         self._spread = spread
         self._patterns = np.ascontiguousarray((weighted @ self._directions).T, np.float32)
 
-    def contrast(self, problem: Problem, strength: float) -> Array:
-        """... × cells."""
-        return self._coefficients(problem, strength).astype(np.float32) @ self._patterns * self._spread
+    def contrast(self, problem: Problem, noise: Array) -> Array:
+        """... × cells, regularised as is best for this level of noise."""
+        return self._coefficients(problem, noise).astype(np.float32) @ self._patterns * self._spread
 
     def response_change(self, problem: Problem) -> Array:
         """The change of the whole response, measured or not, under the smallest contrast that explains the data."""
-        return self._coefficients(problem, 1.0) @ self._responses
+        return self._coefficients(problem, problem.noise) @ self._responses
 
     def resolution(self, problem: Problem) -> Array:
         """... × cells: how many independent numbers for each unit of area the data give about that place."""
-        return self._filter(problem, 1.0).astype(np.float32) @ self._patterns**2 / self.grid.cell_area
+        return self._filter(problem.noise).astype(np.float32) @ self._patterns**2 / self.grid.cell_area
 
     @cached_property
     def _responses(self) -> Array:
         return (self._patterns * self._spread) @ self._jacobian
 
-    def _coefficients(self, problem: Problem, strength: float) -> Array:
-        return problem.whitened @ self._directions * self._filter(problem, strength)
+    def _coefficients(self, problem: Problem, noise: Array) -> Array:
+        return problem.whitened @ self._directions * self._filter(noise)
 
-    def _filter(self, problem: Problem, strength: float) -> Array:
-        return 1 / (self._energies + strength * problem.noise[..., None] ** 2 / CONTRAST_POWER)
+    def _filter(self, noise: Array) -> Array:
+        return 1 / (self._energies + noise[..., None] ** 2 / CONTRAST_POWER)
 
 
 @lru_cache(maxsize=2)

@@ -28,13 +28,13 @@ class Convolution(nn.Module):
 class UNet(nn.Module):
     """One level for each width, with added skip connections.
 
-    Blocks of `patch` × `patch` pixels enter as channels and leave the same way. The inputs are smooth, so a patch of 2
-    loses nothing and saves three quarters of the work. Coordinates join the inputs, since the blur varies with place.
+    Blocks of `patch` × `patch` pixels enter as channels and leave the same way, at `zoom` times the resolution. The
+    images are smooth, so this saves most of the work. Coordinates join the inputs, since the blur varies with place.
     """
 
-    def __init__(self, inputs: int, outputs: int, widths: Sequence[int], patch: int = 2, kernel: int = 3) -> None:
+    def __init__(self, inputs: int, outputs: int, widths: Sequence[int], patch: int, kernel: int, zoom: int) -> None:
         super().__init__()
-        self.patch = patch
+        self.patch, self.output_patch = patch, patch * zoom
         self.down, self.narrow, self.up = nn.ModuleList(), nn.ModuleList(), nn.ModuleList()
         previous = inputs * patch**2 + 2
         for level, width in enumerate(widths):
@@ -44,7 +44,7 @@ class UNet(nn.Module):
                 self.narrow.append(Convolution(width, previous, 1))
                 self.up.append(nn.Sequential(*(Convolution(previous, previous, kernel) for _ in range(2))))
             previous = width
-        self.head = nn.Conv2d(widths[0], outputs * patch**2, 1)
+        self.head = nn.Conv2d(widths[0], outputs * self.output_patch**2, 1)
 
     def forward(self, images: Tensor) -> Tensor:
         features = functional.pixel_unshuffle(images, self.patch)
@@ -57,4 +57,4 @@ class UNet(nn.Module):
             skips.append(features)
         for narrow, level, skip in reversed(list(zip(self.narrow, self.up, skips, strict=False))):
             features = level(skip + functional.interpolate(narrow(features), size=skip.shape[2:]))
-        return functional.pixel_shuffle(self.head(features), self.patch)
+        return functional.pixel_shuffle(self.head(features), self.output_patch)

@@ -1,0 +1,5 @@
+# The CSV log is written whatever this says.
+mode: offline  # or online, or disabled
+project: levrc
+entity: null
+group: null

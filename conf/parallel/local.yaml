@@ -1,0 +1,1 @@
+workers: null  # one for each core

@@ -1,0 +1,1 @@
+source: kit4  # a built-in name, or the path of a set-up file

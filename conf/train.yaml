@@ -1,0 +1,23 @@
+defaults:
+  - _self_
+  - setup: square32
+  - dataset: circles
+  - model: unet
+  - solver: paper
+  - trainer: default
+  - logger: wandb
+  - parallel: local
+  - experiment: null
+
+seed: 0
+resume: null  # a checkpoint; an interrupted run with the same settings is resumed without it
+export: null  # where to put a copy of the trained weights
+
+paths:
+  datasets: artifacts/datasets
+  runs: artifacts/runs
+
+hydra:
+  run: {dir: "artifacts/hydra/${now:%Y-%m-%d_%H-%M-%S}"}
+  sweep: {dir: "artifacts/hydra/${now:%Y-%m-%d_%H-%M-%S}"}
+  job: {chdir: false}

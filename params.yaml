@@ -1,0 +1,15 @@
+# The settings of the DVC pipeline. dvc.yaml passes them to Hydra, and `overrides` takes any other Hydra overrides.
+datasets:
+  circles: {setup: square32, samples: 16000, overrides: ""}
+  mixed: {setup: square32, samples: 16000, overrides: ""}
+  discs: {setup: kit4, samples: 50000, overrides: ""}
+
+networks:  # under the dataset that they learn from
+  circles:
+    square: {model: unet, epochs: 40, learning_rate: 4.0e-3, overrides: ""}
+    square-deep-calderon: {model: deep_calderon, epochs: 40, learning_rate: 4.0e-3, overrides: ""}
+  mixed:
+    square-plus: {model: unet_plus, epochs: 24, learning_rate: 4.0e-3, overrides: ""}
+  discs:
+    disc: {model: unet, epochs: 4, learning_rate: 4.0e-3, overrides: ""}
+    disc-plus: {model: unet_plus, epochs: 20, learning_rate: 4.0e-3, overrides: "model.widths=[48,80,128]"}

@@ -1,0 +1,78 @@
+"""The `levrc` command. Nothing heavy is imported until a subcommand runs."""
+
+import argparse
+import sys
+from collections.abc import Sequence
+
+from levrc.cli import experiments
+from levrc.cli.messages import reporting
+
+_HYDRA_COMMANDS = {
+    "generate": (experiments.generate, "simulate a training set (takes Hydra overrides)"),
+    "train": (experiments.train, "train a network (takes Hydra overrides)"),
+    "evaluate": (experiments.evaluate, "run the studies (takes Hydra overrides)"),
+}
+_SETUP_HELP = "square32, act3, kit4, ktc2023 or a YAML file; not needed for a file that identifies its device"
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    arguments = list(sys.argv[1:] if arguments is None else arguments)
+    if arguments and arguments[0] in _HYDRA_COMMANDS:
+        sys.argv[1:] = arguments[1:]
+        _HYDRA_COMMANDS[arguments[0]][0]()
+        return 0
+    options = build_parser().parse_args(arguments)
+    from levrc.cli import commands
+
+    with reporting():
+        return commands.run(options)
+
+
+def build_parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(prog="levrc", description="2D electrical impedance tomography.")
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+
+    reconstruct = commands.add_parser("reconstruct", help="turn measurements into conductivity images")
+    _add_measurement_options(reconstruct)
+    add = reconstruct.add_argument
+    add("--method", default="levr-c-plus", metavar="NAME",
+        help="levr-c-plus (default), levr-c, tikhonov, calderon or deep-calderon")  # fmt: skip
+    add("--pixels", type=int, metavar="N", help="the images are N × N (default: the set-up's, usually 80)")
+    add("--weights", metavar="FILE", help="a network from `levrc train` (default: the shipped one)")
+    add("--noise", type=float, help="noise relative to each pattern's largest voltage (default: from the data)")
+    add("--alpha", type=float, help="the penalty on the support, for levr-c and tikhonov (default: 1e-3)")
+    add("--iterations", type=int, help="of Gauss-Newton, for levr-c and tikhonov (default: 20)")
+    add("--update", metavar="NAME", help="published (default) or minimiser, for levr-c and tikhonov")
+    add("--threshold", type=float, help="on the network's support, for levr-c (default: the weights' own)")
+    add("--workers", type=int, metavar="N", help="processes for many files or frames (default: one for each core)")
+
+    inspect = commands.add_parser("inspect", help="show what was read from a file, and how far to trust it")
+    _add_measurement_options(inspect)
+
+    simulate = commands.add_parser("simulate", help="turn conductivity images into measurements")
+    add = simulate.add_argument
+    add("files", nargs="+", metavar="IMAGE.npy", help="N × N conductivities, row 0 at the top")
+    add("--setup", required=True, metavar="NAME|FILE.yaml", help="square32, act3, kit4, ktc2023 or a YAML file")
+    add("--noise", type=float, default=0.0, help="relative to each pattern's largest voltage (default: 0)")
+    add("--seed", type=int, default=0, metavar="S", help="of the noise (default: 0)")
+    add("--out", default="outputs/simulated", metavar="DIR", help="default: outputs/simulated")
+
+    for name, (_, summary) in _HYDRA_COMMANDS.items():
+        commands.add_parser(name, help=summary)
+    return parser
+
+
+def _add_measurement_options(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("files", nargs="+", metavar="FILE", help=".npz, .mat, a table, or bare vectors")
+    add("--reference", metavar="FILE", help="the empty domain (default: the file's own, or else a simulation)")
+    add("--setup", metavar="NAME|FILE.yaml", help=_SETUP_HELP)
+    add("--drop", type=_numbers, default=[], metavar="3,17", help="leave out these electrodes, counted from 1")
+    add("--out", default="outputs", metavar="DIR", help="default: outputs")
+
+
+def _numbers(text: str) -> list[int]:
+    try:
+        return [int(part) for part in text.replace(",", " ").split()]
+    except ValueError:
+        raise argparse.ArgumentTypeError("give electrode numbers with commas between them, such as 3,17") from None

@@ -1,0 +1,28 @@
+"""How the command line reports trouble: one line, and no traceback."""
+
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from levrc.errors import InputError
+
+BAD_INPUT = 2
+
+
+def explain(error: InputError | OSError) -> str:
+    if isinstance(error, InputError):
+        return str(error)
+    return f"{error.filename or 'output'}: {error.strerror or error}. Check the path, its permissions and free space."
+
+
+def tell(kind: str, message: str) -> None:
+    print(f"levrc: {kind}: {message}", file=sys.stderr)
+
+
+@contextmanager
+def reporting() -> Iterator[None]:
+    try:
+        yield
+    except (InputError, OSError) as error:
+        tell("error", explain(error))
+        raise SystemExit(BAD_INPUT) from None

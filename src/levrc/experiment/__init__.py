@@ -1,0 +1,1 @@
+"""What training and evaluation share: Hydra configs and W&B runs."""

@@ -1,0 +1,63 @@
+"""Weights files: safetensors, with a card that says what the network is and what it was trained for."""
+
+import json
+from dataclasses import asdict, dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from safetensors import SafetensorError, safe_open
+from safetensors.numpy import save
+
+from levrc.arrays import Array
+from levrc.errors import InputError
+from levrc.files import replacing
+
+FORMAT_VERSION = 1
+
+
+@dataclass(frozen=True)
+class Card:
+    method: str
+    pixels: int
+    shrink: int
+    calderon_radius: float
+    loss: str
+    threshold: float
+    architecture: dict[str, Any]  # the arguments of UNet
+    dataset: dict[str, Any]  # its recipe, which holds the set-up
+    training: dict[str, Any] = field(default_factory=dict)  # the settings, and the losses and metrics of each epoch
+
+
+@dataclass(frozen=True, eq=False)
+class Weights:
+    card: Card
+    network: dict[str, Array]
+    sharpening: dict[str, Array]
+
+    def save(self, path: Path) -> None:
+        tensors = {f"sharpening.{name}": array for name, array in self.sharpening.items()}
+        for name, array in self.network.items():
+            # Half precision halves the file. Batch norm's statistics need the range of single precision.
+            tensors[f"network.{name}"] = array.astype(np.float16) if array.ndim > 1 else array
+        card = json.dumps({"format_version": FORMAT_VERSION, **asdict(self.card)})
+        with replacing(path) as scratch:
+            scratch.write_bytes(save({k: np.array(v, order="C") for k, v in tensors.items()}, metadata={"levrc": card}))
+
+    @classmethod
+    def load(cls, path: Path) -> "Weights":
+        try:
+            with safe_open(path, framework="numpy") as stored:
+                card = json.loads(stored.metadata()["levrc"])
+                tensors = {name: stored.get_tensor(name) for name in stored.keys()}  # noqa: SIM118
+            if card.pop("format_version") > FORMAT_VERSION:
+                raise InputError(f"{path}: these weights have a newer format than levrc reads. Upgrade levrc.")
+
+            def part(prefix: str) -> dict[str, Array]:
+                return {name.removeprefix(prefix): array for name, array in tensors.items() if name.startswith(prefix)}
+
+            return cls(Card(**card), part("network."), part("sharpening."))
+        except FileNotFoundError:
+            raise InputError(f"{path}: no such weights file. Check the path.") from None
+        except (SafetensorError, OSError, KeyError, TypeError, json.JSONDecodeError):
+            raise InputError(f"{path}: this is not a whole weights file. Give one that `levrc train` wrote.") from None
