@@ -2,7 +2,7 @@
 datasets:
   circles: {setup: square32, samples: 16000, overrides: ""}
   mixed: {setup: square32, samples: 16000, overrides: ""}
-  discs: {setup: kit4, samples: 50000, overrides: ""}
+  discs: {setup: kit4, samples: 40000, overrides: ""}
 
 networks:  # under the dataset that they learn from
   circles:
@@ -12,4 +12,4 @@ networks:  # under the dataset that they learn from
     square-plus: {model: unet_plus, epochs: 24, learning_rate: 4.0e-3, overrides: ""}
   discs:
     disc: {model: unet, epochs: 4, learning_rate: 4.0e-3, overrides: ""}
-    disc-plus: {model: unet_plus, epochs: 20, learning_rate: 4.0e-3, overrides: "model.widths=[48,80,128]"}
+    disc-plus: {model: unet_plus, epochs: 22, learning_rate: 4.0e-3, overrides: "model.widths=[48,80,128]"}

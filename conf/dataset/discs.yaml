@@ -1,7 +1,7 @@
 # Plastic, metal and agar in imperfect round tanks, with 16 to 32 electrodes and any usual protocol.
 family: tank
 rig: any-disc
-samples: 50000
+samples: 40000
 validation: 2000
 seed: 3
 noise: 1.0e-4

@@ -9,7 +9,7 @@ from levrc.arrays import Array
 from levrc.errors import InputError, blaming
 from levrc.geometry.setup import Setup
 
-MAX_VALUES = 100_000
+MAX_VALUES = 250_000
 CURRENT_IMBALANCE = 0.02  # of a pattern's total current: allows for currents that were measured or rounded
 
 

@@ -69,8 +69,15 @@ def simulate_block(recipe: Recipe, index: int) -> Block:
 
 
 def _largest_shapes(recipe: Recipe) -> dict[str, tuple[int, ...]]:
-    rigs = (draw_rig(recipe, np.random.default_rng([recipe.seed, _RIG_STREAM, index])) for index in range(recipe.blocks))
+    rigs = (
+        draw_rig(recipe, np.random.default_rng([recipe.seed, _RIG_STREAM, index])) for index in range(recipe.blocks)
+    )
     sizes = np.array([(len(rig.currents), *rig.measured.shape) for rig in rigs])
     electrodes, channels, patterns = sizes.max(axis=0).tolist()
     values = (channels, patterns)
-    return {"currents": (electrodes, patterns), "channels": (electrodes, channels), "reference": values, "voltages": values}
+    return {
+        "currents": (electrodes, patterns),
+        "channels": (electrodes, channels),
+        "reference": values,
+        "voltages": values,
+    }

@@ -36,7 +36,9 @@ class Recipe:
         if min(self.samples, self.block) < 1 or self.seed < 0:
             raise InputError("dataset.samples and dataset.block must be at least 1, and dataset.seed at least 0.")
         if not (0 <= self.noise <= 1 and 0 <= self.noisy_share <= 1) or (self.noisy_share and not self.noise):
-            raise InputError("dataset.noise and dataset.noisy_share must be from 0 to 1, and a range must start above 0.")
+            raise InputError(
+                "dataset.noise and dataset.noisy_share must be from 0 to 1, and a range must start above 0."
+            )
         if not MIN_PIXELS <= self.pixels <= self.simulation_pixels <= MAX_PIXELS:
             raise InputError(f"need {MIN_PIXELS} ≤ dataset.pixels ≤ dataset.simulation_pixels ≤ {MAX_PIXELS}.")
 

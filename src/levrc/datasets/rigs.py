@@ -36,7 +36,9 @@ class Rig:
 
     def measure(self, contrast: Array, noise: float, rng: Generator) -> Array:
         contact = self.setup.scaled_contact(self.setup.background or 1)
-        response = forward_model(self.setup.electrodes, self.grid.size).response(1 + contrast[self.grid.inside], contact)
+        response = forward_model(self.setup.electrodes, self.grid.size).response(
+            1 + contrast[self.grid.inside], contact
+        )
         return add_noise(self._in_volts(voltages(response, self.currents, self.channels)), noise, rng)
 
     def _in_volts(self, values: Array) -> Array:
@@ -67,10 +69,14 @@ class ImperfectRig(Rig):
         response = forward.response(conductivity, contacts)
         # Some error respects reciprocity, so that the noise estimate cannot see it.
         hidden = rng.normal(size=(len(forward.basis) - 1,) * 2)
-        response = response + rng.uniform(0, 0.4) * noise * pack(hidden) * self._typical_resistance(response)
+        response = response + rng.uniform(0, 0.8) * noise * pack(hidden) * self._typical_resistance(response)
         values = self._in_volts(voltages(response, self.currents, self.channels))
         values = values * self.channel_gains[:, None] * self.current_gains
         values = values * (1 + rng.uniform(0, 1.5) * noise * rng.normal(size=values.shape[1]))
+        values = values * (1 + rng.choice([0, 0, 3]) * noise * rng.normal(size=(len(values), 1)))
+        if rng.random() < 0.4:  # one restless electrode
+            swings = rng.uniform(0, 3) * noise * rng.standard_t(2, values.shape[1]).clip(-20, 20)
+            values = values + np.outer(rng.choice(self.channels), swings * np.nan_to_num(abs(values)).max(axis=0))
         unevenness = np.exp(rng.uniform(0, 0.5) * rng.normal(size=(len(values), 1)))
         glitches = 1 + 30 * (rng.random(values.shape) < rng.choice([0, 0.003]))
         return values + (add_noise(values, noise, rng) - values) * unevenness * glitches

@@ -40,4 +40,6 @@ def recipe_of(config: dict[str, Any]) -> Recipe:
 def dataset_of(config: dict[str, Any]) -> Dataset:
     """Generated if it is missing. Its name holds a digest of its recipe, so other settings never overwrite it."""
     recipe = recipe_of(config)
-    return generate(recipe, Path(config["paths"]["datasets"]) / f"{recipe.family}-{recipe.digest}.zarr", workers_of(config))
+    return generate(
+        recipe, Path(config["paths"]["datasets"]) / f"{recipe.family}-{recipe.digest}.zarr", workers_of(config)
+    )

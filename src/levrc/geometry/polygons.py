@@ -1,6 +1,7 @@
 """Closed polygons, held as complex vertices x + iy without the first one repeated."""
 
 import numpy as np
+from numba import njit
 
 from levrc.arrays import Array
 
@@ -33,22 +34,33 @@ def fill(vertices: Array, x: Array, y: Array) -> Array:
     crossing = start.real[edge] + (y[row] - start.imag[edge]) * step.real / step.imag
     flips = np.zeros((len(y), len(x) + 1), bool)
     np.logical_xor.at(flips, (row, np.searchsorted(x, crossing)), True)
-    return np.logical_xor.accumulate(flips, axis=1)[:, :-1]
+    crossed = np.unique(row)
+    flips[crossed] = np.logical_xor.accumulate(flips[crossed], axis=1)
+    return flips[:, :-1]
 
 
 def nearest(vertices: Array, points: Array) -> tuple[Array, Array]:
     """For each point its depth (distance to the polygon, negative outside) and the arc length of the nearest spot."""
-    distance, arc = np.full(points.shape, np.inf), np.zeros(points.shape)
-    inside = np.zeros(points.shape, bool)
-    for start, end, offset in zip(vertices, np.roll(vertices, -1), corner_arcs(vertices), strict=False):
-        local = (points - start) / (end - start)
-        fraction = np.clip(local.real, 0, 1)
-        gap = abs(local - fraction) * abs(end - start)
-        arc = np.where(gap < distance, offset + fraction * abs(end - start), arc)
-        distance = np.minimum(gap, distance)
-        straddles = (start.imag > points.imag) != (end.imag > points.imag)
-        inside ^= straddles & ((local.imag > 0) == (end.imag > start.imag))
-    return np.where(inside, distance, -distance), arc
+    depth, arc = _nearest(np.append(vertices, vertices[0]), corner_arcs(vertices), points.astype(complex).ravel())
+    return depth.reshape(points.shape), arc.reshape(points.shape)
+
+
+@njit(cache=True, error_model="numpy")
+def _nearest(ring: Array, arcs: Array, points: Array) -> tuple[Array, Array]:
+    x, y = points.real.copy(), points.imag.copy()
+    square, arc, side = np.full(len(x), np.inf), np.zeros(len(x)), np.full(len(x), -1.0)
+    for edge in range(len(ring) - 1):
+        start, end, offset, length = ring[edge], ring[edge + 1], arcs[edge], arcs[edge + 1] - arcs[edge]
+        step, inverse = end - start, 1 / max(length**2, 1e-300)
+        for n in range(len(x)):
+            dx, dy = x[n] - start.real, y[n] - start.imag
+            fraction = min(max((dx * step.real + dy * step.imag) * inverse, 0.0), 1.0)
+            gap = (dx - fraction * step.real) ** 2 + (dy - fraction * step.imag) ** 2
+            arc[n] = offset + fraction * length if gap < square[n] else arc[n]
+            square[n] = min(gap, square[n])
+            straddles = (start.imag > y[n]) != (end.imag > y[n])
+            side[n] *= 1 - 2 * (straddles & ((step.real * dy > step.imag * dx) == (step.imag > 0)))
+    return side * np.sqrt(square), arc
 
 
 def crosses_itself(vertices: Array) -> bool:

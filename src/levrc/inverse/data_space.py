@@ -22,7 +22,9 @@ class DataSpace:
         basis = current_basis(len(currents))
         rows, columns = upper_triangle(basis.shape[1])
         if valid.size * len(rows) > MAX_DESIGN_ENTRIES:
-            raise InputError(f"{valid.size} values on {len(currents)} electrodes are above the limit. Use fewer patterns.")
+            raise InputError(
+                f"{valid.size} values on {len(currents)} electrodes are above the limit. Use fewer patterns."
+            )
         sensing, driving = (basis.T @ channels)[:, :, None], (basis.T @ currents)[:, None]
         design = sensing[rows] * driving[columns] + sensing[columns] * driving[rows]
         design[rows == columns] /= 2

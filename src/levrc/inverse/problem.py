@@ -34,7 +34,9 @@ def pose(measurement: Measurement, noise: float | None = None, frames: Array | N
     calibration = calibrate(measurement)
     scaled = (measurement.voltages if frames is None else frames) * calibration.voltage_scale
     change, estimate = _mend_outliers(calibration.space, np.where(calibration.valid, scaled - calibration.reference, 0))
-    return Problem(calibration, change, np.maximum(estimate if noise is None else np.full_like(estimate, noise), NOISE_FLOOR))
+    return Problem(
+        calibration, change, np.maximum(estimate if noise is None else np.full_like(estimate, noise), NOISE_FLOOR)
+    )
 
 
 def _mend_outliers(space: DataSpace, change: Array) -> tuple[Array, Array]:

@@ -34,7 +34,9 @@ class Sharpening:
         filters = 1 / (1 + (np.array(CUT_OFFS)[:, None] * sizes[0] / sizes[:kept]) ** 2)
         root = np.sqrt(len(images))
         patterns = np.tensordot(scores[:, :kept] / root, targets, axes=(0, 0))
-        return cls(np.ascontiguousarray(components[:kept].T * root / sizes[:kept]), filters, patterns.astype(np.float16))
+        return cls(
+            np.ascontiguousarray(components[:kept].T * root / sizes[:kept]), filters, patterns.astype(np.float16)
+        )
 
     def __call__(self, images: Array) -> Array:
         """From ... × N × N to ... × outputs × rows × columns."""

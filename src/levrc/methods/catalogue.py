@@ -40,7 +40,9 @@ def weights_for(method: str, setup: Setup, source: str | Path | None) -> Weights
             raise InputError(f"{candidate} was trained for {weights.card.method}. Use --method {weights.card.method}.")
         if covers(weights.card, setup):
             return weights
-    problem = f"no shipped {method} network covers" if source is None else f"{source} ({_scope(weights.card)}) does not cover"
+    problem = (
+        f"no shipped {method} network covers" if source is None else f"{source} ({_scope(weights.card)}) does not cover"
+    )
     model = "" if method == "levr-c-plus" else f" model={_MODEL_CONFIGS[method]} model.init=null"
     raise InputError(
         f"{problem} set-up '{setup.name}'. Use --method tikhonov, or train one with "

@@ -46,7 +46,9 @@ def mixed(rng: Generator, outline: Outline) -> Phantom:
     count = rng.choice(5, p=[0.02, 0.2, 0.35, 0.33, 0.1])
     placed = _scatter(rng, outline, shapes.any_shape, count, (0.1, rng.choice([0.3, 0.5], p=[0.7, 0.3])), gap=0.02)
     return Phantom(
-        tuple(Inclusion(v, -rng.uniform(0.1, 0.95) if rng.random() < 0.35 else log_uniform(rng, 0.2, 6)) for v in placed)
+        tuple(
+            Inclusion(v, -rng.uniform(0.1, 0.95) if rng.random() < 0.35 else log_uniform(rng, 0.2, 6)) for v in placed
+        )
     )
 
 
@@ -107,13 +109,8 @@ def _chest(rng: Generator, outline: Outline) -> list[Array]:
 def _fits(vertices: Array, others: list[Array], outline: Outline, gap: float) -> bool:
     if outline.depth(vertices).min() <= gap:
         return False
-    rim = polygons.resample(vertices, 96)
-    for other in others:
-        nested = _encloses(other, rim[:1]) or _encloses(vertices, other[:1])
-        if nested or abs(rim[:, None] - polygons.resample(other, 96)).min() < max(gap, 0.015):
-            return False
-    return True
-
-
-def _encloses(vertices: Array, point: Array) -> bool:
-    return bool(polygons.fill(vertices, point.real, point.imag).item())
+    rim = polygons.resample(vertices, 128)  # two thin shapes can cross with no vertex inside the other
+    return all(
+        polygons.nearest(other, rim)[0].max() < -gap and polygons.nearest(vertices, other)[0].max() < -gap
+        for other in others
+    )

@@ -69,12 +69,17 @@ class Examples(torch.utils.data.Dataset):
         self.path, self.record = path, _record_type(card, card.architecture["inputs"])
 
     def __getitem__(self, batch: Sequence[tuple[int, int]]) -> tuple[torch.Tensor, torch.Tensor]:
-        inputs, contrast = (np.empty((len(batch), *self.record[key].shape), np.float16) for key in ("inputs", "contrast"))
+        inputs, contrast = (
+            np.empty((len(batch), *self.record[key].shape), np.float16) for key in ("inputs", "contrast")
+        )
         with self.path.open("rb", buffering=0) as file:
             for row, (sample, symmetry) in enumerate(batch):
                 file.seek(sample * self.record.itemsize)
                 (record,) = np.frombuffer(file.read(self.record.itemsize), self.record)
-                inputs[row], contrast[row] = transform(record["inputs"], symmetry), transform(record["contrast"], symmetry)
+                inputs[row], contrast[row] = (
+                    transform(record["inputs"], symmetry),
+                    transform(record["contrast"], symmetry),
+                )
         return torch.from_numpy(inputs).float(), torch.from_numpy(contrast).float()
 
 

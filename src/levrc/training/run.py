@@ -55,15 +55,21 @@ def train(config: dict[str, Any]) -> Path:
 
 
 def build_trainer(settings: dict[str, Any], folder: Path, loggers: list[Logger]) -> pl.Trainer:
-    warnings.filterwarnings("ignore", ".*(does not have many workers|exists and is not empty|is smaller than the log).*")
+    warnings.filterwarnings(
+        "ignore", ".*(does not have many workers|exists and is not empty|is smaller than the log).*"
+    )
     if settings["precision"] == "auto":
         settings = settings | {"precision": "bf16-mixed" if _has_bfloat16(settings["accelerator"]) else "32-true"}
-    checkpoint = ModelCheckpoint(folder, Path(CHECKPOINT).stem, enable_version_counter=False, save_on_train_epoch_end=True)
+    checkpoint = ModelCheckpoint(
+        folder, Path(CHECKPOINT).stem, enable_version_counter=False, save_on_train_epoch_end=True
+    )
     fixed = {"num_sanity_val_steps": 0, "use_distributed_sampler": False, "enable_model_summary": False}
     return pl.Trainer(**fixed | settings, logger=loggers, callbacks=[checkpoint], default_root_dir=folder)
 
 
-def _fit(config: dict[str, Any], card: Card, start: Weights | None, dataset: Dataset, folder: Path, run: Any) -> Weights:
+def _fit(
+    config: dict[str, Any], card: Card, start: Weights | None, dataset: Dataset, folder: Path, run: Any
+) -> Weights:
     settings, split = config["model"], len(dataset) - config["dataset"]["validation"]
     sharpening = None
     if start is not None:

@@ -1,0 +1,54 @@
+"""NumPy's files, read without unpickling and without trusting the sizes that they claim."""
+
+import io
+import math
+import zipfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+import numpy as np
+from numpy.lib import format as npy
+
+from levrc.arrays import Array
+from levrc.errors import InputError
+
+MAX_UNPACKED_BYTES = 2**30
+
+
+@contextmanager
+def unpacking(kind: str) -> Iterator[None]:
+    """Parsers of binary files raise almost any exception on damaged bytes, and to a user they all mean the same."""
+    try:
+        yield
+    except InputError:
+        raise
+    except Exception:
+        raise InputError(f"this {kind} file is cut short or damaged. Copy or export it again.") from None
+
+
+def check_unpacked_size(size: int) -> None:
+    if size > MAX_UNPACKED_BYTES:
+        raise InputError(f"its contents are above the limit of {MAX_UNPACKED_BYTES // 2**20} MiB unpacked. Split it.")
+
+
+def read_npy(content: bytes) -> Array:
+    if not content.startswith(npy.MAGIC_PREFIX):
+        raise InputError("this is not a .npy file. Save the array with numpy.save.")
+    with unpacking(".npy"):
+        stream = io.BytesIO(content)
+        read_header = npy.read_array_header_1_0 if npy.read_magic(stream) == (1, 0) else npy.read_array_header_2_0
+        shape, fortran_order, dtype = read_header(stream)
+        if dtype.hasobject:
+            raise InputError("it holds pickled Python objects, which are never loaded. Save plain arrays of numbers.")
+        values = np.frombuffer(content, dtype, math.prod(shape), stream.tell())
+        return values.reshape(shape, order="F" if fortran_order else "C").copy()
+
+
+def read_npz(content: bytes, wanted: tuple[str, ...] | None = None) -> dict[str, Array]:
+    with unpacking(".npz"), zipfile.ZipFile(io.BytesIO(content)) as archive:
+        members = {info.filename[:-4]: info for info in archive.infolist() if info.filename.endswith(".npy")}
+        if not members:
+            raise InputError("this archive holds no NumPy arrays. If it is a spreadsheet, save it as CSV.")
+        members = {name: info for name, info in members.items() if wanted is None or name.lower() in wanted}
+        check_unpacked_size(sum(info.file_size for info in members.values()))
+        return {name: read_npy(archive.read(info)) for name, info in members.items()}

@@ -1,0 +1,45 @@
+"""What every reader returns."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from levrc.arrays import Array
+from levrc.errors import InputError
+from levrc.geometry.setup import Setup
+from levrc.measurement import MAX_VALUES
+
+MAX_FRAMES = 10_000
+MAX_STORED_VALUES = 50_000_000
+
+
+@dataclass(frozen=True, eq=False)
+class Recording:
+    """In A and V, and not yet checked."""
+
+    currents: Array
+    channels: Array | None
+    frames: Array  # frames × channels × patterns
+    reference: Array | None = None
+    setup: Setup | None = None  # if the file identifies its device
+
+
+def scatter(values: Array, channel: Array, pattern: Array, shape: tuple[int, int]) -> Array:
+    """From frames × values to frames × channels × patterns. Repeats are averaged, and the rest is missing."""
+    if shape[0] * shape[1] > MAX_VALUES:
+        raise InputError(f"{shape[0]} channels × {shape[1]} patterns are above the limit of {MAX_VALUES}. Use fewer.")
+    if len(values) > MAX_FRAMES or len(values) * shape[0] * shape[1] > MAX_STORED_VALUES:
+        raise InputError(f"{len(values)} frames are above the limit for one file. Split it.")
+    total, count = np.zeros((2, len(values), *shape))
+    with np.errstate(invalid="ignore", over="ignore"):
+        np.add.at(total, (slice(None), channel, pattern), np.where(np.isnan(values), 0, values))
+        np.add.at(count, (slice(None), channel, pattern), ~np.isnan(values))
+        return total / count
+
+
+def numeric(name: str, value: object) -> Array:
+    """A stored variable as real numbers. The real part of a complex voltage is the resistive one."""
+    if not isinstance(value, np.ndarray) or value.dtype.kind not in "iufc":
+        raise InputError(f"`{name}` is not an array of numbers. Save it as one.")
+    with np.errstate(invalid="ignore"):
+        return value.real.astype(float)

@@ -1,0 +1,120 @@
+"""Gauss-Newton for ½‖F(m) − f‖² + ½ ∫ w m², where w is α on the support and 1 outside it.
+
+Tikhonov is the same with a full support. The penalty is diagonal, so each step solves a system of the data's size:
+with B = J / √w, the step is Bᵀ (I + B Bᵀ)⁻¹ r / √w.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg import LinAlgError, cho_factor, cho_solve
+
+from levrc.arrays import Array
+from levrc.errors import InputError
+from levrc.forward.model import Solution, forward_model
+from levrc.forward.response import pack
+from levrc.inverse.problem import Problem
+
+UPDATES = ("published", "minimiser")
+MAX_JACOBIAN_ENTRIES = 3e8
+LARGEST_DROP = 0.25  # no step takes a cell below this share of its conductivity, which keeps it positive
+DAMPED_BELOW = 0.4
+MIN_CONDUCTIVITY = 1e-4
+STEP_TOLERANCE = 1e-5
+MODEL_ERROR = 0.07  # of the measured change: what a 2D model gets wrong about a real tank
+TOLERATED_ERROR = 7e-4  # on each scaled value, before the default α starts to amplify it
+
+
+@dataclass(frozen=True, eq=False)
+class Fit:
+    contrast: Array  # for each cell
+    response_change: Array  # what the model predicts for it
+
+
+def gauss_newton(
+    problem: Problem, pixels: int, support: Array | bool, alpha: float, iterations: int, update: str = "published",
+    mixed_precision: bool = True,
+) -> Fit:  # fmt: skip
+    """`published` is the paper's update. It leaves out the penalty's gradient, so only stopping regularises it."""
+    calibration, grid = problem.calibration, problem.calibration.setup.grid(pixels)
+    matrix, data = paper_misfit(problem)
+    if grid.cell_count * matrix.shape[1] > MAX_JACOBIAN_ENTRIES:
+        raise InputError(
+            f"{pixels} pixels are above the limit for {len(calibration.electrodes)} electrodes. Use fewer."
+        )
+    forward = forward_model(calibration.electrodes, pixels)
+    spread = np.broadcast_to(np.where(support, alpha, 1.0) * grid.cell_area, grid.cell_count) ** -0.5
+    pull = float(update == "minimiser")
+    contrast, solution = np.zeros(grid.cell_count), forward.solve(1.0, calibration.contact)
+    empty = solution.response  # modelling only the change from the reference cancels most of the mesh's error
+
+    def residual(solution: Solution) -> Array:
+        return data - matrix @ (solution.response - empty)
+
+    def objective(contrast: Array, solution: Solution) -> float:
+        return float(np.sum(residual(solution) ** 2) + pull * np.sum((contrast / spread) ** 2))
+
+    jacobian = np.empty((grid.cell_count, len(empty)), np.float32 if mixed_precision else np.float64)
+    for _ in range(iterations):
+        # Cells that near zero are damped, as a logarithm would damp them, so that they cannot block the step.
+        freedom = np.minimum((1 + contrast) / DAMPED_BELOW, 1)
+        scale, offset = freedom * spread, pull * freedom * contrast / spread
+        scaled = _step(forward.jacobian(solution, scale=scale, out=jacobian), matrix, residual(solution), offset)
+        if scaled is None:
+            jacobian = forward.jacobian(solution, scale=scale)
+            scaled = _step(jacobian, matrix, residual(solution), offset)
+        if scaled is None:
+            raise InputError(f"α = {alpha:g} is too small to solve for. Use a larger one.")
+        lowest = np.maximum(LARGEST_DROP * (1 + contrast), MIN_CONDUCTIVITY) - 1
+        for length in 0.5 ** np.arange(10):
+            trial = np.maximum(contrast + length * scale * scaled, lowest)
+            trial_solution = forward.solve(1 + trial, calibration.contact)
+            if objective(trial, trial_solution) <= objective(contrast, solution):
+                contrast, solution = trial, trial_solution
+                break
+        else:
+            break
+    return Fit(contrast, solution.response - empty)
+
+
+def paper_misfit(problem: Problem) -> tuple[Array, Array]:
+    """The matrix and the data of the misfit, scaled so that α means the same under any protocol.
+
+    The yardstick is a small inclusion at the centre, which changes the response to the two slowest patterns alone.
+    """
+    calibration, count = problem.calibration, len(problem.calibration.electrodes)
+    if calibration.ideal:
+        matrix, data = calibration.plain_space.matrix, calibration.plain_space.reduce(problem.change)
+    else:
+        matrix, data = calibration.whitened_matrix, problem.whitened
+    seen_by_paper = calibration.setup.outline.perimeter / np.sqrt(count)
+    gain = seen_by_paper / np.linalg.norm(matrix @ pack(np.diag(np.arange(count - 1) < 2)))
+    if not calibration.ideal:
+        # α was chosen for the paper's clean data. A tank's are fitted only as far as its errors allow.
+        error = np.hypot(problem.noise, MODEL_ERROR * np.sqrt(np.mean(data**2)))
+        gain = min(gain, TOLERATED_ERROR / error)
+    return gain * matrix, gain * data
+
+
+def _step(jacobian: Array, matrix: Array, residual: Array, offset: Array) -> Array | None:
+    """Minimise ‖B x − residual‖² + ‖x + offset‖² for B = matrix jacobianᵀ, or give None if precision is too short.
+
+    Nearly all the work is in B Bᵀ. In single precision it only preconditions, and refinement removes its error.
+    """
+    precision = jacobian.dtype
+    narrow = matrix.astype(precision)
+    system = (narrow @ (jacobian.T @ jacobian) @ narrow.T).astype(float)
+    system[np.diag_indices_from(system)] += 1
+    try:
+        factor = cho_factor(system.T, lower=True, overwrite_a=True, check_finite=False)
+    except LinAlgError:
+        return None
+    step, dual = -offset, np.zeros(len(residual))
+    for _ in range(6):
+        remaining = residual - dual - (matrix @ (step.astype(precision) @ jacobian) if step.any() else 0)
+        dual_change = cho_solve(factor, remaining, check_finite=False)
+        change = jacobian @ (dual_change @ matrix).astype(precision)
+        step, dual = step + change, dual + dual_change
+        if np.linalg.norm(change) <= STEP_TOLERANCE * (np.linalg.norm(step) + np.linalg.norm(offset)):
+            return step
+    return step if precision == np.float64 else None

@@ -1,0 +1,71 @@
+"""First guesses at inclusions: from a network's probabilities, or from what a fit has left unexplained."""
+
+import numpy as np
+from contourpy import contour_generator
+from scipy import ndimage
+
+from levrc.arrays import Array
+from levrc.geometry import polygons
+from levrc.geometry.grid import Grid
+from levrc.inverse.bayes import Fitter, Posterior
+from levrc.inverse.curves import Seed
+
+MAX_SEEDS = 10
+SMALLEST_RADIUS = 0.04
+NECK = 0.75  # a region is two inclusions if it narrows to this share of the smaller one's width
+PROBE_RADIUS = 0.16
+
+
+def seeds_from(probabilities: Array, grid: Grid) -> list[Seed]:
+    """`probabilities` is (background, resistive, conductive) × rows × columns."""
+    seeds = []
+    for sign, chance in zip((-1, 1), probabilities[1:] * grid.inside, strict=True):
+        regions, count = ndimage.label(chance > 0.5)
+        for number in range(1, count + 1):
+            parts = _split_at_necks(regions == number, grid)
+            for part in parts:
+                near = ndimage.binary_dilation(part, iterations=4) & (part | (regions == 0))
+                seeds.append(_seed(chance * near, sign, grid))
+    seeds = [seed for seed in seeds if abs(polygons.signed_area(seed.vertices)) > np.pi * SMALLEST_RADIUS**2]
+    return sorted(seeds, key=lambda seed: -abs(polygons.signed_area(seed.vertices)))[:MAX_SEEDS]
+
+
+def _seed(chance: Array, sign: int, grid: Grid) -> Seed:
+    lines = contour_generator(z=np.pad(chance, 1), line_type="Separate").lines(0.5)
+    half_width, half_depth = grid.outline.half_size
+    rings = [np.asarray(line)[:-1] - 0.5 for line in lines]
+    outlines = [r[:, 0] * grid.spacing[0] - half_width + 1j * (half_depth - r[:, 1] * grid.spacing[1]) for r in rings]
+    vertices = max(outlines, key=lambda outline: abs(polygons.signed_area(outline)))
+    # Across an edge whose place has the standard deviation s, p (1 − p) integrates to s / √π.
+    doubt = np.sqrt(np.pi) * np.sum(chance * (1 - chance)) * grid.cell_area / polygons.corner_arcs(vertices)[-1]
+    return Seed(vertices, 0.3 * sign, max(float(doubt), 0.005))
+
+
+def _split_at_necks(region: Array, grid: Grid) -> list[Array]:
+    sampling = grid.spacing[::-1]
+    width = ndimage.distance_transform_edt(ndimage.binary_fill_holes(region), sampling)
+    for level in np.arange(max(sampling), width.max(), max(sampling) / 2):
+        cores, count = ndimage.label(width > level, np.ones((3, 3)))
+        peaks = np.atleast_1d(ndimage.maximum(width, cores, np.arange(1, count + 1)))
+        wide = 1 + np.flatnonzero((NECK * peaks > level) & (peaks > 0.1))
+        if len(wide) > 1:
+            owner = np.argmin([ndimage.distance_transform_edt(cores != core, sampling) for core in wide], axis=0)
+            return [part for index in range(len(wide)) if (part := region & (owner == index)).any()]
+    return [region]
+
+
+def overlooked(fitter: Fitter, conductivity: Array, residual: Array, fit: Posterior | None) -> tuple[Seed, float]:
+    """The small inclusion that would explain most of the residual, and the squared residual that it would remove."""
+    grid = fitter.grid
+    stride = max(round(0.1 / max(grid.spacing)), 1)
+    places = grid.points[::stride, ::stride][grid.depth[::stride, ::stride] > 0.8 * PROBE_RADIUS]
+    probes = abs(places[:, None] - grid.points[grid.inside]) < PROBE_RADIUS
+    by_cell = fitter.cell_jacobian(conductivity)(None, 2 * conductivity).astype(np.float32)
+    effects = probes.astype(np.float32) @ by_cell @ fitter.matrix.T
+    free = effects
+    if fit is not None:  # the inclusions that are there can mimic part of each effect
+        free = effects - effects @ fit.jacobian.T @ fit.covariance @ fit.jacobian / fit.noise**2
+    match, size = effects @ residual, np.maximum(np.sum(free * effects, axis=1), 1e-300)
+    best = np.argmax(match**2 / size)
+    ring = places[best] + PROBE_RADIUS * np.exp(2j * np.pi * np.arange(32) / 32)
+    return Seed(ring, float(np.clip(match[best] / size[best], -0.1, 0.1)), 0.05), float(match[best] ** 2 / size[best])

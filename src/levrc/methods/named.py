@@ -1,0 +1,106 @@
+"""The five methods. Each maps a problem and settings to an estimate on the output grid."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from levrc.arrays import Array
+from levrc.forward.model import forward_model
+from levrc.geometry.symmetry import restore, symmetries, transform
+from levrc.inverse.calderon import calderon
+from levrc.inverse.gauss_newton import gauss_newton
+from levrc.inverse.problem import Problem
+from levrc.inverse.refine import Parts, refine, significant_sign
+from levrc.inverse.sharpening import Sharpening
+from levrc.methods.catalogue import weights_for
+from levrc.methods.inputs import network_inputs
+from levrc.methods.settings import Settings
+
+_LOWEST_CONTRAST = -0.99  # where a direct method's image is cut off, to keep the conductivity positive
+_CHECK_PIXELS = 80
+
+
+@dataclass(frozen=True, eq=False)
+class Estimate:
+    """One value for each cell of the output grid."""
+
+    contrast: Array
+    support: Array
+    sign: Array  # -1 resistive, 1 conductive
+    response_change: Array  # what this contrast predicts
+    model: str = "pixels"
+
+
+def calderon_method(problem: Problem, settings: Settings) -> Estimate:
+    radius = problem.calibration.setup.calderon_radius
+    return _direct(problem, settings, calderon(problem, _CHECK_PIXELS, radius))
+
+
+def deep_calderon(problem: Problem, settings: Settings) -> Estimate:
+    return _direct(problem, settings, network_output("deep-calderon", problem, settings)[0])
+
+
+def tikhonov(problem: Problem, settings: Settings) -> Estimate:
+    fit = gauss_newton(problem, settings.pixels, True, settings.alpha, settings.iterations, settings.update)
+    sign = significant_sign(fit.contrast)
+    return Estimate(fit.contrast, sign != 0, sign, fit.response_change)
+
+
+def levr_c(problem: Problem, settings: Settings) -> Estimate:
+    return on_support(problem, settings, learned_support(problem, settings))
+
+
+def levr_c_plus(problem: Problem, settings: Settings, parts: Parts = Parts()) -> Estimate:  # noqa: B008 (frozen)
+    probabilities = network_output("levr-c-plus", problem, settings)
+    refined = refine(problem, probabilities, problem.calibration.setup.grid(settings.pixels), parts)
+    return Estimate(refined.contrast, refined.sign != 0, refined.sign, refined.response_change, refined.model)
+
+
+METHODS: dict[str, Callable[[Problem, Settings], Estimate]] = {
+    "calderon": calderon_method,
+    "tikhonov": tikhonov,
+    "deep-calderon": deep_calderon,
+    "levr-c": levr_c,
+    "levr-c-plus": levr_c_plus,
+}
+
+
+def learned_support(problem: Problem, settings: Settings) -> Array:
+    """The paper's support, for each cell of the output grid."""
+    setup = problem.calibration.setup
+    threshold = settings.threshold or weights_for("levr-c", setup, settings.weights).card.threshold
+    return _on_output_grid(problem, settings, network_output("levr-c", problem, settings)[0]) > threshold
+
+
+def on_support(problem: Problem, settings: Settings, support: Array) -> Estimate:
+    fit = gauss_newton(problem, settings.pixels, support, settings.alpha, settings.iterations, settings.update)
+    return Estimate(fit.contrast, support, significant_sign(fit.contrast, support), fit.response_change)
+
+
+def network_output(method: str, problem: Problem, settings: Settings) -> Array:
+    """Outputs × rows × columns at the network's own resolution, averaged over the symmetries that it was trained with."""
+    weights = weights_for(method, problem.calibration.setup, settings.weights)
+    from levrc.networks.inference import predict  # here, so that the other methods never load torch
+
+    card = weights.card
+    inputs = network_inputs(problem, card, Sharpening(**weights.sharpening) if weights.sharpening else None)
+    turns = symmetries(problem.calibration.setup.grid(card.pixels)) if card.training["model"]["augment"] else [0]
+    outputs = predict(weights, np.stack([transform(inputs, turn) for turn in turns]))
+    return np.mean([restore(output, turn) for output, turn in zip(outputs, turns, strict=True)], axis=0, dtype=float)
+
+
+def _direct(problem: Problem, settings: Settings, image: Array) -> Estimate:
+    calibration, grid = problem.calibration, problem.calibration.setup.grid(len(image))
+    forward = forward_model(calibration.electrodes, grid.size)
+    conductivity = 1 + np.maximum(image[grid.inside], _LOWEST_CONTRAST)
+    change = forward.response(conductivity, calibration.contact) - forward.response(1.0, calibration.contact)
+    contrast = np.maximum(_on_output_grid(problem, settings, image), _LOWEST_CONTRAST)
+    sign = significant_sign(contrast)
+    return Estimate(contrast, sign != 0, sign, change)
+
+
+def _on_output_grid(problem: Problem, settings: Settings, image: Array) -> Array:
+    setup = problem.calibration.setup
+    source = setup.grid(len(image))
+    return source.interpolate(image[source.inside], setup.grid(settings.pixels))

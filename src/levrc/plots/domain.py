@@ -1,0 +1,35 @@
+"""The outline with its numbered electrodes, in metres."""
+
+from collections.abc import Collection
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from levrc.geometry.setup import Setup
+
+
+def extent(setup: Setup) -> tuple[float, float, float, float]:
+    width, depth = (setup.length_scale * half for half in setup.outline.half_size)
+    return -width, width, -depth, depth
+
+
+def draw_domain(panel: Axes, setup: Setup, suspects: Collection[int] = (), unused: Collection[int] = ()) -> None:
+    outline, scale = setup.outline, setup.length_scale
+    rim = scale * outline.point(np.sort(np.append(np.linspace(0, outline.perimeter, 400), outline.corners)))
+    panel.plot(rim.real, rim.imag, color="0.55", linewidth=0.8)
+    spans = setup.electrodes.spans
+    for number, (first, last) in enumerate(spans, start=1):
+        colour = "tab:red" if number in suspects else "0.75" if number in unused else "black"
+        stretch = scale * outline.point(np.linspace(first, last, 15))
+        panel.plot(stretch.real, stretch.imag, color=colour, linewidth=3, solid_capstyle="butt")
+        if len(spans) <= 48 or number % 4 == 1 or number in suspects:
+            tangent = stretch[-1] - stretch[0]
+            place = stretch[7] - 0.09j * scale * tangent / abs(tangent)
+            panel.text(place.real, place.imag, str(number), color=colour, fontsize=7, ha="center", va="center")
+    left, right, bottom, top = extent(setup)
+    margin = 0.17 * scale
+    panel.set(xlim=(left - margin, right + margin), ylim=(bottom - margin, top + margin), aspect="equal")
+    panel.set_xlabel("x (m)", fontsize=9)
+    panel.set_ylabel("y (m)", fontsize=9)
+    panel.tick_params(labelsize=8)
+    panel.spines[:].set_visible(False)

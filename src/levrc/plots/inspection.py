@@ -1,0 +1,35 @@
+"""A picture of what was read from a file."""
+
+from collections.abc import Collection
+
+import numpy as np
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from levrc.measurement import Measurement, remove_ground
+from levrc.plots.domain import draw_domain
+from levrc.plots.gallery import DIVERGING
+
+
+def inspection(measurement: Measurement, title: str, suspects: Collection[int], unused: Collection[int]) -> Figure:
+    figure = Figure(figsize=(14, 4.6), layout="constrained", dpi=100)
+    domain, *panels = figure.subplots(1, 3)
+    draw_domain(domain, measurement.setup, suspects, unused)
+    domain.set_title("electrodes (red: suspect, grey: unused)", fontsize=10)
+    valid, reference = measurement.valid, measurement.reference
+    change = remove_ground(measurement.voltages - (0 if reference is None else reference), measurement.channels, valid)
+    matrices = [
+        ("currents", "mA", "electrode", measurement.currents),
+        ("voltages" if reference is None else "change from the reference", "mV", "channel", np.where(valid, change, np.nan)),
+    ]
+    for panel, (name, unit, rows, values) in zip(panels, matrices, strict=True):
+        peak, box = max(1e3 * np.nanmax(abs(values)), 1e-12), (0.5, values.shape[1] + 0.5, len(values) + 0.5, 0.5)
+        colours = DIVERGING.with_extremes(bad="0.6")
+        image = panel.imshow(1e3 * values, colours, vmin=-peak, vmax=peak, aspect="auto", extent=box)
+        panel.set(xlabel="pattern", ylabel=rows)
+        panel.set_title(name + " (grey: missing)" * bool(np.isnan(values).any()), fontsize=10)
+        for axis in (panel.xaxis, panel.yaxis):
+            axis.set_major_locator(MaxNLocator(integer=True))
+        figure.colorbar(image, label=unit)
+    figure.suptitle(title, parse_math=False)
+    return figure

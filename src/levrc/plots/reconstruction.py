@@ -1,0 +1,80 @@
+"""Pictures of results."""
+
+import textwrap
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.colors import ListedColormap, LogNorm
+from matplotlib.figure import Figure
+from matplotlib.image import AxesImage
+from matplotlib.patches import Patch
+from PIL import Image
+
+from levrc.arrays import Array
+from levrc.files import replacing
+from levrc.geometry.setup import Setup
+from levrc.plots.domain import draw_domain, extent
+from levrc.plots.gallery import DIVERGING
+
+RATIO_RANGE = (1.25, 10.0)  # the least keeps noise pale, and the most keeps agar visible beside metal
+_LABELS = {"background": "#f4f4f4", "resistive": "#2166ac", "conductive": "#b2182b"}
+
+
+def draw_conductivity(panel: Axes, setup: Setup, conductivity: Array, background: float) -> AxesImage:
+    """On a logarithmic scale centred on the background. Of a stack, the first frame on the scale of all."""
+    largest = float(np.exp(np.nanmax(abs(np.log(conductivity / background)))))
+    ratio = float(np.clip(largest, *RATIO_RANGE))
+    first = conductivity if conductivity.ndim == 2 else conductivity[0]
+    image = panel.imshow(first, DIVERGING, LogNorm(background / ratio, background * ratio), extent=extent(setup))
+    draw_domain(panel, setup)
+    ticks = background * ratio ** np.linspace(-1, 1, 5)
+    bar = panel.figure.colorbar(image, ax=panel, shrink=0.8, extend="both" if largest > ratio else "neither")
+    bar.set_ticks(ticks.tolist(), labels=[f"{tick:.3g}" for tick in ticks], fontsize=8)
+    bar.minorticks_off()
+    bar.set_label(f"conductivity ({setup.conductivity_unit})", fontsize=9)
+    return image
+
+
+def picture(
+    setup: Setup, conductivity: Array, background: float, labels: Array, title: str, warnings: Sequence[str]
+) -> Figure:
+    figure = Figure(figsize=(10, 4.8), layout="constrained", dpi=110)
+    left, right = figure.subplots(1, 2)
+    draw_conductivity(left, setup, conductivity, background)
+    colours = ListedColormap(list(_LABELS.values()))
+    shown = np.where(np.isnan(conductivity), np.nan, labels)
+    right.imshow(shown, colours, vmin=0, vmax=2, extent=extent(setup), interpolation="nearest")
+    draw_domain(right, setup)
+    patches = [Patch(color=colour, label=name) for name, colour in _LABELS.items()]
+    right.legend(handles=patches[1:], loc="center left", bbox_to_anchor=(1, 0.5), frameon=False, fontsize=9)
+    figure.suptitle(title, parse_math=False)
+    if warnings:
+        lines = [textwrap.fill(f"Warning: {warning}", 140) for warning in warnings]
+        figure.supxlabel("\n".join(lines), color="tab:red", fontsize=9, parse_math=False)
+    return figure
+
+
+def save_figure(figure: Figure, path: str | Path) -> None:
+    with replacing(path) as scratch:
+        figure.savefig(scratch, format=scratch.suffix[1:] if Path(path).suffix else "png")
+
+
+def save_animation(setup: Setup, conductivities: Array, background: float, title: str, path: Path) -> None:
+    figure = Figure(figsize=(5.6, 4.8), layout="constrained", dpi=90)
+    canvas, panel = FigureCanvasAgg(figure), figure.subplots()
+    image = draw_conductivity(panel, setup, conductivities, background)
+
+    def frames() -> Iterator[Image.Image]:
+        for number, conductivity in enumerate(conductivities, start=1):
+            image.set_data(conductivity)
+            panel.set_title(f"{title}, frame {number} of {len(conductivities)}", fontsize=10, parse_math=False)
+            canvas.draw()
+            figure.set_layout_engine("none")  # so that the picture holds still
+            yield Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB")
+
+    drawn = frames()
+    with replacing(path) as scratch:
+        next(drawn).save(scratch, save_all=True, append_images=drawn, duration=250, loop=0)
