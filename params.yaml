@@ -6,8 +6,8 @@ datasets:
 
 networks:  # under the dataset that they learn from
   circles:
-    square: {model: unet, epochs: 40, learning_rate: 4.0e-3, overrides: ""}
-    square-deep-calderon: {model: deep_calderon, epochs: 40, learning_rate: 4.0e-3, overrides: ""}
+    square: {model: unet, epochs: 28, learning_rate: 4.0e-3, overrides: ""}
+    square-deep-calderon: {model: deep_calderon, epochs: 28, learning_rate: 4.0e-3, overrides: ""}
   mixed:
     square-plus: {model: unet_plus, epochs: 24, learning_rate: 4.0e-3, overrides: ""}
   discs:

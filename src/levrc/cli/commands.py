@@ -97,7 +97,9 @@ def _reconstruct_file(options: Namespace, solve: Callable[..., Result], workers:
     name, stem = job
     frames = _load(options, name)
     if len(frames) * (options.pixels or frames[0].setup.pixels) ** 2 > MAX_STACK_PIXELS:
-        raise InputError(f"{name}: {len(frames)} frames at this size are above the limit. Split it, or use fewer --pixels.")
+        raise InputError(
+            f"{name}: {len(frames)} frames at this size are above the limit. Split it, or use fewer --pixels."
+        )
     solved = dict((workers if len(frames) >= MIN_PARALLEL_JOBS else Workers(1)).run(solve, frames))
     results = [solved[frame] for frame in frames]
     for warning in dict.fromkeys(warning for result in results for warning in result.warnings):
@@ -114,7 +116,9 @@ def _reconstruct_file(options: Namespace, solve: Callable[..., Result], workers:
         written += f", {stem}.gif"
     first.plot(f"{stem}.png")
     misfit = max(result.misfit for result in results)
-    return f"{name}: background {first.background:.4g} {first.setup.conductivity_unit}, misfit {misfit:.1%} -> {written}"
+    return (
+        f"{name}: background {first.background:.4g} {first.setup.conductivity_unit}, misfit {misfit:.1%} -> {written}"
+    )
 
 
 def _inspect_all(options: Namespace, jobs: list[tuple[str, Path]]) -> list[bool]:

@@ -6,6 +6,7 @@ Zarr reads a missing chunk as its fill value, so a block counts as present only 
 import hashlib
 import json
 from dataclasses import asdict, dataclass, fields
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -52,8 +53,7 @@ class Dataset:
         self.path = Path(path)
         with blaming(self.path):
             try:
-                self._group = zarr.open_group(self.path, mode="r")
-                attributes: dict[str, Any] = dict(self._group.attrs)
+                attributes: dict[str, Any] = dict(zarr.open_group(self.path, mode="r").attrs)
                 check_version("dataset", attributes["format_version"], FORMAT_VERSION)
                 self.recipe = Recipe(**attributes["recipe"])
             except InputError:
@@ -65,6 +65,11 @@ class Dataset:
     def create(cls, path: Path, recipe: Recipe) -> "Dataset":
         zarr.create_group(path, attributes={"format_version": FORMAT_VERSION, "recipe": asdict(recipe)})
         return cls(path)
+
+    @cached_property
+    def setup(self) -> Setup:
+        """The recipe's. Each block has its own, which differs for a dataset of many devices."""
+        return parse_setup(self.recipe.setup)
 
     def __len__(self) -> int:
         return self.recipe.samples

@@ -41,7 +41,9 @@ def read_eidors(variables: dict[str, Any]) -> Recording | None:
 
 def _structs(value: Any) -> list[dict[str, Any]]:
     """The value, if it is a struct, and every single struct inside it."""
-    return [value, *(inner for member in value.values() for inner in _structs(member))] if isinstance(value, dict) else []
+    return (
+        [value, *(inner for member in value.values() for inner in _structs(member))] if isinstance(value, dict) else []
+    )
 
 
 def _find_stimulations(variables: dict[str, Any]) -> list[dict[str, Any]]:

@@ -80,7 +80,9 @@ def _read(path: Path, setup: Setup | None) -> tuple[Recording, Setup]:
             recording = (read_table(text, len(setup.electrodes)) or read_text_vectors(text, setup)) if setup else None
     setup = setup or (recording.setup if recording else None)
     if recording is None or setup is None:
-        raise _NoSetup(f"{path}: it does not identify its device. Add --setup with {', '.join(BUILT_IN)} or a YAML file.")
+        raise _NoSetup(
+            f"{path}: it does not identify its device. Add --setup with {', '.join(BUILT_IN)} or a YAML file."
+        )
     return recording, setup
 
 

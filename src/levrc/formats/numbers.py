@@ -19,7 +19,9 @@ Row = tuple[int, list[str]]  # the line number and the cells
 
 def split_line(line: str, delimiter: str) -> list[str]:
     try:
-        cells = next(csv.reader([line.strip() if delimiter == " " else line], delimiter=delimiter, skipinitialspace=True))
+        cells = next(
+            csv.reader([line.strip() if delimiter == " " else line], delimiter=delimiter, skipinitialspace=True)
+        )
     except (csv.Error, StopIteration):
         return [line]
     return [cell.strip().strip("\"'").lower() for cell in cells]
@@ -28,7 +30,9 @@ def split_line(line: str, delimiter: str) -> list[str]:
 def content_lines(text: str) -> list[tuple[int, str]]:
     """Numbered lines that are neither blank nor comments."""
     lines = enumerate(text.split("\n"), start=1)
-    return [(number, line) for number, line in lines if line.strip(' \t,;|"') and not re.match(r"\s*(#(?!N/A)|%|//)", line)]
+    return [
+        (number, line) for number, line in lines if line.strip(' \t,;|"') and not re.match(r"\s*(#(?!N/A)|%|//)", line)
+    ]
 
 
 def is_number(cell: str) -> bool:
@@ -60,7 +64,9 @@ def _parse(written: str, marks: set[str], line: int) -> float:
     cell = _ungrouped(written)
     mark = _decimal_mark(cell) or (next(iter(marks)) if len(marks) == 1 else None)
     if mark is None and ("," in cell or "." in cell):
-        raise InputError(f"line {line}: '{written}' may hold a decimal mark or a thousands mark. Use one style throughout.")
+        raise InputError(
+            f"line {line}: '{written}' may hold a decimal mark or a thousands mark. Use one style throughout."
+        )
     whole, _, fraction = cell.partition(mark or ".")
     other = "." if mark == "," else ","
     try:
@@ -68,4 +74,6 @@ def _parse(written: str, marks: set[str], line: int) -> float:
             raise ValueError
         return float(whole.replace(other, "") + ("." + fraction if fraction else ""))
     except ValueError:
-        raise InputError(f"line {line}: '{written[:40]}' is not a number. Correct it, or leave the cell empty.") from None
+        raise InputError(
+            f"line {line}: '{written[:40]}' is not a number. Correct it, or leave the cell empty."
+        ) from None

@@ -32,10 +32,14 @@ def from_pyeit(
         raise InputError(f"the protocol uses {numbers.max()} electrodes, but the set-up has {len(device.electrodes)}.")
     vectors = [numeric("voltages", np.ravel(vector)) for vector in (voltages, reference) if vector is not None]
     if any(len(vector) != len(numbers) for vector in vectors):
-        raise InputError(f"the protocol has {len(numbers)} values, unlike the voltages. Give one frame that it recorded.")
+        raise InputError(
+            f"the protocol has {len(numbers)} values, unlike the voltages. Give one frame that it recorded."
+        )
     read = from_quadruples(numbers, np.full(len(numbers), current), np.array(vectors), len(device.electrodes))
     assert read.channels is not None
-    return Measurement(device, read.currents, read.frames[0], read.channels, None if reference is None else read.frames[1])
+    return Measurement(
+        device, read.currents, read.frames[0], read.channels, None if reference is None else read.frames[1]
+    )
 
 
 def _geometry(mesh: Any, count: int) -> Setup:

@@ -28,7 +28,9 @@ def read_text_vectors(text: str, setup: Setup) -> Recording:
     width = size if fitting else len(rows[0][1])
     for number, cells in rows:
         if len(cells) < width or any(cells[width:]):
-            raise InputError(f"line {number} has {len(cells)} values, but the first has {width}. Complete or remove it.")
+            raise InputError(
+                f"line {number} has {len(cells)} values, but the first has {width}. Complete or remove it."
+            )
     return read_vectors(parse_rows([(number, cells[:width]) for number, cells in rows], delimiter), setup)
 
 
@@ -53,7 +55,9 @@ def read_vectors(array: Array, setup: Setup) -> Recording:
 
 def _protocol(setup: Setup) -> Protocol:
     if setup.protocol is None:
-        raise InputError(f"bare voltages need a protocol, but set-up '{setup.name}' has none. Add a `protocol` section.")
+        raise InputError(
+            f"bare voltages need a protocol, but set-up '{setup.name}' has none. Add a `protocol` section."
+        )
     return setup.protocol
 
 
@@ -63,6 +67,11 @@ def _numeric_rows(lines: list[tuple[int, str]], delimiter: str) -> list[Row]:
         cells = split_line(line, delimiter)
         while cells and not cells[-1]:
             cells.pop()
-        if cells and all(map(is_number, cells)) and not set(cells) <= MISSING - {"nan"} and line.count(",") <= len(cells):
+        if (
+            cells
+            and all(map(is_number, cells))
+            and not set(cells) <= MISSING - {"nan"}
+            and line.count(",") <= len(cells)
+        ):
             return [(number, cells), *((n, split_line(rest, delimiter)) for n, rest in lines[start + 1 :])]
     return []

@@ -70,7 +70,7 @@ def learned_support(problem: Problem, settings: Settings) -> Array:
     """The paper's support, for each cell of the output grid."""
     setup = problem.calibration.setup
     threshold = settings.threshold or weights_for("levr-c", setup, settings.weights).card.threshold
-    return _on_output_grid(problem, settings, network_output("levr-c", problem, settings)[0]) > threshold
+    return on_output_grid(problem, settings, network_output("levr-c", problem, settings)[0]) > threshold
 
 
 def on_support(problem: Problem, settings: Settings, support: Array) -> Estimate:
@@ -95,12 +95,12 @@ def _direct(problem: Problem, settings: Settings, image: Array) -> Estimate:
     forward = forward_model(calibration.electrodes, grid.size)
     conductivity = 1 + np.maximum(image[grid.inside], _LOWEST_CONTRAST)
     change = forward.response(conductivity, calibration.contact) - forward.response(1.0, calibration.contact)
-    contrast = np.maximum(_on_output_grid(problem, settings, image), _LOWEST_CONTRAST)
+    contrast = np.maximum(on_output_grid(problem, settings, image), _LOWEST_CONTRAST)
     sign = significant_sign(contrast)
     return Estimate(contrast, sign != 0, sign, change)
 
 
-def _on_output_grid(problem: Problem, settings: Settings, image: Array) -> Array:
+def on_output_grid(problem: Problem, settings: Settings, image: Array) -> Array:
     setup = problem.calibration.setup
     source = setup.grid(len(image))
     return source.interpolate(image[source.inside], setup.grid(settings.pixels))

@@ -37,7 +37,9 @@ def reconstruct(
     if method not in METHODS:
         raise unknown("method", method, METHODS)
     setup = measurement.setup
-    settings = Settings(setup.pixels if pixels is None else pixels, alpha, iterations, update, threshold, noise, weights)
+    settings = Settings(
+        setup.pixels if pixels is None else pixels, alpha, iterations, update, threshold, noise, weights
+    )
     with blaming(measurement.name):
         problem = pose(measurement, noise)
         estimate = METHODS[method](problem, settings)

@@ -71,7 +71,13 @@ def load_results(path: str | Path) -> list[Result]:
         try:
             check_version("result", stored["format_version"], FORMAT_VERSION)
             settings, setup, warnings = (json.loads(str(stored[key])) for key in ("settings", "setup", "warnings"))
-            frames = [..., ] if stored["contrast"].ndim == 2 else list(range(len(stored["contrast"])))
+            frames = (
+                [
+                    ...,
+                ]
+                if stored["contrast"].ndim == 2
+                else list(range(len(stored["contrast"])))
+            )
             return [
                 Result(
                     **{key: stored[key][frame] for key in _IMAGES},

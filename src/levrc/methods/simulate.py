@@ -24,7 +24,9 @@ def simulate(conductivity: Array, setup: str | Path | Setup, *, noise: float = 0
     """
     setup, image = load_setup(setup), np.asarray(conductivity)
     if image.dtype.kind not in "iuf" or image.ndim != 2 or len(image) != len(image.T):
-        raise InputError(f"the image must be a square array of real numbers, but is {image.dtype} of shape {image.shape}.")
+        raise InputError(
+            f"the image must be a square array of real numbers, but is {image.dtype} of shape {image.shape}."
+        )
     if not MIN_PIXELS <= len(image) <= MAX_PIXELS:
         raise InputError(f"the image has {len(image)} pixels a side. Resample it to from {MIN_PIXELS} to {MAX_PIXELS}.")
     if not 0 <= noise <= 1 or seed < 0:

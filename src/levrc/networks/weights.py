@@ -1,7 +1,9 @@
 """Weights files: safetensors, with a card that says what the network is and what it was trained for."""
 
+import hashlib
 import json
 from dataclasses import asdict, dataclass, field
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -34,6 +36,11 @@ class Weights:
     card: Card
     network: dict[str, Array]
     sharpening: dict[str, Array]
+
+    @cached_property
+    def checksum(self) -> str:
+        arrays = [array for _, array in sorted((self.network | self.sharpening).items())]
+        return hashlib.sha256(b"".join([repr(self.card).encode(), *(array.tobytes() for array in arrays)])).hexdigest()
 
     def save(self, path: Path) -> None:
         tensors = {f"sharpening.{name}": array for name, array in self.sharpening.items()}

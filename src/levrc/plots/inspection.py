@@ -20,7 +20,12 @@ def inspection(measurement: Measurement, title: str, suspects: Collection[int], 
     change = remove_ground(measurement.voltages - (0 if reference is None else reference), measurement.channels, valid)
     matrices = [
         ("currents", "mA", "electrode", measurement.currents),
-        ("voltages" if reference is None else "change from the reference", "mV", "channel", np.where(valid, change, np.nan)),
+        (
+            "voltages" if reference is None else "change from the reference",
+            "mV",
+            "channel",
+            np.where(valid, change, np.nan),
+        ),
     ]
     for panel, (name, unit, rows, values) in zip(panels, matrices, strict=True):
         peak, box = max(1e3 * np.nanmax(abs(values)), 1e-12), (0.5, values.shape[1] + 0.5, len(values) + 0.5, 0.5)

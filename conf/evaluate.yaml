@@ -1,0 +1,35 @@
+defaults:
+  - _self_
+  - solver: paper
+  - logger: wandb
+  - parallel: local
+  - experiment: null
+
+# Any of these can be run alone. `tank` joins them when tank.folder is set.
+studies: [support, cases, training, unfamiliar, noise, alpha, appendix, ablation, simulated-tank]
+methods: [calderon, tikhonov, deep-calderon, levr-c, levr-c-plus]
+split: test  # tune on `validation`
+phantoms: null  # at most this many from each set
+alphas: [1.0e-1, 1.0e-2, 1.0e-3, 1.0e-4, 1.0e-5, 1.0e-6, 1.0e-7]
+noise_levels: [1.0e-4, 3.0e-4, 1.0e-3, 3.0e-3, 1.0e-2]
+
+weights:  # files from train.py; null takes the shipped ones
+  levr-c: null
+  levr-c-plus: null
+  deep-calderon: null
+
+tank:
+  folder: null  # of the Kuopio Tomography Challenge, in its training or evaluation layout
+  levels: [1, 2, 3, 4, 5, 6, 7]
+
+out: artifacts/evaluation
+paths:
+  test_sets: data
+  datasets: artifacts/datasets
+  trials: artifacts/trials  # finished reconstructions, from which an interrupted study resumes
+  runs: artifacts/runs
+
+hydra:
+  run: {dir: "artifacts/hydra/${now:%Y-%m-%d_%H-%M-%S}"}
+  sweep: {dir: "artifacts/hydra/${now:%Y-%m-%d_%H-%M-%S}"}
+  job: {chdir: false}

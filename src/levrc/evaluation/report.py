@@ -1,0 +1,66 @@
+"""The report: one HTML file that needs no other."""
+
+import base64
+import io
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import pandas as pd
+from jinja2 import Environment, PackageLoader
+from matplotlib.figure import Figure
+from scipy import stats
+
+from levrc.files import write_text
+
+LABELS = {
+    "zero": "guess m = 0",
+    "true-support": "levr-c on the true support",
+    "levr-c/support": "levr-c",
+    "levr-c-plus/network": "its network alone",
+}
+
+
+@dataclass
+class Section:
+    title: str
+    text: str
+    samples: pd.DataFrame  # one row for each trial
+    tables: dict[str, pd.DataFrame] = field(default_factory=dict)  # by caption
+    figures: dict[str, Figure] = field(default_factory=dict)  # by caption
+    metrics: dict[str, float] = field(default_factory=dict)
+    curve: pd.DataFrame | None = None  # for `dvc plots`
+
+
+def label(method: str) -> str:
+    return LABELS.get(method, method)
+
+
+def percent_interval(values: pd.Series) -> str:
+    """The mean in percent, with the half-width of its 95% confidence interval (Student's t)."""
+    half = f" ± {100 * stats.t.ppf(0.975, len(values) - 1) * values.sem():.2f}" if len(values) > 1 else ""
+    return f"{100 * values.mean():.2f}{half}"
+
+
+def error_table(samples: pd.DataFrame, across: str) -> pd.DataFrame:
+    """Methods down, `across` across, both in their order of appearance."""
+    cells = samples.groupby(["method", across], sort=False)["error"].agg(percent_interval).unstack(sort=False)
+    return cells.rename(index=label).rename_axis(index=None, columns=None)
+
+
+def mean_errors(samples: pd.DataFrame, across: str) -> dict[str, float]:
+    means = samples.groupby([across, "method"], sort=False)["error"].mean()
+    return {f"{group}/{method}": 100 * value for (group, method), value in means.items()}
+
+
+def png(figure: Figure) -> bytes:
+    stream = io.BytesIO()
+    figure.savefig(stream, format="png")
+    return stream.getvalue()
+
+
+def write_report(
+    path: Path, sections: dict[str, Section], pictures: dict[str, list[bytes]], facts: dict[str, str]
+) -> None:
+    template = Environment(loader=PackageLoader("levrc.evaluation", "."), autoescape=True).get_template("report.html")
+    encoded = {name: [base64.b64encode(picture).decode() for picture in found] for name, found in pictures.items()}
+    write_text(path, template.render(sections=sections, pictures=encoded, facts=facts))

@@ -1,0 +1,1 @@
+"""Each study runs its trials on a `Bench` and returns a `Section` of the report."""

@@ -1,0 +1,116 @@
+"""The paper's tables, loss curves and galleries."""
+
+from collections.abc import Sequence
+
+import pandas as pd
+from matplotlib.figure import Figure
+
+from levrc.evaluation.bench import Bench
+from levrc.evaluation.report import Section, error_table, label, mean_errors
+from levrc.evaluation.test_sets import CASES, UNFAMILIAR
+from levrc.evaluation.trials import NETWORK_OF, Trial
+from levrc.methods.catalogue import weights_for
+from levrc.plots.curves import line_plots
+from levrc.plots.gallery import gallery
+
+OVERLAPS = ["dice", "recall", "precision"]
+PUBLISHED_OVERLAPS = {"dice": (0.9750, 1.64e-4), "recall": (0.9880, 3.67e-4), "precision": (0.9633, 3.95e-4)}
+PUBLISHED_ERRORS = {
+    "calderon": ("37.60", "49.84", "58.79"),
+    "tikhonov": ("20.46", "28.52", "35.15"),
+    "deep-calderon": ("13.28", "18.72", "26.84"),
+    "levr-c": ("9.56", "13.22", "15.74"),
+}
+
+
+def support(bench: Bench) -> Section:
+    methods = [{"levr-c": "levr-c/support"}.get(name, name) for name in bench.methods if name.startswith("levr-c")]
+    samples = bench.run(bench.trials("circles", methods or ["levr-c/support"]), "Support")
+    moments = {"published: levr-c": PUBLISHED_OVERLAPS} | {
+        label(method): {name: (rows[name].mean(), rows[name].var()) for name in OVERLAPS}
+        for method, rows in samples.groupby("method", sort=False)
+    }
+    table = {
+        row: {f"{name.title()} (%)": f"{100 * mean:.2f}" for name, (mean, _) in values.items()}
+        | {f"variance of {name.title()}": f"{variance:.1e}" for name, (_, variance) in values.items()}
+        for row, values in moments.items()
+    }
+    return Section(
+        "The support (Table 1)",
+        "For levr-c this is the network's thresholded output, and for levr-c-plus the support of the final image. "
+        "Some circles have almost no contrast, and count all the same.",
+        samples[["set", "phantom", "method", *OVERLAPS]],
+        {f"{samples['phantom'].nunique()} phantoms of the Circle Dataset": pd.DataFrame(table).T},
+        metrics={f"{row}/{name}": 100 * moments[row][name][0] for row in list(moments)[1:] for name in OVERLAPS},
+    )
+
+
+def cases(bench: Bench) -> Section:
+    trials = [trial for case in CASES for trial in bench.trials(case, ["zero", *bench.methods, "true-support"])]
+    samples = bench.run(trials, "Cases")
+    table = error_table(samples, "set")
+    quoted = pd.DataFrame({f"published: {name}": row for name, row in PUBLISHED_ERRORS.items()}, table.columns).T
+    shown = [(case, index) for case in CASES for index in bench.indices(case, 2)]
+    return Section(
+        "Contrasts 2, 3 and 4 (Table 2)",
+        "Circles on the square, simulated at N = 320 with noise 1e-4 and inverted at N = 80. The true support shows "
+        "the best that the paper's Gauss-Newton can do with a perfect network.",
+        samples,
+        {f"Error (%) over {samples['phantom'].nunique()} phantoms a case": pd.concat([table, quoted])},
+        {"The first phantoms of each case, with their errors.": _gallery(bench, trials, shown)},
+        mean_errors(samples, "set"),
+    )
+
+
+def unfamiliar(bench: Bench) -> Section:
+    trials = [trial for family in UNFAMILIAR for trial in bench.trials(family, bench.methods)]
+    samples = bench.run(trials, "Unfamiliar phantoms")
+    table = error_table(samples, "set")
+    if len(ours := samples[samples["method"] == "levr-c-plus"]):
+        table.loc["… of which drawn smooth"] = (
+            (ours["model"] == "smooth").groupby(ours["set"]).mean().map("{:.0%}".format)
+        )
+    shown = [(family, index) for family in UNFAMILIAR for index in bench.indices(family, 2)]
+    return Section(
+        "Phantoms unlike the Circle Dataset",
+        "The networks of levr-c and Deep Calderón have seen only conductive circles. That of levr-c-plus has seen "
+        "other phantoms with sharp shapes of these kinds, but never a smooth one.",
+        samples,
+        {f"Error (%) over {samples['phantom'].nunique()} phantoms a family": table},
+        {
+            "The first phantoms of each family, and the support that levr-c predicts.": _gallery(
+                bench, trials, shown, True
+            )
+        },
+        mean_errors(samples, "set"),
+    )
+
+
+def training(bench: Bench) -> Section:
+    panels, histories = {}, []
+    for method in [name for name in bench.methods if name in NETWORK_OF] or ["levr-c"]:
+        card = weights_for(method, bench.dataset("circles").setup, bench.settings_for(method).weights).card
+        history = pd.DataFrame(card.training["history"])[["train/loss", "val/loss"]]
+        history = (history / history["train/loss"].max()).set_axis(["training", "validation"], axis=1)
+        panels[method] = {name: (history.index + 1, history[name]) for name in history}
+        histories.append(history.assign(method=method, epoch=history.index + 1))
+    samples = pd.concat(histories)
+    return Section(
+        "Training",
+        "Each curve is divided by its network's largest training loss. The support networks minimise cross-entropy "
+        "unless their recipe says otherwise, and Deep Calderón a squared error.",
+        samples,
+        figures={"Normalised losses, as stored with the weights.": line_plots(panels, "epoch", log_x=False)},
+        curve=samples.pivot(index="epoch", columns="method", values="validation").reset_index(),
+    )
+
+
+def _gallery(bench: Bench, trials: list[Trial], shown: Sequence[tuple[str, int]], with_support: bool = False) -> Figure:
+    found = {(trial.source, trial.index, trial.method): trial for trial in trials}
+    chosen = {method: [found[(*row, method)] for row in shown] for method in bench.methods}
+    columns = {"truth": [bench.image(trial, "truth") for trial in chosen[bench.methods[0]]]}
+    if with_support and "levr-c" in chosen:
+        columns["predicted support"] = [bench.image(trial, "support") for trial in chosen["levr-c"]]
+    columns |= {method: [bench.image(trial, "contrast") for trial in column] for method, column in chosen.items()}
+    errors = {method: [f"{bench.image(trial, 'error'):.1%}" for trial in column] for method, column in chosen.items()}
+    return gallery(columns, [name for name, _ in shown], errors, "truth", masks=["predicted support"])

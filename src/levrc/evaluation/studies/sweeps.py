@@ -1,0 +1,95 @@
+"""One thing varied at a time: α, the noise, and the parts of levr-c-plus."""
+
+import pandas as pd
+
+from levrc.evaluation.bench import Bench
+from levrc.evaluation.report import Section, error_table, mean_errors
+from levrc.evaluation.scores import split_errors
+from levrc.plots.curves import line_plots
+from levrc.plots.gallery import gallery
+
+ALPHA_PHANTOMS, NOISE_PHANTOMS, ABLATION_PHANTOMS = 2, 20, 20
+ABLATION = {
+    "levr-c": "levr-c",
+    "levr-c-plus/gauss-newton": "+ linearised images for the network",
+    "levr-c-plus/coarse": "+ curves in place of pixels",
+    "levr-c-plus/corrected": "+ correction on a fine mesh",
+    "levr-c-plus/repaired": "+ search for overlooked inclusions",
+    "levr-c-plus": "+ smooth fallback = levr-c-plus",
+}
+
+
+def alpha(bench: Bench) -> Section:
+    methods, alphas = ["levr-c", "tikhonov"], bench.config["alphas"]
+    trials = [trial for value in alphas for trial in bench.trials("case-1.1", methods, ALPHA_PHANTOMS, alpha=value)]
+    samples = bench.run(trials, "α").assign(alpha=[trial.settings.alpha for trial in trials])
+    # As in the paper, Tikhonov's error is split by the learned support too.
+    supports = {trial.index: bench.image(trial, "support") for trial in trials if trial.method == "levr-c"}
+    samples[["error_inside", "error_outside"]] = [
+        split_errors(bench.image(trial, "contrast"), bench.image(trial, "truth"), supports[trial.index])
+        for trial in trials
+    ]
+    names = {"error": "E", "error_inside": "E⁺, inside the support", "error_outside": "E⁻, outside it"}
+    means = samples.groupby(["method", "alpha"])[list(names)].mean()
+    panels = {title: {m: (means.loc[m].index, means.loc[m][key]) for m in methods} for key, title in names.items()}
+    first = {f"α = {value:g}": [t for t in trials if (t.index, t.settings.alpha) == (0, value)] for value in alphas}
+    columns = {title: [bench.image(trial, "contrast") for trial in pair] for title, pair in first.items()}
+    errors = {title: [f"{bench.image(trial, 'error'):.1%}" for trial in pair] for title, pair in first.items()}
+    truth = {"truth": [bench.image(trials[0], "truth")] * len(methods)}
+    table = (100 * means["error"].unstack()[alphas]).map("{:.2f}".format).rename(columns="α = {:g}".format)
+    return Section(
+        "The regularisation parameter",
+        f"The first {len(supports)} phantoms of Case 1.1. E⁺ and E⁻ are absolute errors over pixels.",
+        samples,
+        {"Mean error (%)": table},
+        {
+            "Mean errors against α.": line_plots(panels, "α"),
+            "The first phantom.": gallery(truth | columns, methods, errors, "truth"),
+        },
+        curve=(100 * means["error"].unstack(0)).reset_index(),
+    )
+
+
+def noise(bench: Bench) -> Section:
+    levels = bench.config["noise_levels"]
+    stored = bench.dataset("case-1.1").recipe.noise
+    trials = {
+        level: bench.trials("case-1.1", bench.methods, NOISE_PHANTOMS, noise_level=level if level > stored else None)
+        for level in levels
+    }
+    samples = bench.run([trial for group in trials.values() for trial in group], "Noise")
+    samples["noise"] = [level for level, group in trials.items() for _ in group]
+    means = 100 * samples.groupby(["noise", "method"])["error"].mean().unstack()
+    lines = {method: (means.index, means[method]) for method in bench.methods}
+    return Section(
+        "Noise",
+        "Case 1.1 with more noise. No method is told the level; levr-c-plus estimates it from reciprocity, and "
+        "levr-c and Tikhonov keep their α.",
+        samples,
+        {
+            f"Error (%) over {samples['phantom'].nunique()} phantoms": error_table(samples, "noise").rename(
+                columns="δ = {:g}".format
+            )
+        },
+        {"Mean error against the noise level.": line_plots({"error (%)": lines}, "δ")},
+        mean_errors(samples, "noise"),
+        means.reset_index(),
+    )
+
+
+def ablation(bench: Bench) -> Section:
+    trials = [t for name in ("case-1.1", "smooth") for t in bench.trials(name, list(ABLATION), ABLATION_PHANTOMS)]
+    samples = bench.run(trials, "Ablation")
+    circles = samples[samples["set"] == "case-1.1"].groupby("method")
+    extras = {
+        "Dice on case-1.1 (%)": (100 * circles["dice"].mean()).map("{:.2f}".format),
+        "seconds": samples.groupby("method")["seconds"].mean().map("{:.2f}".format),
+    }
+    table = error_table(samples, "set").join(pd.DataFrame(extras)).rename(index=ABLATION)
+    return Section(
+        "What each part of levr-c-plus buys",
+        "Each row adds one part to the row above. Seconds are the mean processor time of a reconstruction on one core.",
+        samples,
+        {f"Error (%) over {samples['phantom'].nunique()} phantoms a set": table},
+        metrics=mean_errors(samples, "set"),
+    )

@@ -1,0 +1,51 @@
+"""The phantoms that methods are scored on. The test split is frozen in `data/`; tuning uses the validation split."""
+
+from dataclasses import replace
+from functools import lru_cache
+from pathlib import Path
+
+from levrc.datasets.generate import generate
+from levrc.datasets.recipe import Recipe
+from levrc.datasets.store import Block, Dataset
+from levrc.errors import unknown
+from levrc.formats.setup_file import describe_setup, load_setup
+from levrc.parallel import Workers
+
+CASES = {"case-1.1": 2.0, "case-1.2": 3.0, "case-1.3": 4.0}  # the largest contrast
+UNFAMILIAR = ("ellipses", "polygons", "non-convex", "resistive", "smooth")
+_FIRST_SEEDS = {"test": 1000, "validation": 2000}
+
+
+def recipes(split: str) -> dict[str, Recipe]:
+    if split not in _FIRST_SEEDS:
+        raise unknown("split", split, _FIRST_SEEDS)
+    square = Recipe(describe_setup(load_setup("square32")), "circles", 100, 0, block=100, store_calderon=False)
+    tank = replace(
+        square, setup=describe_setup(load_setup("ktc2023")), family="tank", rig="imperfect", samples=28, block=4,
+        noise=3e-4, max_noise=1.5e-3, noisy_share=1.0, pixels=256, simulation_pixels=256,
+    )  # fmt: skip
+    sets = {
+        "circles": square,
+        **{name: replace(square, peak=peak) for name, peak in CASES.items()},
+        **{name: replace(square, family=name, samples=20, block=20) for name in UNFAMILIAR},
+        "tank": tank,
+    }
+    return {name: replace(recipe, seed=_FIRST_SEEDS[split] + n) for n, (name, recipe) in enumerate(sets.items())}
+
+
+def open_set(name: str, split: str, frozen: Path, scratch: Path, workers: Workers) -> Dataset:
+    """The frozen set if there is one. Otherwise, as outside a checkout, it is simulated from its seed."""
+    recipe = recipes(split)[name]
+    if split == "test" and (frozen / f"{name}.zarr").exists():
+        return Dataset(frozen / f"{name}.zarr")
+    return generate(recipe, scratch / split / f"{name}.zarr", workers)
+
+
+@lru_cache(maxsize=4)
+def _block(path: Path, recipe_digest: str, index: int) -> Block:
+    return Dataset(path).read(index)
+
+
+def sample(dataset: Dataset, index: int) -> tuple[Block, int]:
+    block, place = divmod(index, dataset.recipe.block)
+    return _block(dataset.path, dataset.recipe.digest, block), place
