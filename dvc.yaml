@@ -91,3 +91,41 @@ stages:
       outs:
         - src/levrc/weights/${key}.safetensors:
             cache: false
+
+  evaluate:
+    cmd: >-
+      python evaluate.py out=results solver.alpha=${evaluation.alpha} solver.iterations=${evaluation.iterations}
+      ${evaluation.overrides}
+    deps:
+      - conf/evaluate.yaml
+      - conf/solver
+      - data
+      - src/levrc/evaluation
+      - src/levrc/forward
+      - src/levrc/geometry
+      - src/levrc/inverse
+      - src/levrc/methods
+      - src/levrc/networks
+      - src/levrc/plots/curves.py
+      - src/levrc/plots/gallery.py
+      - src/levrc/weights/disc-plus.safetensors
+      - src/levrc/weights/square-deep-calderon.safetensors
+      - src/levrc/weights/square-plus.safetensors
+      - src/levrc/weights/square.safetensors
+    outs:
+      - results/figures:
+          cache: false
+      - results/plots:
+          cache: false
+      - results/report.html:
+          cache: false
+      - results/samples:
+          cache: false
+    metrics:
+      - results/metrics.json:
+          cache: false
+
+plots:
+  - results/plots/alpha.csv: {x: alpha, y: [levr-c, tikhonov], y_label: error (%)}
+  - results/plots/noise.csv: {x: noise, y: [levr-c-plus, levr-c, tikhonov], y_label: error (%)}
+  - results/plots/training.csv: {x: epoch, y: [levr-c-plus, levr-c, deep-calderon], y_label: validation loss}

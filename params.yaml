@@ -13,3 +13,5 @@ networks:  # under the dataset that they learn from
   discs:
     disc: {model: unet, epochs: 4, learning_rate: 4.0e-3, overrides: ""}
     disc-plus: {model: unet_plus, epochs: 22, learning_rate: 4.0e-3, overrides: "model.widths=[48,80,128]"}
+
+evaluation: {alpha: 1.0e-3, iterations: 20, overrides: ""}

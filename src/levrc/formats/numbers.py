@@ -11,7 +11,7 @@ from levrc.errors import InputError
 
 DELIMITERS = (";", "\t", "|", " ", ",")  # the comma is last, since it may be a decimal mark
 MISSING = {"", "nan", "na", "n/a", "#n/a", "-", "null", "none"}
-_NUMBER = re.compile(r"[+-]?((\d[\d.,]*|[.,]\d+)(e[+-]?\d+)?|inf|infinity)")
+_NUMBER = re.compile(r"[+-]?((\d([\d.,]*[\d.])?|[.,]\d+)(e[+-]?\d+)?|inf|infinity)")
 _GROUPED = {mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}(\{mark}\d{{3}})+") for mark in ".,"}
 
 Row = tuple[int, list[str]]  # the line number and the cells
@@ -28,10 +28,10 @@ def split_line(line: str, delimiter: str) -> list[str]:
 
 
 def content_lines(text: str) -> list[tuple[int, str]]:
-    """Numbered lines that are neither blank nor comments."""
+    """Numbered lines that are neither blank nor comments. A spreadsheet's #DIV/0! is no comment."""
     lines = enumerate(text.split("\n"), start=1)
     return [
-        (number, line) for number, line in lines if line.strip(' \t,;|"') and not re.match(r"\s*(#(?!N/A)|%|//)", line)
+        (number, line) for number, line in lines if line.strip(' \t,;|"') and not re.match(r"\s*(#(?!N/A|[A-Z/0]+[!?])|%|//)", line)
     ]
 
 

@@ -26,11 +26,13 @@ def read_table(text: str, electrodes: int) -> Recording | None:
     if found is None:
         return None
     header_line, delimiter, header = found
+    body = [(number, split_line(line, delimiter)) for number, line in content_lines(text) if number > header_line]
+    body = [(number, cells) for number, cells in body if cells != header]
+    if body and len(body[0][1]) == len(header) and not re.search(r"\d", "".join(body[0][1])):  # a row of units
+        header = [f"{name} {unit}" for name, unit in zip(header, body.pop(0)[1], strict=True)]
     columns, scales = _columns(header)
     rows: list[Row] = []
-    for number, line in content_lines(text):
-        if number <= header_line or (cells := split_line(line, delimiter)) == header:
-            continue
+    for number, cells in body:
         if len(cells) <= max(columns) or any(cells[len(header) :]):
             raise InputError(
                 f"line {number} has {len(cells)} cells, but the header has {len(header)}. Complete or remove the line. "
@@ -84,7 +86,7 @@ def _columns(header: list[str]) -> tuple[list[int], Array]:
             raise InputError(f"the table has no column '{name}'. {hint}It needs {', '.join(COLUMNS)}.")
         if len(matches) > 1:
             raise InputError(f"the table has {len(matches)} columns for '{name}'. Keep one.")
-        place, unit = matches[0]
+        place, unit = matches[0][0], matches[0][1].replace(" ", "")
         if name in _UNITS and unit not in _UNITS[name]:
             known = "A, mA, uA or nA" if name == "current" else "V, mV, uV or nV"
             raise InputError(f"the unit of column '{header[place]}' is unknown. Use {known}.")

@@ -1,6 +1,7 @@
 """Reading text however it was saved."""
 
 import codecs
+import re
 from pathlib import Path
 
 from levrc.errors import InputError
@@ -16,6 +17,7 @@ _MARKS = [
 _LOOKALIKES = str.maketrans(
     {"−": "-", "–": "-", "\xa0": " ", "\u202f": " ", "\u2009": " ", "μ": "µ", "“": '"', "”": '"', "‘": "'", "’": "'"}
     | dict.fromkeys("\ufeff\u200b\x1a")
+    | {chr(code + 0xFEE0): chr(code) for code in range(0x21, 0x7F)}  # full-width forms
 )
 
 
@@ -46,4 +48,4 @@ def decode(content: bytes) -> str:
     text = text.rstrip("\0").translate(_LOOKALIKES).replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
     if "\0" in text:
         raise InputError("this is not a format that levrc reads. Save it as a text table, .npz or .mat.")
-    return text
+    return re.sub(r"(?m)^```\w*$", "", text)  # fences that were copied along with an example

@@ -62,16 +62,13 @@ def _protocol(setup: Setup) -> Protocol:
 
 
 def _numeric_rows(lines: list[tuple[int, str]], delimiter: str) -> list[Row]:
-    """The rows from the first that is all numbers; titles and column names come before it."""
+    """The rows from the first that is numbers; titles and column names come before it."""
     for start, (number, line) in enumerate(lines[:100]):
         cells = split_line(line, delimiter)
         while cells and not cells[-1]:
             cells.pop()
-        if (
-            cells
-            and all(map(is_number, cells))
-            and not set(cells) <= MISSING - {"nan"}
-            and line.count(",") <= len(cells)
-        ):
+        numbers = [cell for cell in cells if is_number(cell)]
+        # A frame with one spoilt cell must be reported, not skipped as a title.
+        if len(numbers) > 0.8 * len(cells) and set(numbers) - (MISSING - {"nan"}) and line.count(",") <= len(cells):
             return [(number, cells), *((n, split_line(rest, delimiter)) for n, rest in lines[start + 1 :])]
     return []

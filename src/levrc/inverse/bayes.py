@@ -116,7 +116,7 @@ class Fitter:
             for _ in range(5):
                 factor = cho_factor(curvature + damping * np.diag(_damping_scale(curvature, trust + smallness)))
                 trial, outcome = parameters, predicted
-                # The valley of size against value is narrow and curved. A second step, with the same factor, returns to it.
+                # The valley of size against value is narrow and curved. A second step on one factor returns to it.
                 for _ in range(2):
                     trial = model.limit(trial + cho_solve(factor, descent(trial, outcome)))
                     outcome = predict(trial)

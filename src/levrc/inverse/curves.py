@@ -33,6 +33,10 @@ class Seed:
     doubt: float  # how far off the boundary may be
 
     @property
+    def radius(self) -> float:
+        return float(np.sqrt(abs(polygons.signed_area(self.vertices)) / np.pi))
+
+    @property
     def parameters(self) -> Array:
         vertices = self.vertices if polygons.signed_area(self.vertices) > 0 else self.vertices[::-1]
         coefficients = polygons.resample(vertices, len(_T)) @ _WAVES.conj() / len(_T)
@@ -40,8 +44,10 @@ class Seed:
 
 
 class Curves:
-    def __init__(self, seeds: Sequence[Seed]) -> None:
-        self.seeds = list(seeds)
+    """A later curve covers an earlier one. `soft` widens each edge to the inclusion's radius, which makes it a bump."""
+
+    def __init__(self, seeds: Sequence[Seed], soft: bool = False) -> None:
+        self._edges = [soft * seed.radius for seed in seeds]
         # Place and size are free. Elongation and finer detail each get a scale of their own.
         kind = np.append(-1, np.tile(np.select([np.isin(MODES, (0, 1)), _DETAIL == 2], [-1, 0], 1), 2))
         shape = np.append(1, np.tile(np.minimum(3 / np.maximum(_DETAIL, 1), 1) ** 1.5, 2))
@@ -56,49 +62,48 @@ class Curves:
         )
 
     def conductivity(self, parameters: Array, grid: Grid) -> Array:
-        mu = self._mix(parameters, grid, self._traces(parameters, grid))[0]
+        mu = self._paint(parameters, grid, self._traces(parameters, grid))[0]
         return (1 + mu) / (1 - mu)
 
     def derivative(self, parameters: Array, grid: Grid, jacobian: CellJacobian) -> Array:
         traces = self._traces(parameters, grid)
-        mu, total = self._mix(parameters, grid, traces)
-        rows = []
-        for curve, trace in zip(parameters.reshape(-1, SIZE), traces, strict=True):
-            here, overlap = mu[trace.cells], total[trace.cells]
-            by_motion = trace.slope * (curve[0] - here * (overlap > 1))
-            local = np.column_stack([trace.coverage, by_motion[:, None] * trace.motion()])
-            rows.append(local.T @ jacobian(trace.cells, 2 / (1 - here) ** 2 / np.maximum(overlap, 1)))
-        return np.concatenate(rows)
+        mu, steps = self._paint(parameters, grid, traces)
+        visible, rows = 2 / (1 - mu) ** 2, []  # dσ/dμ, less what later curves hide
+        for trace, step in zip(traces[::-1], steps[::-1], strict=True):
+            local = np.column_stack([trace.coverage, (trace.slope * step)[:, None] * trace.motion()])
+            rows.append(local.T @ jacobian(trace.cells, visible[trace.cells]))
+            visible[trace.cells] *= 1 - trace.coverage
+        return np.concatenate(rows[::-1])
 
     def limit(self, parameters: Array) -> Array:
         limited = parameters.copy()
         limited[::SIZE] = np.clip(limited[::SIZE], -LARGEST_MU, LARGEST_MU)
         return limited
 
-    def draw(self, posterior: Posterior, grid: Grid) -> tuple[Array, Array]:
-        """The expected contrast, whose edges are as soft as they are uncertain, and the sign inside each curve."""
-        contrast, total, sign = np.zeros((3, grid.cell_count))
-        for index, curve in enumerate(posterior.parameters.reshape(-1, SIZE)):
-            trace, own = _Trace(curve, grid, reach=0.12), slice(index * SIZE + 1, (index + 1) * SIZE)
-            motion = trace.motion()
-            doubt = np.sqrt(np.sum(motion @ posterior.covariance[own, own] * motion, axis=1) + 5e-4**2)
-            chance = ndtr(trace.depth / np.minimum(doubt, 0.03))
-            chance[chance < 1e-3] = 0
-            contrast[trace.cells] += chance * 2 * curve[0] / (1 - curve[0])
-            total[trace.cells] += chance
-            sign[trace.cells[trace.depth > 0]] = np.sign(curve[0])
-        return contrast / np.maximum(total, 1), sign
-
     def _traces(self, parameters: Array, grid: Grid) -> list["_Trace"]:
-        return [_Trace(curve, grid) for curve in parameters.reshape(-1, SIZE)]
+        return [_Trace(curve, grid, edge) for curve, edge in zip(parameters.reshape(-1, SIZE), self._edges, strict=True)]
 
-    def _mix(self, parameters: Array, grid: Grid, traces: list["_Trace"]) -> tuple[Array, Array]:
-        """μ of each cell, which mixes linearly in a partly covered one (Maxwell Garnett), and its total coverage."""
-        mu, total = np.zeros((2, grid.cell_count))
+    def _paint(self, parameters: Array, grid: Grid, traces: list["_Trace"]) -> tuple[Array, list[Array]]:
+        """μ of each cell, which mixes linearly in a partly covered one (Maxwell Garnett), and each curve's step."""
+        mu, steps = np.zeros(grid.cell_count), []
         for value, trace in zip(parameters[::SIZE], traces, strict=True):
-            mu[trace.cells] += value * trace.coverage
-            total[trace.cells] += trace.coverage
-        return mu / np.maximum(total, 1), total
+            steps.append(value - mu[trace.cells])
+            mu[trace.cells] += steps[-1] * trace.coverage
+        return mu, steps
+
+
+def draw(posterior: Posterior, grid: Grid) -> tuple[Array, Array]:
+    """The expected contrast, whose edges are as soft as they are uncertain, and the sign inside each curve."""
+    contrast, sign = np.zeros((2, grid.cell_count))
+    for index, curve in enumerate(posterior.parameters.reshape(-1, SIZE)):
+        trace, own = _Trace(curve, grid, edge=0.12), slice(index * SIZE + 1, (index + 1) * SIZE)
+        motion = trace.motion()
+        doubt = np.sqrt(np.sum(motion @ posterior.covariance[own, own] * motion, axis=1) + 5e-4**2)
+        chance = ndtr(trace.depth / np.minimum(doubt, 0.03))
+        chance[chance < 1e-3] = 0
+        contrast[trace.cells] += chance * (2 * curve[0] / (1 - curve[0]) - contrast[trace.cells])
+        sign[trace.cells[trace.depth > 0]] = np.sign(curve[0])
+    return contrast, sign
 
 
 def vertices_of(curve: Array) -> Array:
@@ -110,16 +115,15 @@ def _coefficients(curve: Array) -> Array:
 
 
 class _Trace:
-    """The cells inside one curve or within `reach` of it."""
+    """The cells that one curve covers, when its boundary is a ramp that reaches `edge` to either side."""
 
-    def __init__(self, curve: Array, grid: Grid, reach: float = 0) -> None:
-        edge = EDGE * max(grid.spacing)
-        reach, self._curve, self._vertices = max(reach, edge), curve, vertices_of(curve)
+    def __init__(self, curve: Array, grid: Grid, edge: float) -> None:
+        edge, self._curve, self._vertices = max(edge, EDGE * max(grid.spacing)), curve, vertices_of(curve)
         x, y = self._vertices.real, self._vertices.imag
-        columns = np.flatnonzero((grid.x > x.min() - reach) & (grid.x < x.max() + reach))
-        box = np.ix_(np.flatnonzero((grid.y > y.min() - reach) & (grid.y < y.max() + reach)), columns)
+        columns = np.flatnonzero((grid.x > x.min() - edge) & (grid.x < x.max() + edge))
+        box = np.ix_(np.flatnonzero((grid.y > y.min() - edge) & (grid.y < y.max() + edge)), columns)
         depth, arc = polygons.nearest(self._vertices, grid.points[box])
-        near = (depth > -reach) & grid.inside[box]
+        near = (depth > -edge) & grid.inside[box]
         self.cells, self.depth, self._arc = grid.nearest_cell[box][near], depth[near], arc[near]
         angle = np.pi / 2 * np.clip(self.depth / edge, -1, 1)
         self.coverage, self.slope = (1 + np.sin(angle)) / 2, np.cos(angle) * np.pi / 4 / edge

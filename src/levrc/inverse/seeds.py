@@ -26,8 +26,7 @@ def seeds_from(probabilities: Array, grid: Grid) -> list[Seed]:
             for part in parts:
                 near = ndimage.binary_dilation(part, iterations=4) & (part | (regions == 0))
                 seeds.append(_seed(chance * near, sign, grid))
-    seeds = [seed for seed in seeds if abs(polygons.signed_area(seed.vertices)) > np.pi * SMALLEST_RADIUS**2]
-    return sorted(seeds, key=lambda seed: -abs(polygons.signed_area(seed.vertices)))[:MAX_SEEDS]
+    return sorted((seed for seed in seeds if seed.radius > SMALLEST_RADIUS), key=lambda seed: -seed.radius)[:MAX_SEEDS]
 
 
 def _seed(chance: Array, sign: int, grid: Grid) -> Seed:
@@ -68,4 +67,5 @@ def overlooked(fitter: Fitter, conductivity: Array, residual: Array, fit: Poster
     match, size = effects @ residual, np.maximum(np.sum(free * effects, axis=1), 1e-300)
     best = np.argmax(match**2 / size)
     ring = places[best] + PROBE_RADIUS * np.exp(2j * np.pi * np.arange(32) / 32)
-    return Seed(ring, float(np.clip(match[best] / size[best], -0.1, 0.1)), 0.05), float(match[best] ** 2 / size[best])
+    mu = np.tanh(np.log(conductivity[probes[best]]).mean() / 2 + np.clip(match[best] / size[best], -0.1, 0.1))
+    return Seed(ring, float(mu), 0.05), float(match[best] ** 2 / size[best])

@@ -79,14 +79,16 @@ def on_support(problem: Problem, settings: Settings, support: Array) -> Estimate
 
 
 def network_output(method: str, problem: Problem, settings: Settings) -> Array:
-    """Outputs × rows × columns at the network's own resolution, averaged over the symmetries that it was trained with."""
+    """... × outputs × rows × columns at the network's own size, averaged over the symmetries it was trained with."""
     weights = weights_for(method, problem.calibration.setup, settings.weights)
     from levrc.networks.inference import predict  # here, so that the other methods never load torch
 
     card = weights.card
     inputs = network_inputs(problem, card, Sharpening(**weights.sharpening) if weights.sharpening else None)
     turns = symmetries(problem.calibration.setup.grid(card.pixels)) if card.training["model"]["augment"] else [0]
-    outputs = predict(weights, np.stack([transform(inputs, turn) for turn in turns]))
+    views = np.stack([transform(inputs, turn) for turn in turns])
+    outputs = predict(weights, views.reshape(-1, *views.shape[-3:]))
+    outputs = outputs.reshape(*views.shape[:-3], *outputs.shape[1:])
     return np.mean([restore(output, turn) for output, turn in zip(outputs, turns, strict=True)], axis=0, dtype=float)
 
 

@@ -60,9 +60,19 @@ def reconstruct(
     grid, background = setup.grid(settings.pixels), problem.calibration.background
     contrast = grid.image(estimate.contrast.astype(float), outside=np.nan)
     labels = np.select([estimate.sign < 0, estimate.sign > 0], [1, 2]).astype(np.uint8)
-    recorded = {key: value if value is None else np.asarray(value).item() for key, value in asdict(settings).items()}
+    recorded = {key: np.asarray(value).item() for key, value in asdict(settings).items()}
     return Result(
-        background * (1 + contrast), contrast, grid.image(estimate.support), grid.image(labels), background, unexplained,
-        float(problem.noise), estimate.model, method, recorded | {"weights": weights and str(weights)}, tuple(warnings),
-        setup, measurement.name,
-    )  # fmt: skip
+        conductivity=background * (1 + contrast),
+        contrast=contrast,
+        support=grid.image(estimate.support),
+        labels=grid.image(labels),
+        background=background,
+        misfit=unexplained,
+        noise=float(problem.noise),
+        model=estimate.model,
+        method=method,
+        settings=recorded | {"weights": weights and str(weights)},
+        warnings=tuple(warnings),
+        setup=setup,
+        name=measurement.name,
+    )

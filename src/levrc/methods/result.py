@@ -22,7 +22,7 @@ if TYPE_CHECKING:
 
 FORMAT_VERSION = 1
 _IMAGES = ("conductivity", "contrast", "support", "labels")
-_NUMBERS = ("background", "misfit", "noise")
+_SCALARS = ("background", "misfit", "noise", "model")
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,7 +45,7 @@ class Result:
 
     def save(self, path: str | Path) -> None:
         """Write an .npz file."""
-        _save(path, self, {key: getattr(self, key) for key in (*_IMAGES, *_NUMBERS, "model")}, list(self.warnings))
+        _save(path, self, {key: getattr(self, key) for key in (*_IMAGES, *_SCALARS)}, list(self.warnings))
 
     def plot(self, path: str | Path | None = None) -> "Figure":
         """Draw the conductivity and the labels, and write the picture if a path is given."""
@@ -60,7 +60,7 @@ class Result:
 
 def save_stack(results: Sequence[Result], path: str | Path) -> None:
     """Write the results of many frames to one file, in which every image and number gains a first axis."""
-    arrays = {key: np.stack([getattr(result, key) for result in results]) for key in (*_IMAGES, *_NUMBERS, "model")}
+    arrays = {key: np.stack([getattr(result, key) for result in results]) for key in (*_IMAGES, *_SCALARS)}
     _save(path, results[0], arrays, [list(result.warnings) for result in results])
 
 
@@ -71,22 +71,19 @@ def load_results(path: str | Path) -> list[Result]:
         try:
             check_version("result", stored["format_version"], FORMAT_VERSION)
             settings, setup, warnings = (json.loads(str(stored[key])) for key in ("settings", "setup", "warnings"))
-            frames = (
-                [
-                    ...,
-                ]
-                if stored["contrast"].ndim == 2
-                else list(range(len(stored["contrast"])))
-            )
+            if stored["contrast"].ndim == 2:
+                stored, warnings = stored | {key: stored[key][None] for key in (*_IMAGES, *_SCALARS)}, [warnings]
+            shared: dict[str, Any] = {"method": str(stored["method"]), "name": str(stored["source"]), "setup": parse_setup(setup)}
             return [
                 Result(
                     **{key: stored[key][frame] for key in _IMAGES},
-                    **{key: stored[key][frame].item() for key in (*_NUMBERS, "model")},
-                    method=str(stored["method"]), settings=settings, setup=parse_setup(setup), name=str(stored["source"]),
-                    warnings=tuple(warnings if frame is ... else warnings[frame]),
+                    **{key: stored[key][frame].item() for key in _SCALARS},
+                    **shared,
+                    settings=settings,
+                    warnings=tuple(own),
                 )
-                for frame in frames
-            ]  # fmt: skip
+                for frame, own in enumerate(warnings)
+            ]
         except KeyError as error:
             raise InputError(f"it has no {error}, so it is no result file. Give one that levrc wrote.") from None
 

@@ -39,7 +39,7 @@ def train(config: dict[str, Any]) -> Path:
     """Train, resuming an interrupted run with the same settings. Returns the weights file."""
     _check(config)
     start = None if config["model"]["init"] is None else load_weights(config["model"]["init"])
-    card = _card(config, start)
+    card = card_of(config, start)
     dataset = dataset_of(config)
     name = f"{card.method}-{digest([card.dataset, config['dataset'], config['resume'], card.training])}"
     runs = Path(config["paths"]["runs"])
@@ -112,7 +112,7 @@ def _log_pictures(learner: Learner, data: Data, folder: Path, run: Any) -> None:
     run.log({"val/samples": wandb.Image(str(folder / "samples.png"))})
 
 
-def _card(config: dict[str, Any], start: Weights | None) -> Card:
+def card_of(config: dict[str, Any], start: Weights | None) -> Card:
     settings, recipe = config["model"], recipe_of(config)
     training = {key: config[key] for key in _RECIPE_KEYS}
     if start is not None:

@@ -1,0 +1,1 @@
+"""Speed and memory, beside the usual ways of doing the same work. Run with `make bench`."""

@@ -1,0 +1,79 @@
+"""Print the tables of docs/performance.md. Name `speed` or `scaling` to print only one."""
+
+import os
+import platform
+import sys
+import tempfile
+from pathlib import Path
+
+import numpy as np
+
+import levrc
+from benchmarks import learning, solvers
+from benchmarks.timing import Timing, measure
+
+SAME = 1e-6  # the largest relative difference between two answers to one problem
+SAME_IMAGE = 1e-3  # 20 iterations amplify rounding
+
+
+def speed(folder: Path) -> None:
+    _row("Work", "Baseline", "levrc", "Ratio", "Difference")
+    _row(*["---"] * 5)
+    _compare("Forward, N = 320", measure(solvers.plain_forward, 320), measure(solvers.forward, 320), SAME)
+    ours = measure(solvers.reconstruction, "levr-c")
+    _compare("`levr-c`, N = 80, 20 iterations", measure(solvers.dense_reconstruction), ours, SAME_IMAGE)
+    _compare("`levr-c-plus` against `levr-c`", ours, measure(solvers.reconstruction, "levr-c-plus"))
+    pyeit = measure(solvers.pyeit_jacobian, "square32")
+    _compare("Forward + Jacobian, square", pyeit, measure(solvers.jacobian, "square32"), SAME)
+    _compare("… expanded to pyEIT's 928 rows", pyeit, measure(solvers.jacobian, "square32", True), SAME)
+    pyeit = measure(solvers.pyeit_jacobian, "ktc2023")
+    _compare("Forward + Jacobian, KTC2023 disc", pyeit, measure(solvers.jacobian, "ktc2023"))
+    _compare("Calderón + network, a sample", measure(solvers.plain_forward, 80), measure(solvers.support_in_a_batch))
+    in_memory = measure(learning.training, folder, learning.SAMPLES, True)
+    _compare("Training, a sample", in_memory, measure(learning.training, folder, learning.SAMPLES))
+
+
+def scaling(folder: Path) -> None:
+    _row("Work", "Size", "Time and peak memory")
+    _row(*["---"] * 3)
+    for pixels in (40, 80, 160, 256):
+        _row("`levr-c`", f"N = {pixels}", _shown(measure(solvers.reconstruction, "levr-c", pixels)))
+    for count in (16, 32, 64):
+        timing = measure(solvers.reconstruction, "tikhonov", 80, solvers.with_electrodes(count))
+        _row("`tikhonov`, N = 80", f"{count} electrodes, {count * (count - 1) // 2} numbers", _shown(timing))
+    for name in ("kit4", "act3", "ktc2023"):
+        timing = measure(solvers.reconstruction, "levr-c-plus", 80, levrc.load_setup(name))
+        _row("`levr-c-plus`", f"`{name}`", _shown(timing))
+    for title, prepare in [("Generation, a sample", learning.generation), ("Training, a sample", learning.training)]:
+        for samples in (learning.SAMPLES // 10, learning.SAMPLES):
+            _row(title, f"{samples} samples", _shown(measure(prepare, folder, samples)))
+
+
+def _compare(title: str, baseline: Timing, ours: Timing, tolerance: float | None = None) -> None:
+    difference = None
+    if tolerance is not None:
+        difference = np.linalg.norm(ours.answer - baseline.answer) / np.linalg.norm(baseline.answer)
+        if not difference <= tolerance:
+            raise SystemExit(f"{title}: the answers differ by {difference:.1e}, more than {tolerance:g}.")
+    ratio = baseline.seconds / ours.seconds
+    shown = f"{ratio:.0f}×" if ratio > 10 else f"{ratio:.2f}×"
+    _row(title, _shown(baseline), _shown(ours), shown, "" if difference is None else f"{difference:.0e}")
+
+
+def _shown(timing: Timing) -> str:
+    duration = f"{timing.seconds:.3g} s" if timing.seconds > 0.3 else f"{1e3 * timing.seconds:.3g} ms"
+    return f"{duration}, {timing.megabytes:.0f} MB"
+
+
+def _row(*cells: str) -> None:
+    print("|", " | ".join(cells), "|", flush=True)
+
+
+if __name__ == "__main__":
+    os.environ["TQDM_DISABLE"] = "1"
+    print(f"{platform.system()} on {platform.machine()}, Python {platform.python_version()}, one thread each")
+    for table in (speed, scaling):
+        if table.__name__ in (sys.argv[1:] or [table.__name__]):
+            print()
+            with tempfile.TemporaryDirectory() as scratch:
+                table(Path(scratch))

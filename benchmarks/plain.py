@@ -1,0 +1,74 @@
+"""The textbook forward solve and Gauss-Newton iteration: what the fast paths are timed and tested against."""
+
+import numpy as np
+import skfem
+from scipy import sparse
+from scipy.linalg import cho_factor, cho_solve
+from scipy.sparse.linalg import splu
+from skfem.helpers import dot, grad
+
+from levrc.arrays import Array
+from levrc.geometry.mesh import Mesh
+from levrc.inverse.gauss_newton import DAMPED_BELOW, LARGEST_DROP, MIN_CONDUCTIVITY
+
+_STIFFNESS = skfem.BilinearForm(lambda u, v, w: w["sigma"] * dot(grad(u), grad(v)))
+
+
+class PlainForward:
+    """The gap model by scikit-fem's assembly and SuperLU."""
+
+    def __init__(self, mesh: Mesh) -> None:
+        self.mesh, contacts = mesh, mesh.contacts
+        points = np.stack([mesh.nodes.real, mesh.nodes.imag])
+        triangulation = skfem.MeshTri(points, np.ascontiguousarray(mesh.triangles.T), sort_t=False)
+        self.basis = skfem.Basis(triangulation, skfem.ElementTriP1(), quadrature=(np.full((2, 1), 1 / 3), np.r_[0.5]))
+        lengths = abs(np.diff(mesh.nodes[contacts.edges])) * np.diff(contacts.covered)
+        middle = contacts.covered.mean(axis=1, keepdims=True)
+        loads = np.zeros((len(mesh.nodes), contacts.electrode.max() + 1))
+        np.add.at(loads, (contacts.edges, contacts.electrode[:, None]), lengths * np.hstack([1 - middle, middle]))
+        self.means = loads / loads.sum(axis=0)  # nodes × electrodes
+
+    def fields(self, conductivity: Array, currents: Array) -> Array:
+        stiffness = _STIFFNESS.assemble(self.basis, sigma=conductivity[self.mesh.cell, None]).tocsc()
+        fields = np.zeros((len(self.means), currents.shape[1]))
+        fields[1:] = splu(stiffness[1:, 1:]).solve((self.means @ currents)[1:])
+        return fields
+
+    def voltages(self, conductivity: Array, currents: Array) -> Array:
+        potentials = self.means.T @ self.fields(conductivity, currents)
+        return potentials - potentials.mean(axis=0)
+
+    def jacobian(self, conductivity: Array, currents: Array) -> Array:
+        """Cells × (electrodes × patterns)."""
+        count = len(currents)
+        fields = self.fields(conductivity, np.eye(count) - 1 / count)
+        hats = np.stack([(hat.grad * np.sqrt(self.basis.dx))[..., 0].T for (hat,) in self.basis.basis], axis=-1)
+        slopes = hats @ fields[self.mesh.triangles]
+        by_triangle = -(slopes.transpose(0, 2, 1) @ (slopes @ currents)).reshape(len(slopes), -1)
+        return sparse.csr_array((np.ones(len(slopes)), (self.mesh.cell, np.arange(len(slopes))))) @ by_triangle
+
+
+def dense_gauss_newton(
+    forward: PlainForward, currents: Array, change: Array, penalty: Array, iterations: int, minimiser: bool = False
+) -> Array:
+    """The same steps and step control as levrc's, by Cholesky on the normal equations in pixel space."""
+    contrast = np.zeros(len(penalty))
+    target = change - change.mean(axis=0) + forward.voltages(1 + contrast, currents)
+
+    def assess(contrast: Array) -> tuple[float, Array]:
+        residual = (target - forward.voltages(1 + contrast, currents)).ravel()
+        return float(residual @ residual + minimiser * penalty @ contrast**2), residual
+
+    objective, residual = assess(contrast)
+    for _ in range(iterations):
+        jacobian = forward.jacobian(1 + contrast, currents)
+        normal = jacobian @ jacobian.T
+        normal[np.diag_indices_from(normal)] += penalty / np.minimum((1 + contrast) / DAMPED_BELOW, 1) ** 2
+        factor = cho_factor(normal.T, overwrite_a=True, check_finite=False)
+        step = cho_solve(factor, jacobian @ residual - minimiser * penalty * contrast, check_finite=False)
+        for length in 0.5 ** np.arange(10):
+            trial = np.maximum(contrast + length * step, np.maximum(LARGEST_DROP * (1 + contrast), MIN_CONDUCTIVITY) - 1)
+            if (outcome := assess(trial))[0] <= objective:
+                contrast, (objective, residual) = trial, outcome
+                break
+    return contrast

@@ -1,0 +1,109 @@
+"""The forward solves and reconstructions that are timed."""
+
+from dataclasses import replace
+
+import numpy as np
+
+import levrc
+from benchmarks.plain import PlainForward, dense_gauss_newton
+from benchmarks.timing import Work
+from levrc.arrays import Array
+from levrc.forward.model import Forward, forward_model
+from levrc.forward.response import pack, voltages
+from levrc.geometry.mesh import Contacts, Mesh, build_mesh
+from levrc.geometry.protocol import Protocol
+from levrc.geometry.setup import Electrodes, Setup
+from levrc.inverse.problem import pose
+from levrc.methods.named import learned_support, network_output
+from levrc.methods.settings import Settings
+from levrc.phantoms.families import circles
+
+SQUARE = levrc.load_setup("square32")
+CURRENTS = Protocol(current=0.25).currents(32)
+BATCH = 32
+ADJACENT = Protocol(drive="pairs", measure="pairs", include_driven=False, current=1)
+
+
+def phantom(pixels: int, setup: Setup = SQUARE) -> Array:
+    return 1 + circles(np.random.default_rng(3), setup.outline).with_peak(2).draw(setup.grid(pixels))
+
+
+def measurement(setup: Setup = SQUARE) -> levrc.Measurement:
+    return levrc.simulate(phantom(setup.simulation_pixels, setup), setup, noise=1e-4)
+
+
+def forward(pixels: int) -> Work:
+    model, conductivity = forward_model(SQUARE.electrodes, pixels), phantom(pixels).ravel()
+    return Work(lambda: voltages(model.response(conductivity), CURRENTS))
+
+
+def plain_forward(pixels: int) -> Work:
+    model, conductivity = PlainForward(build_mesh(SQUARE.electrodes, pixels)), phantom(pixels).ravel()
+    return Work(lambda: model.voltages(conductivity, CURRENTS))
+
+
+def reconstruction(method: str, pixels: int = 80, setup: Setup = SQUARE) -> Work:
+    data = measurement(setup)
+    return Work(lambda: levrc.reconstruct(data, method, pixels=pixels), lambda result: result.contrast.ravel())
+
+
+def dense_reconstruction() -> Work:
+    problem, settings = pose(measurement()), Settings(80)
+    model = PlainForward(build_mesh(SQUARE.electrodes, 80))
+    penalty = np.where(learned_support(problem, settings), settings.alpha, 1) * SQUARE.grid(80).cell_area
+    return Work(lambda: dense_gauss_newton(model, CURRENTS, problem.change, penalty, settings.iterations))
+
+
+def support_in_a_batch() -> Work:
+    data = measurement()
+    frames = np.stack([data.voltages] * BATCH)
+    return Work(lambda: network_output("levr-c", pose(data, frames=frames), Settings(80)), count=BATCH)
+
+
+def with_electrodes(count: int) -> Setup:
+    return replace(SQUARE, electrodes=Electrodes.evenly_spaced(SQUARE.outline, count, 4 / count, 1, model="gap"))
+
+
+def jacobian(name: str, expanded: bool = False) -> Work:
+    """For each triangle. levrc works with the 496 independent rows; `expanded` also times the map to the protocol."""
+    setup, protocol, mesh, conductivity = _by_triangle(name)
+    model = Forward(mesh, setup.electrodes.model)
+    channel, pattern = protocol.recording_order(32)
+    outer = np.einsum("in,jn->nij", model.basis.T @ protocol.channels(32)[:, channel],
+                      model.basis.T @ protocol.currents(32)[:, pattern])  # fmt: skip
+    to_protocol = pack(outer + outer.transpose(0, 2, 1) * (1 - np.eye(31)))
+    if expanded:
+        return Work(lambda: to_protocol @ model.jacobian(model.solve(conductivity)).T, lambda rows: rows[::7])
+    return Work(lambda: model.jacobian(model.solve(conductivity)), lambda rows: to_protocol[::7] @ rows.T)
+
+
+def pyeit_jacobian(name: str) -> Work:
+    from pyeit.eit.fem import EITForward
+    from pyeit.eit.protocol import PyEITProtocol
+    from pyeit.mesh import PyEITMesh
+
+    setup, protocol, mesh, conductivity = _by_triangle(name)
+    currents, channels = protocol.currents(32), protocol.channels(32)
+    drives, senses = (np.stack([m.argmax(axis=0), m.argmin(axis=0)], axis=1) for m in (currents, channels))
+    order = protocol.recording_order(32)[0].reshape(len(drives), -1)
+    nodes = np.stack([mesh.nodes.real, mesh.nodes.imag], axis=1)
+    at = abs(mesh.nodes[:, None] - setup.electrodes.points).argmin(axis=0)
+    ground = int(abs(mesh.nodes).argmin())
+    model = EITForward(
+        PyEITMesh(nodes, mesh.triangles, conductivity, at, ground), PyEITProtocol(drives, senses[order], order >= 0)
+    )
+    return Work(model.compute_jac, lambda outcome: -outcome[0][::7])  # pyEIT leaves out the minus sign
+
+
+def _by_triangle(name: str) -> tuple[Setup, Protocol, Mesh, Array]:
+    """One conductivity for each triangle. On the square the electrodes are points, which is all that pyEIT has."""
+    setup = levrc.load_setup(name)
+    mesh = build_mesh(setup.electrodes, 80)
+    conductivity = phantom(80, setup)[setup.grid(80).inside][mesh.cell]
+    mesh = replace(mesh, cell=np.arange(len(mesh.cell)), cell_count=len(mesh.cell))
+    if setup.electrodes.model == "complete":
+        return setup, setup.protocol or ADJACENT, mesh, conductivity
+    at = abs(mesh.nodes[:, None] - setup.electrodes.points).argmin(axis=0)
+    edges = [next(t[t != node][0] for t in mesh.triangles if node in t) for node in at]
+    points = Contacts(np.stack([at, edges], axis=1), np.tile([0, 1e-13], (32, 1)), np.arange(32))
+    return setup, ADJACENT, replace(mesh, contacts=points), conductivity

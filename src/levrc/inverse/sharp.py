@@ -1,0 +1,77 @@
+"""Fitting sharp inclusions: dropping those that the data do not support, and adding those that they ask for."""
+
+from dataclasses import dataclass
+from itertools import permutations
+
+import numpy as np
+
+from levrc.arrays import Array
+from levrc.geometry import polygons
+from levrc.inverse.bayes import Fitter, Posterior
+from levrc.inverse.curves import SIZE, Curves, Seed, vertices_of
+from levrc.inverse.seeds import MAX_SEEDS, SMALLEST_RADIUS, overlooked
+
+STEPS = 18
+SIGNIFICANT = 25  # squared standard deviations that a new inclusion must explain
+
+
+@dataclass(frozen=True, eq=False)
+class Sharp:
+    seeds: list[Seed]
+    posterior: Posterior | None  # None for the empty domain
+    residual: Array
+    noise: float
+    evidence: float
+
+    @property
+    def curves(self) -> Array:
+        return np.zeros((0, SIZE)) if self.posterior is None else self.posterior.parameters.reshape(-1, SIZE)
+
+    @property
+    def terraced(self) -> bool:
+        """Whether one curve lies mostly on another, which is how sharp curves imitate a slope."""
+        outlines = [vertices_of(curve) for curve in self.curves]
+        return any((polygons.nearest(a, b)[0] > 0).mean() > 0.4 for a, b in permutations(outlines, 2))
+
+
+def fit_sharp(fitter: Fitter, seeds: list[Seed], start: Array | None = None) -> Sharp:
+    """Fit, and fit again without any curve that has vanished."""
+    if not seeds:
+        noise = max(fitter.noise, float(np.sqrt(np.mean(fitter.data**2))))
+        evidence = -np.sum(fitter.data**2) / noise**2 / 2 - len(fitter.data) * np.log(noise)
+        return Sharp([], None, fitter.data, noise, float(evidence))
+    start = np.concatenate([seed.parameters for seed in seeds]) if start is None else start
+    fit = fitter.fit(Curves(seeds), start, STEPS)
+    curves = fit.parameters.reshape(-1, SIZE)
+    areas = np.array([polygons.signed_area(vertices_of(curve)) for curve in curves])
+    present = (abs(curves[:, 0]) > 2 * np.sqrt(np.diag(fit.covariance)[::SIZE])) & (areas > SMALLEST_RADIUS**2)
+    if present.all():
+        return Sharp(seeds, fit, fit.residual, fit.noise, fit.evidence)
+    return fit_sharp(fitter, [seeds[index] for index in np.flatnonzero(present)], curves[present].ravel())
+
+
+def add_overlooked(fitter: Fitter, sharp: Sharp) -> Sharp:
+    for _ in range(min(2, MAX_SEEDS - len(sharp.seeds))):
+        parameters, conductivity = sharp.curves.ravel(), np.ones(fitter.grid.cell_count)
+        if sharp.seeds:
+            conductivity = Curves(sharp.seeds).conductivity(parameters, fitter.grid)
+        seed, gain = overlooked(fitter, conductivity, sharp.residual, sharp.posterior)
+        if gain < SIGNIFICANT * sharp.noise**2:
+            break
+        larger = fit_sharp(fitter, [*sharp.seeds, seed], np.append(parameters, seed.parameters))
+        if larger.evidence < sharp.evidence + 5:
+            break
+        sharp = larger
+    return sharp
+
+
+def softer_fits_better(fitter: Fitter, sharp: Sharp) -> bool:
+    """Whether bumps in the same places explain the data better. They have as many parameters, so the test is fair."""
+    if not sharp.seeds:
+        return False
+    outlines = [(vertices_of(curve), curve[0]) for curve in sharp.curves]
+    # Each starts smaller and stronger, which keeps its effect.
+    seeds = [Seed(0.8 * v + 0.2 * v.mean(), float(np.tanh(1.4 * np.arctanh(mu))), 0.05) for v, mu in outlines]
+    start = np.concatenate([seed.parameters for seed in seeds])
+    bumps = fitter.fit(Curves(seeds, soft=True), Curves(seeds).limit(start), steps=5, correct_every=5)
+    return bool(np.sum(bumps.residual**2) < np.sum(sharp.residual**2) - 4 * sharp.noise**2)

@@ -1,0 +1,64 @@
+import json
+import re
+import shutil
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from levrc.evaluation.report import percent_interval
+from levrc.evaluation.run import evaluate
+from levrc.evaluation.scores import relative_error, split_errors
+from levrc.methods.catalogue import FOLDER
+from tests.support import ROOT, configured, kill_when
+
+SMALL = ["solver.iterations=2", "parallel.workers=1"]
+
+
+def test_errors_follow_the_papers_formulas():
+    true, found = np.array([2.0, 0, 0, 0]), np.array([1.0, 0, 0.3, 0.4])
+    assert relative_error(found, true) == pytest.approx(np.sqrt(1.25 / 12))
+    assert split_errors(found, true, true != 0) == pytest.approx((1, 0.5))
+    assert percent_interval(pd.Series([0.1, 0.2, 0.3])) == "20.00 ± 24.84"  # t = 4.303 for two degrees of freedom
+
+
+def test_every_study_reaches_the_report(tmp_path):
+    weights = shutil.copy(FOLDER / "square.safetensors", tmp_path / "<b>mine.safetensors")
+    config = configured("evaluate", tmp_path, *SMALL, "phantoms=1", "alphas=[1e-2,1e-3]", "noise_levels=[1e-4,1e-2]")
+    config["weights"]["levr-c"] = str(weights)
+    report = evaluate(config)
+    page, metrics = report.read_text(), json.loads((report.parent / "metrics.json").read_text())
+    assert re.findall(r'<h2 id="(.*?)"', page) == config["studies"]
+    assert "&lt;b&gt;mine" in page and not re.search(r'(src|href)="(?!data:|#)', page)
+    samples = pd.read_csv(report.parent / "samples" / "cases.csv").set_index(["set", "method"])["error"]
+    assert metrics["cases"]["case-1.3/levr-c"] == pytest.approx(100 * samples["case-1.3", "levr-c"], abs=1e-3)
+    assert metrics["appendix"]["bound_share"] < 1
+
+    # The published figures must still be what the code and the shipped weights give.
+    published = pd.read_csv(ROOT / "results" / "samples" / "cases.csv").query("phantom == 0")
+    for method in ("calderon", "deep-calderon", "levr-c-plus"):
+        expected = published.set_index(["set", "method"])["error"]["case-1.1", method]
+        assert samples["case-1.1", method] == pytest.approx(expected, abs=0.005)
+
+
+def test_the_tank_study_scores_each_level(shared, tmp_path):
+    options = ["studies=[tank]", "methods=[calderon]", "tank.levels=[1,7]", f"tank.folder={shared / 'ktc2023'}"]
+    report = evaluate(configured("evaluate", tmp_path, *SMALL, "logger=csv", *options))
+    scores = pd.read_csv(report.parent / "samples" / "tank.csv").groupby("level")["score"]
+    assert scores.size().to_dict() == {1: 4, 7: 4} and scores.mean()[1] > scores.mean()[7]
+
+
+def test_killed_evaluation_resumes_to_the_same_table(tmp_path):
+    options = [*SMALL, "logger=csv", "studies=[cases]", "methods=[calderon]", "phantoms=3"]
+
+    def finished():
+        return {path: path.stat().st_mtime_ns for path in tmp_path.glob("artifacts/trials/[!.]*")}
+
+    kill_when(lambda: len(finished()) > 3, "evaluate", *options, f"paths.test_sets={ROOT / 'data'}", cwd=tmp_path)
+    kept = finished()
+    resumed, unbroken = (
+        pd.read_csv(evaluate(configured("evaluate", folder, *options)).parent / "samples/cases.csv").drop(columns="seconds")
+        for folder in (tmp_path, tmp_path / "again")
+    )
+    pd.testing.assert_frame_equal(resumed, unbroken)
+    assert kept.items() < finished().items()

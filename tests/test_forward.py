@@ -1,0 +1,110 @@
+import numpy as np
+import pytest
+
+import levrc
+from benchmarks.plain import PlainForward
+from levrc.forward.model import Forward, forward_model
+from levrc.forward.noise import add_noise
+from levrc.forward.response import voltages
+from levrc.geometry.mesh import Contacts, Mesh, build_mesh
+from levrc.geometry.outline import Disc
+from levrc.geometry.protocol import trigonometric_patterns
+from levrc.geometry.setup import Electrodes
+from tests.support import ROOT, disc
+
+SETUPS = ["square32", "kit4", ROOT / "examples" / "chest.yaml"]
+
+
+def difference(ours, theirs):
+    return np.linalg.norm(ours - theirs) / np.linalg.norm(theirs)
+
+
+@pytest.mark.parametrize("case", [2, 3, 4])
+def test_matches_the_independent_simulator(shared, case):
+    truth = np.load(shared / "square32" / f"contrast{case}_truth.npz")
+    measurement = levrc.simulate(truth["conductivity_fine"], "square32")
+    assert difference(measurement.voltages, truth["clean_voltages"]) < 1e-8
+    assert np.allclose(measurement.currents, np.load(shared / "square32" / "reference.npz")["currents"])
+
+
+def test_matches_eidors_with_complete_electrodes(shared):
+    eidors = np.load(shared / "eidors" / "square_cem.npz")
+    nodes, triangles = eidors["nodes"] @ [1, 1j], eidors["triangles"].astype(int)
+    along = [row[np.argsort(np.angle(nodes[row] / nodes[row].mean()))] for row in eidors["electrode_nodes"]]
+    edges = np.concatenate([np.stack([row[:-1], row[1:]], axis=1) for row in along])
+    contacts = Contacts(edges, np.tile([0.0, 1.0], (len(edges), 1)), np.repeat(np.arange(32), 4))
+    forward = Forward(Mesh(nodes, triangles, np.arange(len(triangles)), len(triangles), contacts), "complete")
+    contact, currents = float(eidors["contact_impedance"]), eidors["currents"]
+    solution = forward.solve(eidors["conductivity"], contact)
+    assert difference(voltages(solution.response, currents), eidors["voltages"]) < 1e-8
+    assert difference(voltages(forward.response(1.0, contact), currents), eidors["voltages_homogeneous"]) < 1e-8
+    product = voltages(eidors["direction"] @ forward.jacobian(solution), currents)
+    assert difference(product, eidors["jacobian_times_direction"]) < 1e-8
+
+
+def concentric_voltages(electrodes, currents, radius, conductivity):
+    """The gap model's Fourier series."""
+    n = np.arange(1, 200_000)[:, None]
+    reflection = (1 - conductivity) / (1 + conductivity) * radius ** (2.0 * n)
+    gain = (1 + reflection) / (1 - reflection) / (np.pi * n) * np.sinc(n * electrodes.widths[0] / (2 * np.pi)) ** 2
+    waves = np.exp(1j * n * np.array(electrodes.centres))
+    return (waves.conj().T @ (gain * waves)).real @ currents
+
+
+@pytest.mark.parametrize(("conductivity", "order"), [(1.0, 1.55), (4.0, 0.9)])
+def test_converges_to_the_concentric_disc(conductivity, order):
+    """h² log h, since the current jumps at each electrode's ends. A circle drawn in pixels brings that down to h."""
+    electrodes = Electrodes.evenly_spaced(Disc(), 8, 0.4, model="gap")
+    currents, sizes = trigonometric_patterns(8)[:, :4], [40, 80, 160, 320]
+    exact, errors = concentric_voltages(electrodes, currents, 0.5, conductivity), []
+    for size in sizes:
+        grid = disc().grid(size)
+        cells = np.where(abs(grid.points[grid.inside]) < 0.5, conductivity, 1)
+        errors.append(difference(voltages(forward_model(electrodes, size).response(cells), currents), exact))
+    assert -np.polyfit(np.log(sizes), np.log(errors), 1)[0] > order
+    assert errors[-1] < 1e-3
+
+
+@pytest.mark.parametrize("name", SETUPS)
+def test_elimination_equals_superlu(name):
+    mesh = build_mesh(levrc.load_setup(name).electrodes, 36)
+    conductivity = np.random.default_rng(0).uniform(0.1, 5, mesh.cell_count)
+    currents = trigonometric_patterns(mesh.contacts.electrode.max() + 1)
+    ours = voltages(Forward(mesh, "gap").solve(conductivity).response, currents)
+    assert difference(ours, PlainForward(mesh).voltages(conductivity, currents)) < 1e-10
+
+
+@pytest.mark.parametrize("name", SETUPS)
+def test_cached_uniform_pieces_change_nothing(name):
+    setup = levrc.load_setup(name)
+    forward, points = forward_model(setup.electrodes, 64), setup.grid(64).points[setup.grid(64).inside]
+    conductivity = np.where(abs(points - 0.2) < 0.45, 7.0, 1.3)
+    assert difference(forward.response(conductivity, 0.05), forward.solve(conductivity, 0.05).response) < 1e-10
+
+
+@pytest.mark.parametrize("name", SETUPS)
+def test_jacobian_matches_finite_differences(name):
+    forward, rng = forward_model(levrc.load_setup(name).electrodes, 32), np.random.default_rng(1)
+    conductivity, direction = rng.uniform(0.5, 3, forward.mesh.cell_count), rng.normal(size=forward.mesh.cell_count)
+    slope = (forward.response(conductivity + 1e-4 * direction) - forward.response(conductivity - 1e-4 * direction)) / 2e-4
+    assert difference(direction @ forward.jacobian(forward.solve(conductivity)), slope) < 1e-6
+
+
+def test_voltages_are_in_physical_units():
+    """Between electrodes that cover two opposite sides of a box, Ohm's law is exact."""
+    from levrc.formats.setup_file import parse_setup
+
+    setup = parse_setup({
+        "outline": {"shape": "rectangle", "width": 0.4, "depth": 0.1},
+        "height": 0.05,
+        "electrodes": {"angles": [0, 90, 180, 270], "width": [0.1, 1e-4, 0.1, 1e-4], "contact_impedance": 0.01},
+        "protocol": {"drive_pairs": [[1, 3]], "measure_pairs": [[1, 3], [1, 2]], "current": 0.002},
+    })  # fmt: skip
+    resistance = (0.4 / 0.25 + 2 * 0.01) / (0.1 * 0.05)
+    measured = levrc.simulate(np.full((40, 40), 0.25), setup).voltages[:, 0]
+    assert measured == pytest.approx([0.002 * resistance, 0.001 * resistance], rel=1e-4)
+
+
+def test_noise_follows_each_patterns_largest_voltage():
+    clean = np.linspace(-1, 0.5, 20_000)[:, None] * [1, 10]
+    assert (add_noise(clean, 0.01, np.random.default_rng(0)) - clean).std(axis=0) == pytest.approx([0.01, 0.1], rel=0.03)

@@ -1,0 +1,43 @@
+"""Installing outside the checkout. The new environment borrows this one's libraries, but never its levrc."""
+
+import shutil
+import sys
+import sysconfig
+
+import pytest
+
+import levrc
+from tests.support import ROOT, TINY, centre_of, disc, run, with_rod
+
+
+@pytest.mark.parametrize("route", ["wheel", "git"])
+def test_an_installed_levrc_works(tmp_path, route):
+    source, environment = tmp_path / "source", tmp_path / "environment"
+    for name in ("src", "conf"):
+        shutil.copytree(ROOT / name, source / name, ignore=shutil.ignore_patterns("__pycache__"))
+    for name in ("pyproject.toml", "README.md", "LICENSE", ".gitignore"):
+        shutil.copy(ROOT / name, source)
+    run(sys.executable, "-m", "venv", "--without-pip", environment, cwd=tmp_path)
+    (packages,), python = environment.glob("lib/*/site-packages"), environment / "bin" / "python"
+    (packages / "borrowed.pth").write_text(sysconfig.get_path("purelib"))
+    offline = ["--no-deps", "--no-index", "--no-build-isolation", "--disable-pip-version-check"]
+    if route == "wheel":
+        run(python, "-m", "pip", "wheel", *offline, source, cwd=tmp_path)
+        (requirement,) = tmp_path.glob("*.whl")
+    else:
+        for command in ["init", "add .", "-c user.name=levrc -c user.email=levrc@example.invalid commit -m copy"]:
+            run("git", *command.split(), cwd=source)
+        requirement = f"git+{source.as_uri()}"
+    run(python, "-m", "pip", "install", *offline, "--ignore-installed", requirement, cwd=tmp_path)
+    shutil.rmtree(source)
+    assert str(packages) in run(python, "-c", "import levrc; print(levrc.__file__)", cwd=tmp_path)
+
+    levrc.save(with_rod(disc()), tmp_path / "rod.npz")
+    command = environment / "bin" / "levrc"
+    run(command, "reconstruct", "rod.npz", cwd=tmp_path)
+    assert abs(centre_of(levrc.load_results(tmp_path / "outputs" / "rod.npz")[0], 1) - (0.4 + 0.3j)) < 0.05
+    if route == "wheel":
+        run(command, "train", *TINY, "logger=csv", "export=mine.safetensors", cwd=tmp_path)
+        options = ["studies=[training]", "methods=[levr-c]", "weights.levr-c=mine.safetensors", "logger=csv"]
+        run(command, "evaluate", *options, cwd=tmp_path)
+        assert "mine.safetensors" in (tmp_path / "artifacts" / "evaluation" / "report.html").read_text()

@@ -1,0 +1,128 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+import levrc
+from benchmarks.plain import PlainForward, dense_gauss_newton
+from levrc.geometry.mesh import build_mesh
+from levrc.inverse.bayes import Fitter
+from levrc.inverse.curves import Curves, Seed
+from levrc.inverse.diagnosis import diagnose
+from levrc.inverse.gauss_newton import gauss_newton
+from levrc.inverse.problem import pose
+from levrc.inverse.smooth import Smooth
+from tests.support import centre_of, disc, with_rod
+
+SQUARE = levrc.load_setup("square32")
+PROTOCOLS = {
+    "adjacent": {"drive": "pairs", "include_driven": False},
+    "skip": {"drive": "pairs", "drive_skip": 4, "measure_skip": 4},
+    "all-against-one": {"drive": "all-against-one"},
+    "trigonometric": {"drive": "trigonometric"},
+}
+
+
+@pytest.mark.parametrize("update", ["published", "minimiser"])
+@pytest.mark.parametrize("mixed_precision", [False, True])
+def test_data_space_steps_equal_the_dense_normal_equations(update, mixed_precision):
+    measurement, grid = with_rod(SQUARE, noise=1e-4), SQUARE.grid(32)
+    support = (abs(grid.points - 0.4 - 0.3j) < 0.3).ravel()
+    ours = gauss_newton(pose(measurement), 32, support, 1e-3, 4, update, mixed_precision).contrast
+    plain, change = PlainForward(build_mesh(SQUARE.electrodes, 32)), measurement.voltages - measurement.reference
+    penalty = np.where(support, 1e-3, 1) * grid.cell_area
+    dense = dense_gauss_newton(plain, measurement.currents, change, penalty, 4, update == "minimiser")
+    assert np.linalg.norm(ours - dense) < (1e-4 if mixed_precision else 1e-7) * np.linalg.norm(dense)
+
+
+def test_conductivity_stays_positive_around_an_insulator():
+    result = levrc.reconstruct(with_rod(SQUARE, 0.7, value=1e-4), "tikhonov", pixels=32, alpha=1e-6)
+    assert 0 < result.conductivity.min() < 0.2
+
+
+@pytest.mark.parametrize("method", ["calderon", "tikhonov", "levr-c", "levr-c-plus"])
+@pytest.mark.parametrize(
+    ("count", "protocol", "placement"),
+    [
+        (16, "adjacent", {"first_angle": 90, "direction": "clockwise"}),
+        (19, "skip", {"first_angle": -40}),
+        (24, "all-against-one", {}),
+        (32, "trigonometric", {"first_angle": 200, "direction": "clockwise"}),
+    ],
+)
+def test_a_rod_is_found_in_place_under_any_protocol(method, count, protocol, placement):
+    measurement = with_rod(disc(count, PROTOCOLS[protocol], **placement), noise=2e-4)
+    result = levrc.reconstruct(measurement, method, pixels=40, iterations=4)
+    assert abs(centre_of(result, 1) - (0.4 + 0.3j)) < (0.04 if method == "levr-c-plus" else 0.12)
+    assert result.background == pytest.approx(0.3, rel=0.03)
+
+
+def test_missing_electrodes_leave_the_rod_in_place():
+    result = levrc.reconstruct(with_rod(disc(), value=5, noise=2e-4).without([7, 8, 12]))
+    assert abs(centre_of(result, 2) - (0.4 + 0.3j)) < 0.05
+    assert not (result.labels == 1).any()
+
+
+def test_calderon_recovers_the_integral_of_a_faint_contrast():
+    bump = 0.01 * np.exp(-abs(SQUARE.grid(160).points + 0.2j) ** 2 / 0.35**2)
+    image = levrc.reconstruct(levrc.simulate(1 + bump, SQUARE), "calderon").contrast
+    assert np.linalg.norm(image - bump[::2, ::2]) < 0.25 * np.linalg.norm(bump[::2, ::2])
+
+
+def test_the_contact_impedance_is_fitted_to_the_reference():
+    truth = disc(protocol={"drive": "trigonometric"}, contact_impedance=0.05)
+    calibration = pose(replace(with_rod(truth), setup=disc())).calibration
+    assert calibration.background == pytest.approx(0.3, rel=0.01)
+    assert calibration.contact == pytest.approx(0.05 * 0.3 / 0.1, rel=0.2)
+
+
+@pytest.mark.parametrize("level", [1e-4, 1e-2])
+def test_reciprocity_gives_the_noise_level(level):
+    assert pose(with_rod(SQUARE, noise=level)).noise == pytest.approx(level, rel=0.15)
+
+
+def _ring(centre, radius):
+    return centre + radius * np.exp(2j * np.pi * np.arange(64) / 64)
+
+
+@pytest.mark.parametrize("kind", ["sharp", "soft", "smooth"])
+def test_models_match_finite_differences(kind):
+    fitter, rng = Fitter(pose(with_rod(SQUARE)), 48, 48), np.random.default_rng(0)
+    seeds = [Seed(_ring(0.2, 0.4), 0.4, 0.05), Seed(_ring(0.45 + 0.2j, 0.25), -0.3, 0.05)]
+    model, parameters = Curves(seeds, kind == "soft"), np.concatenate([seed.parameters for seed in seeds])
+    if kind == "smooth":
+        model = Smooth(abs(fitter.grid.points) < 0.5, fitter.grid)
+        parameters = 0.03 * rng.normal(size=len(model.prior.guess))
+    step = 1e-6 * rng.normal(size=len(parameters))
+    ahead, behind = (fitter.change(model.conductivity(parameters + s, fitter.grid), fitter.grid) for s in (step, -step))
+    by_cell = fitter.cell_jacobian(model.conductivity(parameters, fitter.grid))
+    ours = step @ model.derivative(parameters, fitter.grid, by_cell)
+    assert np.linalg.norm(ours - (ahead - behind) / 2) < 0.02 * np.linalg.norm(ours)
+
+
+def dead(measurement, electrode):
+    """The electrode's amplifier reads zero."""
+    potentials = np.linalg.pinv(measurement.channels.T) @ measurement.voltages
+    potentials[electrode - 1] = 0
+    return replace(measurement, voltages=measurement.channels.T @ potentials)
+
+
+@pytest.mark.parametrize("protocol", ["skip", "trigonometric", "all-against-one"])
+def test_a_dead_electrode_is_named_and_a_sound_device_is_not_blamed(protocol):
+    sound = with_rod(disc(protocol=PROTOCOLS[protocol]), noise=1e-3)
+    assert diagnose(sound, pose(sound)).suspects == ()
+    assert "--drop 6" in levrc.reconstruct(dead(sound, 6), "calderon").warnings[0]
+
+
+def test_dropping_a_dead_electrode_mends_the_image():
+    result = levrc.reconstruct(dead(with_rod(disc(), noise=2e-4), 6).without([6]))
+    assert result.warnings == ()
+    assert abs(centre_of(result, 1) - (0.4 + 0.3j)) < 0.05
+
+
+def test_a_result_that_does_not_explain_the_data_says_so():
+    measurement = with_rod(disc(), noise=1e-4)
+    change = np.random.default_rng(0).normal(size=(16, 16))
+    change = measurement.channels.T @ (change + change.T) @ measurement.currents  # reciprocal, but of no conductivity
+    spoiled = measurement.voltages + 0.05 * change * abs(measurement.voltages).max() / abs(change).max()
+    assert any("does not explain" in text for text in levrc.reconstruct(replace(measurement, voltages=spoiled)).warnings)

@@ -1,0 +1,117 @@
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+import levrc
+from levrc.formats.numbers import parse_rows
+from tests.support import disc, table_rows, with_rod
+
+SETUP = disc(8)
+ROD = with_rod(SETUP)
+HEADER = ["source", "sink", "plus", "minus", "current", "voltage"]
+
+
+def image(measurement):
+    return np.nan_to_num(levrc.reconstruct(measurement, "calderon", pixels=16).contrast)
+
+
+def text_of(rows, header=HEADER, separator=","):
+    return "".join(separator.join(map(str, row)) + "\n" for row in [header, *rows])
+
+
+def test_a_table_gives_the_image_of_the_native_data(tmp_path):
+    (tmp_path / "data.csv").write_text(text_of(table_rows(ROD)))
+    (tmp_path / "empty.csv").write_text(text_of(table_rows(ROD, ROD.reference)[::-1]))
+    assert np.allclose(image(levrc.load(tmp_path / "data.csv", tmp_path / "empty.csv", SETUP)), image(ROD), atol=1e-6)
+
+
+@given(
+    encoding=st.sampled_from(["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "cp1252"]),
+    style=st.sampled_from([(",", "."), (";", ","), (";", "."), ("\t", ","), ("\t", "."), (" ", "."), ("  ", ",")]),
+    ending=st.sampled_from(["\n", "\r\n", "\r", "\n\n"]),
+    title=st.sampled_from(["", "Cuve n° 2, mardi\n", "# exported\n\n"]),
+    case=st.sampled_from([str.lower, str.upper, str.title]),
+    milli=st.booleans(),
+    seed=st.integers(0, 1000),
+)
+def test_a_table_reads_alike_however_it_was_saved(tmp_path_factory, encoding, style, ending, title, case, milli, seed):
+    folder, rng = tmp_path_factory.mktemp("table"), np.random.default_rng(seed)
+    (folder / "clean.csv").write_text(text_of(table_rows(ROD)))
+    factor, header = (1e3, [*HEADER[:4], "current (mA)", "voltage [mV]"]) if milli else (1, HEADER)
+    rows = [
+        (b, a, c, d, factor * current, -factor * voltage) if rng.random() < 0.3 else (a, b, c, d, factor * current, factor * voltage)
+        for a, b, c, d, current, voltage in table_rows(ROD)
+    ]  # fmt: skip
+    columns = rng.permutation(6)
+    rows = [[str(rows[n][c]).replace(".", style[1]) for c in columns] for n in rng.permutation(len(rows))]
+    text = title + text_of(rows, [case(header[c]) for c in columns], style[0])
+    (folder / "saved.txt").write_bytes(text.replace("\n", ending).encode(encoding))
+    clean, saved = (levrc.load(folder / name, setup=SETUP) for name in ("clean.csv", "saved.txt"))
+    assert np.allclose(saved.currents, clean.currents) and np.allclose(saved.voltages, clean.voltages)
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("source,sink,plus,minus,curent,voltage\n1,2,3,4,1,1\n", "Is 'curent' meant"),
+        ("source,sink,plus,minus,current,voltage\n0,1,2,3,1,1\n", "line 2: electrodes must be numbered from 1"),
+        ("source,sink,plus,minus,current,voltage\n1,2,3,4,1,1\n1,2,4\n", "line 3 has 3 cells"),
+        ("source,sink,plus,minus,current,voltage\n1,2,3,4,0,001,0,5\n", "decimal commas"),
+        ("source,sink,plus,minus,current,voltage (kg)\n1,2,3,4,1,1\n", "unit of column"),
+        ("source,sink,plus,minus,current,voltage\n1,2,3,4,1,OVER\n", "line 2: 'over' is not a number"),
+        ("source\tsink\tplus\tminus\tcurrent\tvoltage\n1\t2\t3\t4\t1\t1,234\n", "decimal mark or a thousands mark"),
+        ("#DIV/0!" + ",1" * 63 + "\n1" + ",1" * 63, "line 1: .* is not a number"),
+        ("1,2,3\n", "has 64 values a frame"),
+        ("Dear diary\n", "neither numbers nor a table"),
+    ],
+)
+def test_a_faulty_table_is_refused_with_its_cause(tmp_path, text, message):
+    (tmp_path / "data.csv").write_text(text)
+    with pytest.raises(levrc.InputError, match=rf"data\.csv: .*{message}"):
+        levrc.load(tmp_path / "data.csv", setup=SETUP)
+
+
+def test_units_may_stand_in_a_row_of_their_own(tmp_path):
+    rows = [(*row[:5], 1e3 * row[5]) for row in table_rows(ROD)]
+    (tmp_path / "data.csv").write_text(text_of([["", "", "", "", "A", "mV"], *rows]))
+    assert np.nanmax(abs(levrc.load(tmp_path / "data.csv", setup=SETUP).voltages)) == pytest.approx(ROD.voltages.max())
+
+
+def test_other_cells_settle_what_a_comma_means():
+    assert parse_rows([(1, ["1,234", "0,5"])], "\t").tolist() == [[1.234, 0.5]]
+    assert parse_rows([(1, ["1,234", "0.5"])], "\t").tolist() == [[1234, 0.5]]
+
+
+def device_vector(potentials, skip, rotating, driven):
+    """What a device with adjacent measurement sends, written out from the manual's description."""
+    count, values = len(potentials), []
+    for source in range(count):
+        for step in range(count):
+            plus = (source * rotating + step) % count
+            pair = [plus, (plus + 1) % count]
+            if driven or not {*pair} & {source, (source + 1 + skip) % count}:
+                values.append(potentials[pair[0], source] - potentials[pair[1], source])
+    return np.array(values)
+
+
+@pytest.mark.parametrize("rotating", [False, True])
+@pytest.mark.parametrize(("skip", "driven", "magnitudes"), [(0, False, False), (0, True, True), (2, False, False)])
+def test_bare_vectors_follow_the_named_protocol(tmp_path, skip, rotating, driven, magnitudes):
+    potentials = with_rod(disc(8, {"drive_skip": skip, "measure": "electrodes"})).voltages
+    protocol = {"drive_skip": skip, "include_driven": driven, "magnitudes": magnitudes, "voltage_unit": 1e-3}
+    setup = disc(8, protocol | {"order": "rotating" if rotating else "fixed"})
+    vector = 1e3 * device_vector(potentials, skip, rotating, driven)
+    np.savetxt(tmp_path / "column.txt", abs(vector) if magnitudes else vector)
+    read = levrc.load(tmp_path / "column.txt", setup=setup)
+    assert np.allclose(read.voltages, with_rod(setup).voltages, equal_nan=True)
+
+
+@pytest.mark.parametrize(("separator", "mark"), [(",", "."), (", ", "."), (";", ","), ("\t", "."), (" ", ",")])
+def test_each_row_is_a_frame(tmp_path, separator, mark):
+    frames = [ROD.voltages, ROD.reference, ROD.voltages]
+    rows = [[str(value).replace(".", mark) for value in frame.T.ravel()] for frame in frames]
+    (tmp_path / "frames.csv").write_text(text_of(rows, [f"ch{n}" for n in range(64)], separator))
+    assert np.allclose([frame.voltages for frame in levrc.load_frames(tmp_path / "frames.csv", setup=SETUP)], frames)
+    with pytest.raises(levrc.InputError, match="3 frames"):
+        levrc.load(tmp_path / "frames.csv", setup=SETUP)
