@@ -67,7 +67,9 @@ def dense_gauss_newton(
         factor = cho_factor(normal.T, overwrite_a=True, check_finite=False)
         step = cho_solve(factor, jacobian @ residual - minimiser * penalty * contrast, check_finite=False)
         for length in 0.5 ** np.arange(10):
-            trial = np.maximum(contrast + length * step, np.maximum(LARGEST_DROP * (1 + contrast), MIN_CONDUCTIVITY) - 1)
+            trial = np.maximum(
+                contrast + length * step, np.maximum(LARGEST_DROP * (1 + contrast), MIN_CONDUCTIVITY) - 1
+            )
             if (outcome := assess(trial))[0] <= objective:
                 contrast, (objective, residual) = trial, outcome
                 break

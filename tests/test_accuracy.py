@@ -36,8 +36,8 @@ def test_a_simulated_reference_serves_like_a_measured_one(shared):
 @pytest.mark.parametrize(
     "contrast",
     [
-        lambda z: 1.5 * np.exp(-abs(z - 0.3 + 0.2j) ** 2 / 0.25**2),
-        lambda z: -0.6 * np.exp(-abs(z + 0.3) ** 2 / 0.35**2),
+        lambda z: 1.5 * np.exp(-(abs(z - 0.3 + 0.2j) ** 2) / 0.25**2),
+        lambda z: -0.6 * np.exp(-(abs(z + 0.3) ** 2) / 0.35**2),
         lambda z: 0.4 * np.sin(2 * z.real) * np.cos(z.imag),
     ],
     ids=["bump", "dip", "wave"],
@@ -52,7 +52,9 @@ def test_smooth_conductivities_are_noticed(contrast):
 
 def test_an_inclusion_that_the_network_missed_is_found_from_the_residual():
     fine, grid = SQUARE.grid(320).points, SQUARE.grid(80)
-    problem = pose(levrc.simulate(1 + 2.0 * (abs(fine - 0.4) < 0.2) + 0.3 * (abs(fine + 0.4j) < 0.2), SQUARE, noise=1e-4))
+    problem = pose(
+        levrc.simulate(1 + 2.0 * (abs(fine - 0.4) < 0.2) + 0.3 * (abs(fine + 0.4j) < 0.2), SQUARE, noise=1e-4)
+    )
     seen = 1.0 * (abs(grid.points - 0.4) < 0.2)
     refined = refine(problem, np.stack([1 - seen, 0 * seen, seen]), grid, Parts())
     assert grid.image(refined.contrast)[abs(grid.points + 0.4j) < 0.15].mean() == pytest.approx(0.3, rel=0.2)

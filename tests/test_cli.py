@@ -109,7 +109,9 @@ def test_many_frames_give_a_stack_and_an_animation(reconstruct):
     places = [0.5, 0.5j, -0.5, -0.5j]
     np.savetxt("orbit.csv", [with_rod(SETUP, place).voltages.T.ravel() for place in places], delimiter=",")
     assert reconstruct("orbit.csv", "--workers", "2")[0] == 0
-    assert [centre_of(result, 1) for result in levrc.load_results("outputs/orbit.npz")] == pytest.approx(places, abs=0.1)
+    assert [centre_of(result, 1) for result in levrc.load_results("outputs/orbit.npz")] == pytest.approx(
+        places, abs=0.1
+    )
     assert Image.open("outputs/orbit.gif").n_frames == 4
 
 

@@ -124,7 +124,9 @@ def test_dask_survives_the_loss_of_a_worker(serial, tmp_path):
         scheduler = start("distributed.cli.dask_scheduler", *loopback, "--port", 0, "--scheduler-file", contact)
         wait_until(lambda: contact.exists() and contact.read_text().endswith("}"), scheduler)
         address = json.loads(contact.read_text())["address"]
-        workers = [start("distributed.cli.dask_worker", address, *loopback, "--nthreads", 1, "--no-nanny") for _ in "ab"]
+        workers = [
+            start("distributed.cli.dask_worker", address, *loopback, "--nthreads", 1, "--no-nanny") for _ in "ab"
+        ]
         with Client(address) as client:
             client.wait_for_workers(2, timeout=120)
         job = start("levrc", "generate", *MANY_BLOCKS, "parallel=dask", f"parallel.address={address}")

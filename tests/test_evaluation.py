@@ -57,7 +57,9 @@ def test_killed_evaluation_resumes_to_the_same_table(tmp_path):
     kill_when(lambda: len(finished()) > 3, "evaluate", *options, f"paths.test_sets={ROOT / 'data'}", cwd=tmp_path)
     kept = finished()
     resumed, unbroken = (
-        pd.read_csv(evaluate(configured("evaluate", folder, *options)).parent / "samples/cases.csv").drop(columns="seconds")
+        pd.read_csv(evaluate(configured("evaluate", folder, *options)).parent / "samples/cases.csv").drop(
+            columns="seconds"
+        )
         for folder in (tmp_path, tmp_path / "again")
     )
     pd.testing.assert_frame_equal(resumed, unbroken)

@@ -86,7 +86,9 @@ def test_cached_uniform_pieces_change_nothing(name):
 def test_jacobian_matches_finite_differences(name):
     forward, rng = forward_model(levrc.load_setup(name).electrodes, 32), np.random.default_rng(1)
     conductivity, direction = rng.uniform(0.5, 3, forward.mesh.cell_count), rng.normal(size=forward.mesh.cell_count)
-    slope = (forward.response(conductivity + 1e-4 * direction) - forward.response(conductivity - 1e-4 * direction)) / 2e-4
+    slope = (
+        forward.response(conductivity + 1e-4 * direction) - forward.response(conductivity - 1e-4 * direction)
+    ) / 2e-4
     assert difference(direction @ forward.jacobian(forward.solve(conductivity)), slope) < 1e-6
 
 
@@ -107,4 +109,6 @@ def test_voltages_are_in_physical_units():
 
 def test_noise_follows_each_patterns_largest_voltage():
     clean = np.linspace(-1, 0.5, 20_000)[:, None] * [1, 10]
-    assert (add_noise(clean, 0.01, np.random.default_rng(0)) - clean).std(axis=0) == pytest.approx([0.01, 0.1], rel=0.03)
+    assert (add_noise(clean, 0.01, np.random.default_rng(0)) - clean).std(axis=0) == pytest.approx(
+        [0.01, 0.1], rel=0.03
+    )

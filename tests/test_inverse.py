@@ -12,6 +12,7 @@ from levrc.inverse.diagnosis import diagnose
 from levrc.inverse.gauss_newton import gauss_newton
 from levrc.inverse.problem import pose
 from levrc.inverse.smooth import Smooth
+from levrc.inverse.weighting import evenly_weighted
 from tests.support import centre_of, disc, with_rod
 
 SQUARE = levrc.load_setup("square32")
@@ -64,7 +65,7 @@ def test_missing_electrodes_leave_the_rod_in_place():
 
 
 def test_calderon_recovers_the_integral_of_a_faint_contrast():
-    bump = 0.01 * np.exp(-abs(SQUARE.grid(160).points + 0.2j) ** 2 / 0.35**2)
+    bump = 0.01 * np.exp(-(abs(SQUARE.grid(160).points + 0.2j) ** 2) / 0.35**2)
     image = levrc.reconstruct(levrc.simulate(1 + bump, SQUARE), "calderon").contrast
     assert np.linalg.norm(image - bump[::2, ::2]) < 0.25 * np.linalg.norm(bump[::2, ::2])
 
@@ -81,13 +82,22 @@ def test_reciprocity_gives_the_noise_level(level):
     assert pose(with_rod(SQUARE, noise=level)).noise == pytest.approx(level, rel=0.15)
 
 
+def test_offsets_on_the_channels_are_removed():
+    clean = with_rod(disc(32, PROTOCOLS["trigonometric"]), noise=1e-4)
+    offsets = 0.005 * abs(clean.voltages).max() * np.sin(np.arange(32) / 3)[:, None]
+    ours, expected = pose(replace(clean, voltages=clean.voltages + offsets)), pose(clean)
+    assert np.linalg.norm(ours.whitened - expected.whitened) < 0.1 * np.linalg.norm(expected.whitened)
+    assert ours.noise == pytest.approx(expected.noise, rel=0.1)
+
+
 def _ring(centre, radius):
     return centre + radius * np.exp(2j * np.pi * np.arange(64) / 64)
 
 
 @pytest.mark.parametrize("kind", ["sharp", "soft", "smooth"])
 def test_models_match_finite_differences(kind):
-    fitter, rng = Fitter(pose(with_rod(SQUARE)), 48, 48), np.random.default_rng(0)
+    problem, rng = pose(with_rod(SQUARE)), np.random.default_rng(0)
+    fitter = Fitter(problem.calibration, evenly_weighted(problem), 48, 48)
     seeds = [Seed(_ring(0.2, 0.4), 0.4, 0.05), Seed(_ring(0.45 + 0.2j, 0.25), -0.3, 0.05)]
     model, parameters = Curves(seeds, kind == "soft"), np.concatenate([seed.parameters for seed in seeds])
     if kind == "smooth":
@@ -125,4 +135,6 @@ def test_a_result_that_does_not_explain_the_data_says_so():
     change = np.random.default_rng(0).normal(size=(16, 16))
     change = measurement.channels.T @ (change + change.T) @ measurement.currents  # reciprocal, but of no conductivity
     spoiled = measurement.voltages + 0.05 * change * abs(measurement.voltages).max() / abs(change).max()
-    assert any("does not explain" in text for text in levrc.reconstruct(replace(measurement, voltages=spoiled)).warnings)
+    assert any(
+        "does not explain" in text for text in levrc.reconstruct(replace(measurement, voltages=spoiled)).warnings
+    )

@@ -35,7 +35,13 @@ def test_dvc_runs_exactly_the_stages_that_a_setting_affects(tmp_path):
         "PYTHONPATH": str(tmp_path / "src"),
         "DVC_SITE_CACHE_DIR": str(tmp_path / ".dvc" / "tmp" / "site"),
     }
-    for command in ["init", "config user.name levrc", "config user.email levrc@example.invalid", "add .", "commit -m tiny"]:
+    for command in [
+        "init",
+        "config user.name levrc",
+        "config user.email levrc@example.invalid",
+        "add .",
+        "commit -m tiny",
+    ]:
         run("git", *command.split(), cwd=tmp_path)
 
     def dvc(*arguments):

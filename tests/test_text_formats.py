@@ -39,10 +39,8 @@ def test_a_table_reads_alike_however_it_was_saved(tmp_path_factory, encoding, st
     folder, rng = tmp_path_factory.mktemp("table"), np.random.default_rng(seed)
     (folder / "clean.csv").write_text(text_of(table_rows(ROD)))
     factor, header = (1e3, [*HEADER[:4], "current (mA)", "voltage [mV]"]) if milli else (1, HEADER)
-    rows = [
-        (b, a, c, d, factor * current, -factor * voltage) if rng.random() < 0.3 else (a, b, c, d, factor * current, factor * voltage)
-        for a, b, c, d, current, voltage in table_rows(ROD)
-    ]  # fmt: skip
+    rows = [(*row[:4], factor * row[4], factor * row[5]) for row in table_rows(ROD)]
+    rows = [(row[1], row[0], *row[2:5], -row[5]) if rng.random() < 0.3 else row for row in rows]
     columns = rng.permutation(6)
     rows = [[str(rows[n][c]).replace(".", style[1]) for c in columns] for n in rng.permutation(len(rows))]
     text = title + text_of(rows, [case(header[c]) for c in columns], style[0])

@@ -56,13 +56,22 @@ def test_overlaps_follow_the_papers_formulas():
     predicted, true = np.random.default_rng(0).random((2, 5, 12, 12)) < np.linspace(0.1, 0.7, 5)[:, None, None]
     both, ours, theirs = (mask.sum(axis=(1, 2)) for mask in (predicted & true, predicted, true))
     found = overlaps(torch.tensor(predicted), torch.tensor(true))
-    for name, expected in {"dice": 2 * both / (ours + theirs), "recall": both / theirs, "precision": both / ours}.items():
+    for name, expected in {
+        "dice": 2 * both / (ours + theirs),
+        "recall": both / theirs,
+        "precision": both / ours,
+    }.items():
         assert found[name].numpy() == pytest.approx(expected)
 
 
 @pytest.mark.parametrize(
     "overrides",
-    [["model=unet"], ["model=deep_calderon"], ["experiment=square_plus"], ["experiment=paper", "model.loader_workers=0"]],
+    [
+        ["model=unet"],
+        ["model=deep_calderon"],
+        ["experiment=square_plus"],
+        ["experiment=paper", "model.loader_workers=0"],
+    ],
     ids=lambda overrides: overrides[0],
 )
 def test_training_learns_and_its_weights_reconstruct(tmp_path, overrides):
@@ -121,7 +130,9 @@ def test_the_sweep_agents_command_trains_and_logs_its_metric(tmp_path):
         "${args_no_hyphens}": create_sweep_command_args({"args": chosen})["args_no_hyphens"],
     }
     run(*(part for word in sweep["command"] for part in macros.get(word, [word])), "logger.mode=offline", cwd=tmp_path)
-    (log,), (file,) = (tmp_path.glob(f"artifacts/runs/*/{name}") for name in ("wandb/offline*/*.wandb", "*.safetensors"))
+    (log,), (file,) = (
+        tmp_path.glob(f"artifacts/runs/*/{name}") for name in ("wandb/offline*/*.wandb", "*.safetensors")
+    )
     assert {sweep["metric"]["name"], "train/loss", "val/samples"} <= logged_keys(log)
     settings = Weights.load(file).card.training["model"]
     assert all(settings[key.removeprefix("model.")] == choice["value"] for key, choice in chosen.items())

@@ -25,7 +25,7 @@ class Measurement:
     setup: Setup
     currents: Array
     voltages: Array
-    channels: Array = field(default=None)  # type: ignore[assignment]
+    channels: Array = field(default=None)  # type: ignore[arg-type]
     reference: Array | None = None
     name: str = ""
 

@@ -2,6 +2,7 @@
 
 from argparse import Namespace
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import partial
 from itertools import count
 from pathlib import Path
@@ -80,7 +81,7 @@ def _load(options: Namespace, name: str) -> list[Measurement]:
 
 def _reconstruct_all(options: Namespace, jobs: list[tuple[str, Path]]) -> list[bool]:
     settings = {key: value for key in _SETTINGS if (value := getattr(options, key)) is not None}
-    Settings(**{"pixels": 80} | settings)  # an impossible setting is reported once, not for each file
+    replace(Settings(pixels=80), **settings)  # an impossible setting is reported once, not for each file
     if options.method not in METHODS:
         raise unknown("method", options.method, METHODS)
     if options.workers is not None and options.workers < 1:

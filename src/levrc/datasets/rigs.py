@@ -95,7 +95,7 @@ def draw_rig(recipe: Recipe, rng: Generator) -> Rig:
         raise InputError(f"set-up '{setup.name}' has no protocol to simulate. Add a `protocol` section.")
     count = len(setup.electrodes)
     currents, channels = setup.protocol.currents(count), setup.protocol.channels(count)
-    measured = setup.protocol.measured(count) & ~channels[lost].any(axis=0)[:, None]
+    measured = setup.protocol.measured(count) & (abs(channels[lost]).sum(axis=0) == 0)[:, None]
     if setup.protocol.drive != "trigonometric":
         measured &= ~currents[lost].any(axis=0)
     grid = setup.grid(recipe.simulation_pixels)
@@ -121,18 +121,18 @@ def _any_disc(base: Setup, rng: Generator) -> tuple[Setup, Array]:
         # Half-blind protocols are the hardest to learn, so those of the Kuopio challenge get half of the data.
         return replace(load_setup("ktc2023"), calderon_radius=base.calderon_radius), np.arange(2 * rng.integers(7))
     fewest, most = ANY_DISC_ELECTRODES
-    count = int(rng.choice([fewest, most, rng.integers(fewest, most + 1)], p=[0.4, 0.35, 0.25]))
+    count = int(rng.choice([fewest, most, int(rng.integers(fewest, most + 1))], p=[0.4, 0.35, 0.25]))
     width = rng.uniform(0.1, 0.87) * 2 * np.pi / count
     electrodes = Electrodes.evenly_spaced(Disc(), count, width, rng.uniform(0, 2 * np.pi), bool(rng.integers(2)))
     drive = rng.choice(["trigonometric", "pairs", "all-against-one"], p=[0.25, 0.55, 0.2])
-    skip = int(rng.choice([0, rng.integers(1, count // 2)]))
+    skip = int(rng.choice([0, int(rng.integers(1, count // 2))]))
     protocol = Protocol() if drive == "trigonometric" else Protocol(
         drive=str(drive), drive_skip=skip, measure="pairs", measure_skip=int(rng.choice([0, skip])),
         include_driven=bool(rng.integers(2)),
     )  # fmt: skip
     lost = np.zeros(0, int)
     if rng.random() < 0.35:
-        many = rng.integers(1, count // 4 + 1)
+        many = int(rng.integers(1, count // 4 + 1))
         run = rng.integers(1, count - many + 1) + np.arange(many)
         lost = run if rng.random() < 0.5 else rng.choice(np.arange(1, count), min(many, 3), replace=False)
     return Setup("disc", electrodes, protocol=protocol, calderon_radius=base.calderon_radius), lost

@@ -44,8 +44,8 @@ class Bench:
 
     def dataset(self, name: str) -> Dataset:
         if name not in self._sets:
-            folders = (Path(self.config["paths"][key]).resolve() for key in ("test_sets", "datasets"))
-            self._sets[name] = open_set(name, self.config["split"], *folders, workers=self.workers)
+            frozen, scratch = (Path(self.config["paths"][key]).resolve() for key in ("test_sets", "datasets"))
+            self._sets[name] = open_set(name, self.config["split"], frozen, scratch, self.workers)
         return self._sets[name]
 
     def indices(self, name: str, most: int | None = None) -> range:

@@ -16,7 +16,8 @@ LABELS = {
     "zero": "guess m = 0",
     "true-support": "levr-c on the true support",
     "levr-c/support": "levr-c",
-    "levr-c-plus/network": "its network alone",
+    "levr-c-plus/network": "the network of levr-c-plus alone",
+    "levr-c-plus/even": "+ curves",
 }
 
 

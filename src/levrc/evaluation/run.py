@@ -32,9 +32,7 @@ STUDIES: dict[str, Callable[[Bench], Section]] = {
 
 
 def evaluate(config: dict[str, Any]) -> Path:
-    config = config | {
-        key: _names(key, config[key], known) for key, known in [("studies", STUDIES), ("methods", METHODS)]
-    }
+    config = config | {"studies": _names(config, "studies", STUDIES), "methods": _names(config, "methods", METHODS)}
     if config["phantoms"] is not None and config["phantoms"] < 1:
         raise InputError("phantoms must be at least 1, or null for all.")
     bench, out = Bench(config), Path(config["out"])
@@ -55,8 +53,8 @@ def evaluate(config: dict[str, Any]) -> Path:
     return out / "report.html"
 
 
-def _names(key: str, chosen: str | list[str], known: dict[str, Any]) -> list[str]:
-    names = [chosen] if isinstance(chosen, str) else list(chosen or [])
+def _names(config: dict[str, Any], key: str, known: dict[str, Any]) -> list[str]:
+    names = [config[key]] if isinstance(config[key], str) else list(config[key] or [])
     for name in names or [""]:
         if name not in known:
             raise unknown(f"name in {key}", name, known)
@@ -70,7 +68,7 @@ def _publish(name: str, section: Section, pictures: list[bytes], out: Path, run:
     write_text(out / "samples" / f"{name}.csv", section.samples.to_csv(index=False, float_format="%.6g"))
     if section.curve is not None:
         write_text(out / "plots" / f"{name}.csv", section.curve.to_csv(index=False, float_format="%.6g"))
-    logged = {f"{name}/{key}": value for key, value in section.metrics.items()}
+    logged: dict[str, Any] = {f"{name}/{key}": value for key, value in section.metrics.items()}
     logged[f"{name}/samples"] = wandb.Table(dataframe=section.samples)
     for number, (caption, picture) in enumerate(zip(section.figures, pictures, strict=True), start=1):
         with replacing(path := out / "figures" / f"{name}-{number}.png") as scratch:

@@ -68,6 +68,7 @@ VARIANTS: dict[str, Callable[[Problem, Settings], Estimate]] = named.METHODS | {
     "levr-c-plus/gauss-newton": _plus_network_with_gauss_newton,
     "levr-c-plus/coarse": partial(named.levr_c_plus, parts=Parts(fine_mesh=False, repair=False, fallback=False)),
     "levr-c-plus/corrected": partial(named.levr_c_plus, parts=Parts(repair=False, fallback=False)),
+    "levr-c-plus/even": partial(named.levr_c_plus, parts=Parts(repair=False, fallback=False, reweigh=False)),
     "levr-c-plus/repaired": partial(named.levr_c_plus, parts=Parts(fallback=False)),
 }
 NETWORK_OF = {name: base for name in VARIANTS if (base := name.split("/")[0]) not in ("zero", "calderon", "tikhonov")}

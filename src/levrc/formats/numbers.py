@@ -31,7 +31,9 @@ def content_lines(text: str) -> list[tuple[int, str]]:
     """Numbered lines that are neither blank nor comments. A spreadsheet's #DIV/0! is no comment."""
     lines = enumerate(text.split("\n"), start=1)
     return [
-        (number, line) for number, line in lines if line.strip(' \t,;|"') and not re.match(r"\s*(#(?!N/A|[A-Z/0]+[!?])|%|//)", line)
+        (number, line)
+        for number, line in lines
+        if line.strip(' \t,;|"') and not re.match(r"\s*(#(?!N/A|[A-Z/0]+[!?])|%|//)", line)
     ]
 
 

@@ -31,9 +31,10 @@ def scatter(values: Array, channel: Array, pattern: Array, shape: tuple[int, int
     if len(values) > MAX_FRAMES or len(values) * shape[0] * shape[1] > MAX_STORED_VALUES:
         raise InputError(f"{len(values)} frames are above the limit for one file. Split it.")
     total, count = np.zeros((2, len(values), *shape))
+    places = (np.arange(len(values))[:, None], channel, pattern)
     with np.errstate(invalid="ignore", over="ignore"):
-        np.add.at(total, (slice(None), channel, pattern), np.where(np.isnan(values), 0, values))
-        np.add.at(count, (slice(None), channel, pattern), ~np.isnan(values))
+        np.add.at(total, places, np.where(np.isnan(values), 0, values))
+        np.add.at(count, places, ~np.isnan(values))
         return total / count
 
 

@@ -13,7 +13,8 @@ from scipy.linalg import cho_factor, cho_solve
 from levrc.arrays import Array
 from levrc.forward.model import forward_model
 from levrc.geometry.grid import Grid
-from levrc.inverse.problem import Problem
+from levrc.inverse.calibration import Calibration
+from levrc.inverse.weighting import Weighted
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,10 +64,13 @@ class Posterior:
 
 
 class Fitter:
-    def __init__(self, problem: Problem, pixels: int, fine_pixels: int) -> None:
-        calibration = problem.calibration
-        self.problem, self.contact = problem, calibration.contact
-        self.matrix, self.data, self.noise = calibration.whitened_matrix, problem.whitened, float(problem.noise)
+    def __init__(self, calibration: Calibration, weighted: Weighted, pixels: int, fine_pixels: int) -> None:
+        self.contact, self.matrix, self.data, self.noise = (
+            calibration.contact,
+            weighted.matrix,
+            weighted.data,
+            weighted.noise,
+        )
         self.grid, self.fine_grid = calibration.setup.grid(pixels), calibration.setup.grid(fine_pixels)
         self._forward = {size: forward_model(calibration.electrodes, size) for size in (pixels, fine_pixels)}
         self._empty = {size: forward.response(1.0, self.contact) for size, forward in self._forward.items()}

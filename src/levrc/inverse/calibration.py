@@ -75,6 +75,12 @@ class Calibration:
         return resistance[:, None] * pack(basis[:, :, None] * basis[:, None]) @ self.space.matrix.T
 
     @cached_property
+    def offset_effects(self) -> tuple[Array, Array]:
+        """Channels × values: how one volt of offset on each channel breaks reciprocity. And the pseudo-inverse."""
+        effects = self.space.unexplained(np.eye(len(self.valid))[:, :, None] * self.voltage_scale)[:, self.valid]
+        return effects, np.linalg.pinv(effects, rtol=1e-3)
+
+    @cached_property
     def whitened_matrix(self) -> Array:
         """From a response to reduced data with white noise."""
         return self.whitening @ self.space.matrix

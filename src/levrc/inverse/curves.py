@@ -18,6 +18,9 @@ from levrc.inverse.bayes import CellJacobian, Posterior, Prior
 MODES = np.arange(-7, 10)  # symmetric about 1, the circle
 SIZE = 1 + 2 * len(MODES)
 LARGEST_MU = 0.99
+MU_SPREAD = 0.5
+DOUBT_SHARE = 0.6  # of a seed's doubt, for one coefficient
+CAUTION = 2
 EDGE = 0.8  # half the width of the ramp that draws a boundary, in pixels
 _T = 2 * np.pi * np.arange(96) / 96
 _WAVES = np.exp(1j * np.outer(_T, MODES))
@@ -51,7 +54,7 @@ class Curves:
         # Place and size are free. Elongation and finer detail each get a scale of their own.
         kind = np.append(-1, np.tile(np.select([np.isin(MODES, (0, 1)), _DETAIL == 2], [-1, 0], 1), 2))
         shape = np.append(1, np.tile(np.minimum(3 / np.maximum(_DETAIL, 1), 1) ** 1.5, 2))
-        spreads = [np.append(0.7, seed.doubt * shape[1:] * np.where(kind[1:] < 0, 1, 0.6)) for seed in seeds]
+        spreads = [np.append(MU_SPREAD, DOUBT_SHARE * seed.doubt * shape[1:]) for seed in seeds]
         self.prior = Prior(
             guess=np.concatenate([np.append(0, seed.parameters[1:]) for seed in seeds]),
             guess_spread=np.concatenate(spreads),
@@ -81,7 +84,9 @@ class Curves:
         return limited
 
     def _traces(self, parameters: Array, grid: Grid) -> list["_Trace"]:
-        return [_Trace(curve, grid, edge) for curve, edge in zip(parameters.reshape(-1, SIZE), self._edges, strict=True)]
+        return [
+            _Trace(curve, grid, edge) for curve, edge in zip(parameters.reshape(-1, SIZE), self._edges, strict=True)
+        ]
 
     def _paint(self, parameters: Array, grid: Grid, traces: list["_Trace"]) -> tuple[Array, list[Array]]:
         """μ of each cell, which mixes linearly in a partly covered one (Maxwell Garnett), and each curve's step."""
@@ -101,9 +106,15 @@ def draw(posterior: Posterior, grid: Grid) -> tuple[Array, Array]:
         doubt = np.sqrt(np.sum(motion @ posterior.covariance[own, own] * motion, axis=1) + 5e-4**2)
         chance = ndtr(trace.depth / np.minimum(doubt, 0.03))
         chance[chance < 1e-3] = 0
-        contrast[trace.cells] += chance * (2 * curve[0] / (1 - curve[0]) - contrast[trace.cells])
+        mu = _cautious(curve[0], posterior.covariance[index * SIZE, index * SIZE])
+        contrast[trace.cells] += chance * (2 * mu / (1 - mu) - contrast[trace.cells])
         sign[trace.cells[trace.depth > 0]] = np.sign(curve[0])
     return contrast, sign
+
+
+def _cautious(mu: float, variance: float) -> float:
+    """σ has a pole at μ = 1, so a doubtful μ must keep away from it: the mode under a prior (1 − μ)^CAUTION."""
+    return max(1 - (1 - mu + np.sqrt((1 - mu) ** 2 + 4 * CAUTION * variance)) / 2, mu / 2) if mu > 0 else mu
 
 
 def vertices_of(curve: Array) -> Array:

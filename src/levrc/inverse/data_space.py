@@ -28,7 +28,7 @@ class DataSpace:
         sensing, driving = (basis.T @ channels)[:, :, None], (basis.T @ currents)[:, None]
         design = sensing[rows] * driving[columns] + sensing[columns] * driving[rows]
         design[rows == columns] /= 2
-        design = self._weigh(design).T
+        design = self.weigh(design).T
         energies, directions = np.linalg.eigh(design.T @ design)
         seen = energies > 1e-10 * energies[-1]
         if not energies[-1] > 1e-20:
@@ -36,20 +36,21 @@ class DataSpace:
         strengths, directions = np.sqrt(energies[seen]), directions[:, seen]
         self.matrix = (directions * strengths).T
         self.inverse = directions / strengths  # from reduced data to the smallest response that gives them
-        self._coordinates = design @ self.inverse
+        self.coordinates = design @ self.inverse  # values × rank
         self.rank, self.complete = int(seen.sum()), bool(seen.all())
         floating = abs(channels.sum(axis=0)) @ valid > 1e-6 * abs(channels).max()
         self.redundancy = int(valid.sum() - floating.sum()) - self.rank
 
     def reduce(self, values: Array) -> Array:
         """From ... × channels × patterns to ... × rank."""
-        return self._weigh(values) @ self._coordinates
+        return self.weigh(values) @ self.coordinates
 
     def unexplained(self, values: Array) -> Array:
         """Weighted, in the shape of `values`, and zero where they are not valid."""
-        weighted, residual = self._weigh(values), np.zeros(values.shape)
-        residual[..., self.valid] = weighted - weighted @ self._coordinates @ self._coordinates.T
+        weighted, residual = self.weigh(values), np.zeros(values.shape)
+        residual[..., self.valid] = weighted - weighted @ self.coordinates @ self.coordinates.T
         return residual
 
-    def _weigh(self, values: Array) -> Array:
+    def weigh(self, values: Array) -> Array:
+        """The valid values in a row, weighted and without their ground."""
         return (remove_ground(values, self.channels, self.valid) * self.weights)[..., self.valid]

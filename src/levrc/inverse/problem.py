@@ -12,6 +12,7 @@ from levrc.measurement import Measurement
 MIN_REDUNDANCY = 20  # fewer repeated values say too little about the noise
 ASSUMED_NOISE = 1e-3
 NOISE_FLOOR = 3e-5  # below this, the error of our own meshes dominates
+OFFSET_SHARE = 0.75
 OUTLIER = 5.0  # standard deviations
 
 
@@ -33,10 +34,23 @@ def pose(measurement: Measurement, noise: float | None = None, frames: Array | N
     """The problem for a measurement, or for `frames` of voltages that share its protocol and reference."""
     calibration = calibrate(measurement)
     scaled = (measurement.voltages if frames is None else frames) * calibration.voltage_scale
-    change, estimate = _mend_outliers(calibration.space, np.where(calibration.valid, scaled - calibration.reference, 0))
+    change = _remove_offsets(calibration, np.where(calibration.valid, scaled - calibration.reference, 0))
+    change, estimate = _mend_outliers(calibration.space, change)
     return Problem(
         calibration, change, np.maximum(estimate if noise is None else np.full_like(estimate, noise), NOISE_FLOOR)
     )
+
+
+def _remove_offsets(calibration: Calibration, change: Array) -> Array:
+    """Take out a constant voltage on each channel, from the frames where that is what breaks reciprocity."""
+    space = calibration.space
+    if space.redundancy < 6 * len(space.valid):
+        return change
+    effects, estimator = calibration.offset_effects
+    residual = space.unexplained(change)[..., space.valid]
+    offsets = residual @ estimator
+    dominant = np.sum((offsets @ effects) ** 2, axis=-1) > OFFSET_SHARE * np.sum(residual**2, axis=-1)
+    return change - (dominant[..., None] * offsets)[..., None] * calibration.voltage_scale * space.valid
 
 
 def _mend_outliers(space: DataSpace, change: Array) -> tuple[Array, Array]:

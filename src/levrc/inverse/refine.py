@@ -6,15 +6,20 @@ import numpy as np
 
 from levrc.arrays import Array
 from levrc.geometry.grid import Grid
-from levrc.inverse.bayes import Fitter
+from levrc.inverse.bayes import Fitter, Posterior
 from levrc.inverse.curves import draw
 from levrc.inverse.problem import Problem
 from levrc.inverse.seeds import seeds_from
-from levrc.inverse.sharp import Sharp, add_overlooked, fit_sharp, softer_fits_better
+from levrc.inverse.sharp import Sharp, add_overlooked, fit_sharp, softened_squares, try_hunches
 from levrc.inverse.smooth import Smooth
+from levrc.inverse.weighting import evenly_weighted, reweighted
 
 FINE_FACTOR = 3
 GOOD_FIT = 1.18  # residual over noise, allowing for the error of the noise estimate
+SOFTER = 12  # squared standard deviations that soft edges must explain
+# A real tank leaves more than its noise under any model, so there only a large difference counts.
+TANK_POOR_FIT = 0.25  # of the data
+TANK_BETTER = 0.6  # the ratio of two squared residuals
 
 
 @dataclass(frozen=True)
@@ -24,6 +29,7 @@ class Parts:
     fine_mesh: bool = True
     repair: bool = True
     fallback: bool = True
+    reweigh: bool = True
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,32 +38,52 @@ class Refined:
     sign: Array  # -1, 0 or 1
     response_change: Array
     model: str
+    background: float = 1.0  # relative to the reference's
 
 
 def refine(problem: Problem, probabilities: Array, output: Grid, parts: Parts) -> Refined:
     pixels = probabilities.shape[-1]
-    fitter = Fitter(problem, pixels, FINE_FACTOR * pixels if parts.fine_mesh else pixels)
+    calibration, meshes = problem.calibration, (pixels, FINE_FACTOR * pixels if parts.fine_mesh else pixels)
+    fitter = Fitter(calibration, evenly_weighted(problem), *meshes)
     sharp = fit_sharp(fitter, seeds_from(probabilities, fitter.grid))
-    if parts.repair and problem.calibration.ideal:  # in a real tank, the residual is mostly the model's own error
-        sharp = add_overlooked(fitter, sharp)
-    if parts.fallback and (smooth := _smooth_instead(fitter, sharp, 1 - probabilities[0], output)):
-        return smooth
+    if parts.repair:
+        sharp = add_overlooked(fitter, sharp) if calibration.ideal else try_hunches(fitter, sharp, probabilities)
+    if parts.fallback:
+        model = Smooth(1 - probabilities[0], fitter.grid)
+        if fit := (_smooth_instead if calibration.ideal else _smooth_instead_in_tank)(fitter, sharp, model):
+            contrast = model.conductivity(fit.parameters, output) - 1
+            return Refined(contrast, significant_sign(contrast), fit.response_change, "smooth")
+    background = 1.0
+    if parts.reweigh and sharp.posterior is not None and not calibration.ideal:
+        weighted, background = reweighted(problem, sharp.posterior.response_change)
+        sharp = fit_sharp(Fitter(calibration, weighted, *meshes), sharp.seeds, sharp.posterior.parameters)
     if sharp.posterior is None:
         nothing = np.zeros(output.cell_count)
         return Refined(nothing, nothing, np.zeros(fitter.matrix.shape[1]), "empty")
-    return Refined(*draw(sharp.posterior, output), sharp.posterior.response_change, "sharp")
+    return Refined(*draw(sharp.posterior, output), sharp.posterior.response_change, "sharp", background)
 
 
-def _smooth_instead(fitter: Fitter, sharp: Sharp, support: Array, output: Grid) -> Refined | None:
+def _smooth_instead(fitter: Fitter, sharp: Sharp, model: Smooth) -> Posterior | None:
     """The smooth solution, if the data speak against sharp, constant inclusions."""
-    if not (sharp.noise > GOOD_FIT * fitter.noise or sharp.terraced or softer_fits_better(fitter, sharp)):
+    fits = sharp.noise < GOOD_FIT * fitter.noise and not sharp.terraced
+    if fits and softened_squares(fitter, sharp) > sharp.squares - SOFTER * sharp.noise**2:
         return None
-    model = Smooth(support, fitter.grid)
-    fit = fitter.fit(model, model.prior.guess, steps=7, correct_every=4)
-    if fit.noise > fitter.noise and fit.evidence < sharp.evidence:
+    fit = _fit_smooth(fitter, model)
+    return fit if fit.noise <= fitter.noise or fit.evidence > sharp.evidence else None
+
+
+def _smooth_instead_in_tank(fitter: Fitter, sharp: Sharp, model: Smooth) -> Posterior | None:
+    if sharp.noise < GOOD_FIT * fitter.noise:
         return None
-    contrast = model.conductivity(fit.parameters, output) - 1
-    return Refined(contrast, significant_sign(contrast), fit.response_change, "smooth")
+    fits = sharp.squares < TANK_POOR_FIT**2 * np.sum(fitter.data**2)
+    if fits and softened_squares(fitter, sharp) > TANK_BETTER * sharp.squares:
+        return None
+    fit = _fit_smooth(fitter, model)
+    return fit if np.sum(fit.residual**2) < TANK_BETTER**2 * sharp.squares else None
+
+
+def _fit_smooth(fitter: Fitter, model: Smooth) -> Posterior:
+    return fitter.fit(model, model.prior.guess, steps=7, correct_every=4)
 
 
 def significant_sign(contrast: Array, within: Array | bool = True) -> Array:

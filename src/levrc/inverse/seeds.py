@@ -1,5 +1,7 @@
 """First guesses at inclusions: from a network's probabilities, or from what a fit has left unexplained."""
 
+from dataclasses import replace
+
 import numpy as np
 from contourpy import contour_generator
 from scipy import ndimage
@@ -14,6 +16,7 @@ MAX_SEEDS = 10
 SMALLEST_RADIUS = 0.04
 NECK = 0.75  # a region is two inclusions if it narrows to this share of the smaller one's width
 PROBE_RADIUS = 0.16
+HUNCH, SMALLEST_HUNCH = 0.08, 0.07  # a probability, and a radius
 
 
 def seeds_from(probabilities: Array, grid: Grid) -> list[Seed]:
@@ -22,10 +25,26 @@ def seeds_from(probabilities: Array, grid: Grid) -> list[Seed]:
     for sign, chance in zip((-1, 1), probabilities[1:] * grid.inside, strict=True):
         regions, count = ndimage.label(chance > 0.5)
         for number in range(1, count + 1):
-            parts = _split_at_necks(regions == number, grid)
-            for part in parts:
+            for part in _split_at_necks(regions == number, grid):
                 near = ndimage.binary_dilation(part, iterations=4) & (part | (regions == 0))
                 seeds.append(_seed(chance * near, sign, grid))
+    return _largest_first(seeds)
+
+
+def hunches(probabilities: Array, grid: Grid, taken: Array) -> list[Seed]:
+    """Places away from the image `taken` where the network suspects an inclusion, each drawn at its expected area."""
+    seeds, free = [], grid.inside & ~ndimage.binary_dilation(taken, iterations=3)
+    for sign, chance in zip((-1, 1), probabilities[1:] * free, strict=True):
+        regions, count = ndimage.label(chance > HUNCH)
+        for number in range(1, count + 1):
+            here = chance * (regions == number)
+            level = np.sort(here, axis=None)[-int(here.sum()) - 2]
+            if here.sum() * grid.cell_area > np.pi * SMALLEST_HUNCH**2 and level < here.max():
+                seeds.append(replace(_seed(0.5 * here / level, sign, grid), mu=0.6 * sign, doubt=0.1))
+    return _largest_first(seeds)
+
+
+def _largest_first(seeds: list[Seed]) -> list[Seed]:
     return sorted((seed for seed in seeds if seed.radius > SMALLEST_RADIUS), key=lambda seed: -seed.radius)[:MAX_SEEDS]
 
 

@@ -9,10 +9,12 @@ from levrc.arrays import Array
 from levrc.geometry import polygons
 from levrc.inverse.bayes import Fitter, Posterior
 from levrc.inverse.curves import SIZE, Curves, Seed, vertices_of
-from levrc.inverse.seeds import MAX_SEEDS, SMALLEST_RADIUS, overlooked
+from levrc.inverse.seeds import MAX_SEEDS, SMALLEST_RADIUS, hunches, overlooked
 
 STEPS = 18
 SIGNIFICANT = 25  # squared standard deviations that a new inclusion must explain
+STRONG = 0.3  # the least |μ| of a hunch that is kept
+HUNCH_GAIN = 0.1  # and the least share of the squared residual that it removes
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,6 +28,10 @@ class Sharp:
     @property
     def curves(self) -> Array:
         return np.zeros((0, SIZE)) if self.posterior is None else self.posterior.parameters.reshape(-1, SIZE)
+
+    @property
+    def squares(self) -> float:
+        return float(np.sum(self.residual**2))
 
     @property
     def terraced(self) -> bool:
@@ -51,6 +57,7 @@ def fit_sharp(fitter: Fitter, seeds: list[Seed], start: Array | None = None) -> 
 
 
 def add_overlooked(fitter: Fitter, sharp: Sharp) -> Sharp:
+    """Search the residual for inclusions. This needs an exact model, since a wrong one leaves ghosts there."""
     for _ in range(min(2, MAX_SEEDS - len(sharp.seeds))):
         parameters, conductivity = sharp.curves.ravel(), np.ones(fitter.grid.cell_count)
         if sharp.seeds:
@@ -65,13 +72,27 @@ def add_overlooked(fitter: Fitter, sharp: Sharp) -> Sharp:
     return sharp
 
 
-def softer_fits_better(fitter: Fitter, sharp: Sharp) -> bool:
-    """Whether bumps in the same places explain the data better. They have as many parameters, so the test is fair."""
+def try_hunches(fitter: Fitter, sharp: Sharp, probabilities: Array) -> Sharp:
+    """Add what the network half saw, if it turns out to be a strong inclusion that explains much of the residual."""
+    grid = fitter.grid
+    taken = np.zeros(grid.inside.shape, bool)
+    for curve in sharp.curves:
+        taken |= polygons.fill(vertices_of(curve), grid.x, grid.y)
+    for seed in hunches(probabilities, grid, taken)[:2]:
+        larger = fit_sharp(fitter, [*sharp.seeds, seed], np.append(sharp.curves, seed.parameters))
+        strong = seed in larger.seeds and larger.curves[-1, 0] * np.sign(seed.mu) > STRONG and not larger.terraced
+        if strong and sharp.squares - larger.squares > max(HUNCH_GAIN * sharp.squares, SIGNIFICANT * sharp.noise**2):
+            sharp = larger
+    return sharp
+
+
+def softened_squares(fitter: Fitter, sharp: Sharp) -> float:
+    """The squared residual of bumps in the same places. They have as many parameters, so the comparison is fair."""
     if not sharp.seeds:
-        return False
+        return sharp.squares
     outlines = [(vertices_of(curve), curve[0]) for curve in sharp.curves]
     # Each starts smaller and stronger, which keeps its effect.
     seeds = [Seed(0.8 * v + 0.2 * v.mean(), float(np.tanh(1.4 * np.arctanh(mu))), 0.05) for v, mu in outlines]
     start = np.concatenate([seed.parameters for seed in seeds])
     bumps = fitter.fit(Curves(seeds, soft=True), Curves(seeds).limit(start), steps=5, correct_every=5)
-    return bool(np.sum(bumps.residual**2) < np.sum(sharp.residual**2) - 4 * sharp.noise**2)
+    return float(np.sum(bumps.residual**2))

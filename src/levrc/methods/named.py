@@ -30,6 +30,7 @@ class Estimate:
     sign: Array  # -1 resistive, 1 conductive
     response_change: Array  # what this contrast predicts
     model: str = "pixels"
+    background: float = 1.0  # relative to the reference's
 
 
 def calderon_method(problem: Problem, settings: Settings) -> Estimate:
@@ -53,8 +54,8 @@ def levr_c(problem: Problem, settings: Settings) -> Estimate:
 
 def levr_c_plus(problem: Problem, settings: Settings, parts: Parts = Parts()) -> Estimate:  # noqa: B008 (frozen)
     probabilities = network_output("levr-c-plus", problem, settings)
-    refined = refine(problem, probabilities, problem.calibration.setup.grid(settings.pixels), parts)
-    return Estimate(refined.contrast, refined.sign != 0, refined.sign, refined.response_change, refined.model)
+    fit = refine(problem, probabilities, problem.calibration.setup.grid(settings.pixels), parts)
+    return Estimate(fit.contrast, fit.sign != 0, fit.sign, fit.response_change, fit.model, fit.background)
 
 
 METHODS: dict[str, Callable[[Problem, Settings], Estimate]] = {

@@ -57,7 +57,7 @@ def reconstruct(
     if measurement.reference is None and setup.electrodes.model == "complete":
         warnings.append("no reference was given, so errors of the electrode model show in the image. Add --reference.")
 
-    grid, background = setup.grid(settings.pixels), problem.calibration.background
+    grid, background = setup.grid(settings.pixels), problem.calibration.background * estimate.background
     contrast = grid.image(estimate.contrast.astype(float), outside=np.nan)
     labels = np.select([estimate.sign < 0, estimate.sign > 0], [1, 2]).astype(np.uint8)
     recorded = {key: np.asarray(value).item() for key, value in asdict(settings).items()}

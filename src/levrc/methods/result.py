@@ -73,7 +73,11 @@ def load_results(path: str | Path) -> list[Result]:
             settings, setup, warnings = (json.loads(str(stored[key])) for key in ("settings", "setup", "warnings"))
             if stored["contrast"].ndim == 2:
                 stored, warnings = stored | {key: stored[key][None] for key in (*_IMAGES, *_SCALARS)}, [warnings]
-            shared: dict[str, Any] = {"method": str(stored["method"]), "name": str(stored["source"]), "setup": parse_setup(setup)}
+            shared: dict[str, Any] = {
+                "method": str(stored["method"]),
+                "name": str(stored["source"]),
+                "setup": parse_setup(setup),
+            }
             return [
                 Result(
                     **{key: stored[key][frame] for key in _IMAGES},

@@ -21,12 +21,12 @@ def log_uniform(rng: Generator, low: float, high: float) -> float:
 
 def circles(rng: Generator, outline: Outline) -> Phantom:
     """The paper's Circle Dataset. A circle that overlaps another or crosses the boundary is placed again."""
-    placed = _scatter(rng, outline, shapes.circle, rng.integers(2, 4), (0.15, 0.25), gap=0)
+    placed = _scatter(rng, outline, shapes.circle, int(rng.integers(2, 4)), (0.15, 0.25), gap=0)
     return Phantom(tuple(Inclusion(vertices, rng.uniform(0, rng.uniform(1, 3))) for vertices in placed))
 
 
 def _constant(shape: shapes.Shape, contrasts: tuple[float, float], rng: Generator, outline: Outline) -> Phantom:
-    placed = _scatter(rng, outline, shape, rng.integers(1, 4), (0.18, 0.35))
+    placed = _scatter(rng, outline, shape, int(rng.integers(1, 4)), (0.18, 0.35))
     return Phantom(tuple(Inclusion(vertices, rng.uniform(*contrasts)) for vertices in placed))
 
 
@@ -55,8 +55,8 @@ def mixed(rng: Generator, outline: Outline) -> Phantom:
 def tank(rng: Generator, outline: Outline) -> Phantom:
     """What people put in tanks: plastic, metal and agar, from small rods to lungs."""
     if rng.random() < 0.08 and (organs := _chest(rng, outline)):
-        values = [log_uniform(rng, 0.2, 0.75) * rng.uniform(0.9, 1.1, 2), [log_uniform(rng, 1.3, 3)]]
-        return Phantom(tuple(Inclusion(v, s - 1) for v, s in zip(organs, np.concatenate(values), strict=True)))
+        values = [*log_uniform(rng, 0.2, 0.75) * rng.uniform(0.9, 1.1, 2), log_uniform(rng, 1.3, 3)]
+        return Phantom(tuple(Inclusion(v, s - 1) for v, s in zip(organs, values, strict=True)))
     count, agar = rng.choice(5, p=[0.02, 0.22, 0.38, 0.29, 0.09]), rng.random() < 0.2
     sizes = (0.06, 0.6) if rng.random() < 0.2 else (0.14, 0.4)
     inclusions = []

@@ -63,7 +63,7 @@ def build_trainer(settings: dict[str, Any], folder: Path, loggers: list[Logger])
     checkpoint = ModelCheckpoint(
         folder, Path(CHECKPOINT).stem, enable_version_counter=False, save_on_train_epoch_end=True
     )
-    fixed = {"num_sanity_val_steps": 0, "use_distributed_sampler": False, "enable_model_summary": False}
+    fixed: dict[str, Any] = {"num_sanity_val_steps": 0, "use_distributed_sampler": False, "enable_model_summary": False}
     return pl.Trainer(**fixed | settings, logger=loggers, callbacks=[checkpoint], default_root_dir=folder)
 
 

@@ -46,7 +46,7 @@ def measured(bench: Bench) -> Section:
 
 
 def simulated(bench: Bench) -> Section:
-    methods = ["levr-c-plus/network", "levr-c-plus"]
+    methods = ["levr-c-plus/network", "levr-c-plus/even", "levr-c-plus"]
     trials = [
         Trial(
             "tank",
