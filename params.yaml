@@ -1,13 +1,13 @@
 # The settings of the DVC pipeline. dvc.yaml passes them to Hydra, and `overrides` takes any other Hydra overrides.
 datasets:
-  circles: {setup: square32, samples: 16000, overrides: ""}
+  circles: {setup: square32, samples: 40000, overrides: ""}
   mixed: {setup: square32, samples: 16000, overrides: ""}
   discs: {setup: kit4, samples: 40000, overrides: ""}
 
 networks:  # under the dataset that they learn from
   circles:
-    square: {model: unet, epochs: 28, learning_rate: 4.0e-3, overrides: ""}
-    square-deep-calderon: {model: deep_calderon, epochs: 28, learning_rate: 4.0e-3, overrides: ""}
+    square: {model: unet, epochs: 24, learning_rate: 4.0e-3, overrides: ""}
+    square-deep-calderon: {model: deep_calderon, epochs: 24, learning_rate: 4.0e-3, overrides: ""}
   mixed:
     square-plus: {model: unet_plus, epochs: 24, learning_rate: 4.0e-3, overrides: ""}
   discs:

@@ -86,7 +86,8 @@ def test_offsets_on_the_channels_are_removed():
     clean = with_rod(disc(32, PROTOCOLS["trigonometric"]), noise=1e-4)
     offsets = 0.005 * abs(clean.voltages).max() * np.sin(np.arange(32) / 3)[:, None]
     ours, expected = pose(replace(clean, voltages=clean.voltages + offsets)), pose(clean)
-    assert np.linalg.norm(ours.whitened - expected.whitened) < 0.1 * np.linalg.norm(expected.whitened)
+    untreated = np.linalg.norm(ours.calibration.space.reduce(offsets * ours.calibration.voltage_scale))
+    assert np.linalg.norm(ours.whitened - expected.whitened) < 0.15 * untreated
     assert ours.noise == pytest.approx(expected.noise, rel=0.1)
 
 
@@ -121,11 +122,13 @@ def dead(measurement, electrode):
 def test_a_dead_electrode_is_named_and_a_sound_device_is_not_blamed(protocol):
     sound = with_rod(disc(protocol=PROTOCOLS[protocol]), noise=1e-3)
     assert diagnose(sound, pose(sound)).suspects == ()
-    assert "--drop 6" in levrc.reconstruct(dead(sound, 6), "calderon").warnings[0]
+    assert "--drop 6." in levrc.reconstruct(dead(sound, 6), "calderon").warnings[0]
 
 
-def test_dropping_a_dead_electrode_mends_the_image():
-    result = levrc.reconstruct(dead(with_rod(disc(), noise=2e-4), 6).without([6]))
+@pytest.mark.parametrize("protocol", ["adjacent", "trigonometric"])
+def test_dropping_a_dead_electrode_mends_the_image(protocol):
+    sound = with_rod(disc(protocol=PROTOCOLS[protocol] | {"include_driven": True}), noise=2e-4)
+    result = levrc.reconstruct(dead(sound, 6).without([6]))
     assert result.warnings == ()
     assert abs(centre_of(result, 1) - (0.4 + 0.3j)) < 0.05
 

@@ -16,11 +16,11 @@ from tests.support import objects
 RESISTIVE, CONDUCTIVE = 1, 2
 KIT4_OBJECTS = {
     "1_0": [],
-    "1_1": [(RESISTIVE, 0.6j)],
-    "1_2": [(CONDUCTIVE, 0.3j)],
-    "2_1": [(RESISTIVE, -0.3 - 0.3j), (RESISTIVE, 0.3 + 0.4j)],
-    "2_4": [(CONDUCTIVE, 0.5), (CONDUCTIVE, -0.5j)],
-    "4_4": [(RESISTIVE, -0.5j), (CONDUCTIVE, 0.5)],
+    "1_1": [(RESISTIVE, -0.05 + 0.48j)],
+    "1_2": [(CONDUCTIVE, -0.08 + 0.31j)],
+    "2_1": [(RESISTIVE, -0.47 - 0.2j), (RESISTIVE, 0.36 + 0.25j)],
+    "2_4": [(CONDUCTIVE, 0.46 + 0.17j), (CONDUCTIVE, 0.19 - 0.39j)],
+    "4_4": [(RESISTIVE, 0.15 - 0.44j), (CONDUCTIVE, 0.46 - 0.03j)],
 }
 
 
@@ -38,7 +38,7 @@ def test_kit4_shows_each_object_once_and_nothing_else(shared, name):
     assert result.warnings == ()
 
 
-@pytest.mark.parametrize("method", ["levr-c-plus", "levr-c", "tikhonov"])
+@pytest.mark.parametrize("method", ["levr-c-plus", "levr-c", "tikhonov", "calderon"])
 def test_a_noisy_drifted_empty_tank_stays_empty(shared, method):
     empty = kit4(shared, "1_0")
     noisy = replace(empty, voltages=1.01 * add_noise(empty.voltages, 2e-4, np.random.default_rng(0)))

@@ -1,7 +1,7 @@
 # The paper's Circle Dataset, with a tenth of it noisier so that noisy data degrade the result gently.
 family: circles
 rig: exact
-samples: 16000
+samples: 40000
 validation: 500  # the last samples are held out
 seed: 1
 noise: 1.0e-4

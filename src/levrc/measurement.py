@@ -50,13 +50,16 @@ class Measurement:
         return present & (amplitude > 1e-9 * amplitude.max())
 
     def without(self, electrodes: Iterable[int]) -> "Measurement":
-        """A copy without the patterns that drive these electrodes (counted from 1) and the channels that use them."""
+        """A copy without the channels that use these electrodes (counted from 1), and the pairs that drive them.
+
+        Patterns that drive many electrodes at once are kept, since none would be left.
+        """
         numbers, count = list(electrodes), len(self.currents)
         if not all(1 <= number <= count for number in numbers):
             raise InputError(f"cannot drop electrodes {numbers}. Give numbers from 1 to {count}.")
         rows = np.array(numbers, int) - 1
-        driven = (abs(self.currents[rows]) > 1e-9 * abs(self.currents).max()).any(axis=0)
-        lost = self.channels[rows].any(axis=0)[:, None] | driven
+        driven = abs(self.currents) > CURRENT_IMBALANCE * abs(self.currents).max(axis=0)
+        lost = self.channels[rows].any(axis=0)[:, None] | (driven[rows].any(axis=0) & (driven.sum(axis=0) <= 2))
         if not (self.valid & ~lost).any():
             raise InputError(f"no data are left without electrodes {numbers}: every pattern drives them. Drop fewer.")
         return replace(self, voltages=np.where(lost, np.nan, self.voltages))

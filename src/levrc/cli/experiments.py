@@ -1,5 +1,6 @@
 """The Hydra commands: `levrc generate`, `levrc train` and `levrc evaluate`, and the two scripts."""
 
+import logging
 import sys
 from collections.abc import Callable
 from importlib.util import find_spec
@@ -47,6 +48,7 @@ def _run(config_name: str, task: Callable[[dict[str, Any]], None]) -> None:
     from levrc.experiment.config import config_folder, plain
 
     def reported(config: Any) -> None:
+        logging.getLogger("skfem").setLevel(logging.WARNING)  # Hydra would print a line for every assembly
         with reporting():
             task(plain(config))
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from levrc.arrays import Array
+from levrc.inverse.calibration import Calibration
 from levrc.inverse.data_space import DataSpace
 from levrc.inverse.problem import MIN_REDUNDANCY, Problem
 from levrc.measurement import Measurement, remove_ground
@@ -36,9 +37,9 @@ def diagnose(measurement: Measurement, problem: Problem) -> Diagnosis:
     unused = np.flatnonzero(~(sensing | driving).any(axis=(1, 2))) + 1
     # Under patterns that drive all electrodes at once, only the channels can tell electrodes apart.
     roles = np.array([sensing, driving & (driving.any(axis=1).sum(axis=0) <= 2)])
-    suspects = {*_suspects(space, raw - calibration.reference, roles, SUSPECT_CHANGE)}
+    suspects = {*_suspects(calibration, raw - calibration.reference, roles, SUSPECT_CHANGE)}
     if measurement.reference is not None:
-        suspects |= {*_suspects(space, calibration.reference, roles, SUSPECT_REFERENCE)}
+        suspects |= {*_suspects(calibration, calibration.reference, roles, SUSPECT_REFERENCE)}
     current_rank = int(np.linalg.matrix_rank(calibration.currents, rtol=1e-6))
     return Diagnosis(
         int(space.valid.sum()), space.rank, space.matrix.shape[1], current_rank, reciprocity, float(problem.noise),
@@ -46,22 +47,21 @@ def diagnose(measurement: Measurement, problem: Problem) -> Diagnosis:
     )  # fmt: skip
 
 
-def _suspects(space: DataSpace, values: Array, roles: Array, threshold: float) -> list[int]:
+def _suspects(calibration: Calibration, values: Array, roles: Array, threshold: float) -> list[int]:
     """Electrodes whose values break reciprocity far more than the others' do, as a dead or loose one's do."""
-    found: list[int] = []
-    if space.redundancy < MIN_REDUNDANCY:
-        return found
-    for _ in range(len(roles[0]) // 8 + 1):
-        squares = space.unexplained(values) ** 2
-        means = (roles * squares).sum(axis=(2, 3)) / np.maximum(roles.sum(axis=(2, 3)), 1)
+    space, found = calibration.space, list[int]()
+    while space.redundancy >= MIN_REDUNDANCY and len(found) <= len(roles[0]) // 8:
+        squares, roles = space.unexplained(values) ** 2, roles & space.valid
         # A bad value spoils its reciprocal too, which the same electrode drove. Both roles together single it out.
-        blame = means.sum(axis=0)
-        blame[np.array(found, int) - 1] = 0
+        blame = ((roles * squares).sum(axis=(2, 3)) / np.maximum(roles.sum(axis=(2, 3)), 1)).sum(axis=0)
         worst = int(blame.argmax())
         if blame[worst] < max(threshold**2, 4 * np.median(blame)):
             break
         found.append(worst + 1)
-        roles = roles & ~roles[:, worst].any(axis=0)
+        if not (left := space.valid & ~roles[:, worst].any(axis=0)).any():
+            break
+        # Its errors spread to its neighbours, so the others are judged without it.
+        space = DataSpace(calibration.currents, space.channels, left, space.weights)
     return found
 
 

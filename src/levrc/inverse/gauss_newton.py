@@ -21,6 +21,7 @@ LARGEST_DROP = 0.25  # no step takes a cell below this share of its conductivity
 DAMPED_BELOW = 0.4
 MIN_CONDUCTIVITY = 1e-4
 STEP_TOLERANCE = 1e-5
+SIGNIFICANT = 1.5  # a change of less than this many times the noise is no signal
 MODEL_ERROR = 0.07  # of the measured change: what a 2D model gets wrong about a real tank
 TOLERATED_ERROR = 7e-4  # on each scaled value, before the default α starts to amplify it
 
@@ -91,8 +92,9 @@ def paper_misfit(problem: Problem) -> tuple[Array, Array]:
     gain = seen_by_paper / np.linalg.norm(matrix @ pack(np.diag(np.arange(count - 1) < 2)))
     if not calibration.ideal:
         # α was chosen for the paper's clean data. A tank's are fitted only as far as its errors allow.
-        error = np.hypot(problem.noise, MODEL_ERROR * np.sqrt(np.mean(data**2)))
-        gain = min(gain, TOLERATED_ERROR / error)
+        size = np.sqrt(np.mean(data**2))
+        signal_share = 1 - (SIGNIFICANT * problem.noise / max(size, SIGNIFICANT * problem.noise)) ** 2
+        gain = min(gain, TOLERATED_ERROR / np.hypot(problem.noise, MODEL_ERROR * size)) * signal_share
     return gain * matrix, gain * data
 
 

@@ -66,6 +66,12 @@ class Learner(pl.LightningModule):
         self.means["train/loss"].update(losses.detach())
         self.log("train/step_loss", losses.mean().detach(), prog_bar=True)
 
+    def on_validation_start(self) -> None:
+        # Each process has its own batch norm statistics. All must validate with those that the checkpoint keeps.
+        if self.trainer.world_size > 1:
+            for buffer in self.network.buffers():
+                torch.distributed.broadcast(buffer, src=0)
+
     def validation_step(self, batch: tuple[Tensor, Tensor]) -> None:
         raw, contrast = self.network(batch[0]), batch[1]
         estimate = self.estimate(raw)
@@ -127,5 +133,7 @@ class Data(pl.LightningDataModule):
     def _loader(self, samples: range, seed: int | None) -> DataLoader:
         assert self.trainer is not None
         share = self.trainer.global_rank, self.trainer.world_size
-        batches = Batches(samples, self.settings["batch_size"], *share, seed, self.symmetries)
+        # On resuming, Lightning starts to load before it calls `set_epoch` or advances `current_epoch`.
+        epoch = self.trainer.fit_loop.epoch_progress.current.processed
+        batches = Batches(samples, self.settings["batch_size"], *share, seed, self.symmetries, epoch)
         return DataLoader(self.examples, batch_size=None, sampler=batches, num_workers=self.settings["loader_workers"])

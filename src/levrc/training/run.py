@@ -56,7 +56,7 @@ def train(config: dict[str, Any]) -> Path:
 
 def build_trainer(settings: dict[str, Any], folder: Path, loggers: list[Logger]) -> pl.Trainer:
     warnings.filterwarnings(
-        "ignore", ".*(does not have many workers|exists and is not empty|is smaller than the log).*"
+        "ignore", ".*(does not have many workers|exists and is not empty|is smaller than the log|LeafSpec).*"
     )
     if settings["precision"] == "auto":
         settings = settings | {"precision": "bf16-mixed" if _has_bfloat16(settings["accelerator"]) else "32-true"}

@@ -1,0 +1,62 @@
+"""Files that earlier releases wrote. They are never made again: a new format version gets a new folder."""
+
+import json
+import shutil
+
+import numpy as np
+import pytest
+
+import levrc
+from levrc.datasets.store import Dataset
+from levrc.inverse.problem import pose
+from levrc.methods.named import network_output
+from levrc.methods.settings import Settings
+from levrc.networks.weights import Weights
+from levrc.training.run import train
+from tests.support import ROOT, TINY, centre_of, configured
+
+V1 = ROOT / "tests" / "fixtures" / "v1"
+EXPECTED = json.loads((V1 / "expected.json").read_text())
+
+
+def test_the_public_names_are_all_there():
+    assert all(callable(getattr(levrc, name)) for name in EXPECTED["names"])
+
+
+def test_setup():
+    setup = levrc.load_setup(V1 / "setup.yaml")
+    assert np.allclose(setup.electrodes.points[[0, 4]], [1j, 1]) and setup.height == 0.05
+    assert len(setup.protocol.recording_order(16)[0]) == 208
+
+
+def test_measurement():
+    result = levrc.reconstruct(levrc.load(V1 / "measurement.npz"), "calderon", pixels=32)
+    assert result.background == pytest.approx(0.3, rel=0.02) and abs(centre_of(result, 1) - (0.4 + 0.3j)) < 0.12
+
+
+@pytest.mark.parametrize(("name", "frames"), [("result.npz", 1), ("stack.npz", 2)])
+def test_results_open_whole(tmp_path, name, frames):
+    results, stored = levrc.load_results(V1 / name), np.load(V1 / name)
+    assert len(results) == frames and results[0].settings["pixels"] == 16 and results[0].method == "calderon"
+    assert np.array_equal(np.squeeze([result.contrast for result in results]), stored["contrast"], equal_nan=True)
+    results[0].save(tmp_path / name)
+    assert set(np.load(tmp_path / name)) >= set(stored)
+
+
+def test_dataset():
+    block = Dataset(V1 / "dataset.zarr").read(0)
+    assert block.calderon.shape == (2, 16, 16) and block.contrast.max() == pytest.approx(EXPECTED["largest contrast"])
+
+
+@pytest.mark.parametrize("method", ["levr-c", "levr-c-plus"])
+def test_weights_give_the_output_that_they_gave(method):
+    problem = pose(Dataset(V1 / "dataset.zarr").read(0).measurement(0))
+    output = network_output(method, problem, Settings(16, weights=V1 / f"{method}.safetensors"))
+    assert output[0, ::4, ::4] == pytest.approx(np.array(EXPECTED[method]), abs=1e-3)
+
+
+def test_training_goes_on_from_a_checkpoint(tmp_path):
+    checkpoint = shutil.copy(V1 / "levr-c.ckpt", tmp_path)
+    options = [*TINY, *EXPECTED["overrides"], "logger=csv", "trainer.max_epochs=3", f"resume={checkpoint}"]
+    history = Weights.load(train(configured("train", tmp_path, *options))).card.training["history"]
+    assert len(history) == 3 and history[:2] == Weights.load(V1 / "levr-c.safetensors").card.training["history"]
