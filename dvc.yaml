@@ -8,9 +8,15 @@ stages:
       deps:
         - conf/dataset/${key}.yaml
         - src/levrc/datasets
+        - src/levrc/formats/setup_file.py
         - src/levrc/forward
         - src/levrc/geometry
         - src/levrc/inverse/calderon.py
+        - src/levrc/inverse/calibration.py
+        - src/levrc/inverse/data_space.py
+        - src/levrc/inverse/linearised.py
+        - src/levrc/inverse/problem.py
+        - src/levrc/measurement.py
         - src/levrc/phantoms
         - src/levrc/setups
       outs:
@@ -27,16 +33,19 @@ stages:
         export=src/levrc/weights/${key}.safetensors ${item.overrides}
       deps:
         - artifacts/pipeline/circles
+        - conf/dataset/circles.yaml
         - conf/model/base.yaml
         - conf/model/${item.model}.yaml
         - conf/train.yaml
         - conf/trainer/default.yaml
+        - src/levrc/inverse/calderon.py
         - src/levrc/inverse/calibration.py
+        - src/levrc/inverse/data_space.py
         - src/levrc/inverse/linearised.py
         - src/levrc/inverse/problem.py
         - src/levrc/inverse/sharpening.py
         - src/levrc/methods/inputs.py
-        - src/levrc/networks/unet.py
+        - src/levrc/networks
         - src/levrc/training
       outs:
         - src/levrc/weights/${key}.safetensors:
@@ -52,16 +61,19 @@ stages:
         export=src/levrc/weights/${key}.safetensors ${item.overrides}
       deps:
         - artifacts/pipeline/mixed
+        - conf/dataset/mixed.yaml
         - conf/model/base.yaml
         - conf/model/${item.model}.yaml
         - conf/train.yaml
         - conf/trainer/default.yaml
+        - src/levrc/inverse/calderon.py
         - src/levrc/inverse/calibration.py
+        - src/levrc/inverse/data_space.py
         - src/levrc/inverse/linearised.py
         - src/levrc/inverse/problem.py
         - src/levrc/inverse/sharpening.py
         - src/levrc/methods/inputs.py
-        - src/levrc/networks/unet.py
+        - src/levrc/networks
         - src/levrc/training
       outs:
         - src/levrc/weights/${key}.safetensors:
@@ -77,16 +89,19 @@ stages:
         export=src/levrc/weights/${key}.safetensors ${item.overrides}
       deps:
         - artifacts/pipeline/discs
+        - conf/dataset/discs.yaml
         - conf/model/base.yaml
         - conf/model/${item.model}.yaml
         - conf/train.yaml
         - conf/trainer/default.yaml
+        - src/levrc/inverse/calderon.py
         - src/levrc/inverse/calibration.py
+        - src/levrc/inverse/data_space.py
         - src/levrc/inverse/linearised.py
         - src/levrc/inverse/problem.py
         - src/levrc/inverse/sharpening.py
         - src/levrc/methods/inputs.py
-        - src/levrc/networks/unet.py
+        - src/levrc/networks
         - src/levrc/training
       outs:
         - src/levrc/weights/${key}.safetensors:
@@ -100,10 +115,13 @@ stages:
       - conf/evaluate.yaml
       - conf/solver
       - data
+      - src/levrc/datasets
       - src/levrc/evaluation
+      - src/levrc/experiment/overlap.py
       - src/levrc/forward
       - src/levrc/geometry
       - src/levrc/inverse
+      - src/levrc/measurement.py
       - src/levrc/methods
       - src/levrc/networks
       - src/levrc/plots/curves.py

@@ -79,6 +79,13 @@ def test_eidors_structures_give_the_same_image(tmp_path, save):
     assert np.allclose(ours, theirs, equal_nan=True, atol=1e-6)
 
 
+def test_a_reference_file_with_both_gives_its_empty_tank(tmp_path):
+    save_v5(tmp_path / "both.mat", eidors_variables())
+    levrc.save(ROD, tmp_path / "rod.npz")
+    for name in ("both.mat", "rod.npz"):
+        assert np.allclose(levrc.load(tmp_path / "rod.npz", tmp_path / name).reference, ROD.reference, equal_nan=True)
+
+
 def test_a_saved_measurement_needs_no_setup_or_reference(tmp_path):
     levrc.save(ROD, tmp_path / "rod.npz")
     read = levrc.load(tmp_path / "rod.npz")

@@ -97,6 +97,23 @@ def test_an_impossible_setting_gets_one_message(reconstruct, arguments, cause):
     assert status == 2 and cause in errors and errors.count("\n") == 1
 
 
+def test_a_railed_electrode_is_named_and_can_be_dropped(reconstruct):
+    write("railed.npz", voltages=ROD.voltages + 5.0 * ROD.channels[5][:, None] * np.cos(np.arange(16)))
+    assert "--drop 6." in reconstruct("railed.npz")[2]
+    assert reconstruct("railed.npz", "--drop", "6")[0] == 0
+    assert abs(centre_of(levrc.load_results("outputs/railed.npz")[0], 1) - (0.4 + 0.3j)) < 0.1
+
+
+@pytest.mark.parametrize(
+    ("change", "arguments", "warning"),
+    [({"background": 300}, [], "states a background of 300"), ({}, ["--alpha", "1"], "--alpha does nothing")],
+)
+def test_doubtful_settings_get_a_warning(reconstruct, change, arguments, warning):
+    Path("tank.yaml").write_text(yaml.safe_dump(disc_description() | change))
+    status, _, errors = reconstruct("rod.npz", *arguments)
+    assert status == 0 and warning in errors
+
+
 def test_outputs_overwrite_neither_each_other_nor_an_input(reconstruct):
     write("tuesday/rod.npz", voltages=with_rod(SETUP, place=-0.5).voltages)
     original = Path("rod.npz").read_bytes()

@@ -55,6 +55,12 @@ def test_weights_give_the_output_that_they_gave(method):
     assert output[0, ::4, ::4] == pytest.approx(np.array(EXPECTED[method]), abs=1e-3)
 
 
+def test_a_cut_checkpoint_is_named(tmp_path):
+    (tmp_path / "cut.ckpt").write_bytes((V1 / "levr-c.ckpt").read_bytes()[:5000])
+    with pytest.raises(levrc.InputError, match=r"cut\.ckpt: .*cut short"):
+        train(configured("train", tmp_path, *TINY, "logger=csv", f"resume={tmp_path / 'cut.ckpt'}"))
+
+
 def test_training_goes_on_from_a_checkpoint(tmp_path):
     checkpoint = shutil.copy(V1 / "levr-c.ckpt", tmp_path)
     options = [*TINY, *EXPECTED["overrides"], "logger=csv", "trainer.max_epochs=3", f"resume={checkpoint}"]

@@ -39,7 +39,10 @@ def test_the_papers_electrodes_wrap_the_corners():
         (CLEAN.replace("  ", "\t"), "utf-8"),
         (CLEAN.replace("0.", "0,"), "utf-8"),
         (CLEAN.replace("0.01", "1e-2").replace("count: ", "count:"), "utf-8"),
-        ("Our tank\n\n" + CLEAN.replace("first_angle", "First Angle").replace("clockwise", "Clockwise"), "utf-8"),
+        (
+            "# new\nOur tank\n\n" + CLEAN.replace("first_angle", "First Angle").replace("clockwise", "Clockwise"),
+            "utf-8",
+        ),
     ],
 )
 def test_a_setup_reads_alike_however_it_was_saved(tmp_path, text, encoding):
@@ -51,6 +54,7 @@ def test_a_setup_reads_alike_however_it_was_saved(tmp_path, text, encoding):
     [
         ("width", "widht", "unknown electrodes key 'widht'. Did you mean 'width'"),
         ("outline", "outlin", "Did you mean 'outline'"),
+        ("name", "height = 0.05\nname", "not valid YAML"),
         ("disc", "disk", "Did you mean 'disc'"),
         ("0.01", "0.05", "overlap"),
         ("0.01", "10 mm", "plain number"),

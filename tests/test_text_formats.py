@@ -30,7 +30,7 @@ def test_a_table_gives_the_image_of_the_native_data(tmp_path):
     encoding=st.sampled_from(["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "cp1252"]),
     style=st.sampled_from([(",", "."), (";", ","), (";", "."), ("\t", ","), ("\t", "."), (" ", "."), ("  ", ",")]),
     ending=st.sampled_from(["\n", "\r\n", "\r", "\n\n"]),
-    title=st.sampled_from(["", "Cuve n° 2, mardi\n", "# exported\n\n"]),
+    title=st.sampled_from(["", "Cuve n° 2, mardi\n", "PK run\n\n", "# source,sink,plus,minus,current,voltage\n"]),
     case=st.sampled_from([str.lower, str.upper, str.title]),
     milli=st.booleans(),
     seed=st.integers(0, 1000),
@@ -60,6 +60,7 @@ def test_a_table_reads_alike_however_it_was_saved(tmp_path_factory, encoding, st
         ("source,sink,plus,minus,current,voltage\n1,2,3,4,1,OVER\n", "line 2: 'over' is not a number"),
         ("source\tsink\tplus\tminus\tcurrent\tvoltage\n1\t2\t3\t4\t1\t1,234\n", "decimal mark or a thousands mark"),
         ("#DIV/0!" + ",1" * 63 + "\n1" + ",1" * 63, "line 1: .* is not a number"),
+        ("1," * 40 + "\n" + "1," * 64, "line 1 has 40 values, not 64"),
         ("1,2,3\n", "has 64 values a frame"),
         ("Dear diary\n", "neither numbers nor a table"),
     ],
@@ -70,9 +71,23 @@ def test_a_faulty_table_is_refused_with_its_cause(tmp_path, text, message):
         levrc.load(tmp_path / "data.csv", setup=SETUP)
 
 
-def test_units_may_stand_in_a_row_of_their_own(tmp_path):
+def test_a_frame_column_gives_a_stack_and_a_time_column_is_not_averaged(tmp_path):
+    rows = [
+        (*row, frame) for frame, values in [(10, ROD.voltages), (9, ROD.reference)] for row in table_rows(ROD, values)
+    ]
+    for name in ("frame", "time"):
+        (tmp_path / f"{name}.csv").write_text(text_of(rows, [*HEADER, name]))
+    (tmp_path / "rod.csv").write_text(text_of(table_rows(ROD)))
+    _, second = levrc.load_frames(tmp_path / "frame.csv", setup=SETUP)
+    assert np.allclose(second.voltages, levrc.load(tmp_path / "rod.csv", setup=SETUP).voltages)
+    with pytest.raises(levrc.InputError, match="Add a column `frame`"):
+        levrc.load_frames(tmp_path / "time.csv", setup=SETUP)
+
+
+@pytest.mark.parametrize("start", ["", "# -"])
+def test_units_may_stand_in_a_row_of_their_own(tmp_path, start):
     rows = [(*row[:5], 1e3 * row[5]) for row in table_rows(ROD)]
-    (tmp_path / "data.csv").write_text(text_of([["", "", "", "", "A", "mV"], *rows]))
+    (tmp_path / "data.csv").write_text(text_of([[start, "", "", "", "A", "mV"], *rows]))
     assert np.nanmax(abs(levrc.load(tmp_path / "data.csv", setup=SETUP).voltages)) == pytest.approx(ROD.voltages.max())
 
 

@@ -3,4 +3,5 @@ defaults:
   - override /setup: kit4
   - override /dataset: discs
   - override /model: unet
-trainer: {max_epochs: 4}
+model: {threshold: 0.35}  # Gauss-Newton suffers more from too small a support than from too large a one
+trainer: {max_epochs: 16}

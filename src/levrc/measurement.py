@@ -31,6 +31,8 @@ class Measurement:
 
     def __post_init__(self) -> None:
         with blaming(self.name):
+            if not isinstance(self.setup, Setup):
+                raise InputError("setup is not a set-up. Pass what levrc.load_setup returns.")
             if self.channels is None:
                 object.__setattr__(self, "channels", np.eye(len(self.setup.electrodes)))
             for key in ("currents", "voltages", "channels", "reference"):
@@ -103,7 +105,10 @@ class Measurement:
         valid = self.valid
         if not valid.any():
             raise InputError("the data and the reference have no value in common. Record both with one protocol.")
-        data, empty = (self._without_ground(values)[valid] for values in (self.voltages, reference))
+        # A railed electrode or a glitch can outweigh all else. That is for the diagnosis to name, so it is left out.
+        wildness = np.linalg.norm(remove_ground(self.voltages - reference, self.channels, valid), axis=1)
+        valid[np.argsort(-wildness)[: min(4, valid.any(axis=1).sum() // 4)]] = False
+        data, empty = (remove_ground(values, self.channels, valid)[valid] for values in (self.voltages, reference))
         with np.errstate(invalid="ignore", divide="ignore", over="ignore"):
             ratio = np.linalg.norm(data) / np.linalg.norm(empty)
             likeness = data @ empty / (ratio * empty @ empty)
@@ -117,9 +122,6 @@ class Measurement:
                 f"the voltages do not resemble the reference's (correlation {likeness:.2f}). "
                 "Record both with one protocol, channel order and sign."
             )
-
-    def _without_ground(self, values: Array) -> Array:
-        return remove_ground(values, self.channels, self.valid)
 
 
 def remove_ground(values: Array, channels: Array, valid: Array) -> Array:

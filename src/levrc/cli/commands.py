@@ -20,6 +20,7 @@ from levrc.formats.text import read_bytes
 from levrc.inverse.diagnosis import diagnose
 from levrc.inverse.problem import pose
 from levrc.measurement import Measurement
+from levrc.methods.catalogue import SHIPPED
 from levrc.methods.named import METHODS
 from levrc.methods.reconstruct import reconstruct
 from levrc.methods.result import Result, save_stack
@@ -29,7 +30,13 @@ from levrc.parallel import Workers
 
 MAX_STACK_PIXELS = 5e7
 MIN_PARALLEL_JOBS = 4  # starting a process costs about as much as two reconstructions
-_SETTINGS = ("pixels", "weights", "noise", "alpha", "iterations", "update", "threshold")
+_READ_BY = {  # the methods that each setting affects
+    "pixels": tuple(METHODS),
+    "noise": tuple(METHODS),
+    "weights": tuple(SHIPPED),
+    "threshold": ("levr-c",),
+    **dict.fromkeys(["alpha", "iterations", "update"], ("levr-c", "tikhonov")),
+}
 
 
 def run(options: Namespace) -> int:
@@ -80,10 +87,13 @@ def _load(options: Namespace, name: str) -> list[Measurement]:
 
 
 def _reconstruct_all(options: Namespace, jobs: list[tuple[str, Path]]) -> list[bool]:
-    settings = {key: value for key in _SETTINGS if (value := getattr(options, key)) is not None}
+    settings = {key: value for key in _READ_BY if (value := getattr(options, key)) is not None}
     replace(Settings(pixels=80), **settings)  # an impossible setting is reported once, not for each file
     if options.method not in METHODS:
         raise unknown("method", options.method, METHODS)
+    for key in settings:
+        if options.method not in _READ_BY[key]:
+            tell("warning", f"--{key} does nothing for {options.method}. It is for {' and '.join(_READ_BY[key])}.")
     if options.workers is not None and options.workers < 1:
         raise InputError("--workers must be at least 1.")
     Path(options.out).mkdir(parents=True, exist_ok=True)

@@ -24,15 +24,7 @@ from levrc.formats.containers import read_npz
 from levrc.methods.catalogue import weights_for
 from levrc.methods.settings import Settings
 
-_NUMERICAL_CODE = (
-    "forward",
-    "geometry",
-    "inverse",
-    "methods",
-    "networks",
-    "evaluation/trials.py",
-    "evaluation/scores.py",
-)
+_NOT_NUMERICAL = {"cli", "plots", "training", "studies", "report.py", "run.py"}
 
 
 class Bench:
@@ -105,7 +97,7 @@ class Bench:
     @cached_property
     def _code(self) -> str:
         package, checksum = Path(levrc.__file__).parent, hashlib.sha256()
-        for part in _NUMERICAL_CODE:
-            for file in sorted((package / part).glob("*.py")) or [package / part]:
+        for file in sorted(package.rglob("*.py")):
+            if _NOT_NUMERICAL.isdisjoint(file.relative_to(package).parts):
                 checksum.update(file.read_bytes())
         return checksum.hexdigest()

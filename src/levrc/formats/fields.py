@@ -12,7 +12,7 @@ from levrc.errors import InputError, unknown
 _TRUTHS = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
 
 
-def _letters(text: object) -> str:
+def letters(text: object) -> str:
     return re.sub(r"[\s_-]", "", str(text)).lower()
 
 
@@ -23,15 +23,17 @@ class Fields:
         self.prefix = f"{section}." if section else ""
         if not isinstance(mapping, dict):
             raise InputError(f"{section or 'a set-up'} must be `key: value` lines with the keys {', '.join(keys)}.")
-        known = {_letters(key): key for key in keys}
+        known = {letters(key): key for key in keys}
         self.values: dict[str, Any] = {}
         for written, value in mapping.items():
-            if _letters(written) not in known:
+            if str(written).isdigit():
+                raise InputError(f"{section or 'the file'} has a decimal comma inside braces. Write a point there.")
+            if letters(written) not in known:
                 raise unknown(f"{section} key".strip(), written, keys)
-            if known[_letters(written)] in self.values:
+            if known[letters(written)] in self.values:
                 raise InputError(f"{self.prefix}{written} is given twice. Keep one.")
-            if value not in (None, "", "null", "~"):
-                self.values[known[_letters(written)]] = value
+            if value not in (None, "", "null", "none", "None", "~"):
+                self.values[known[letters(written)]] = value
 
     def __contains__(self, key: str) -> bool:
         return key in self.values
@@ -60,7 +62,7 @@ class Fields:
     def choice(self, key: str, options: Sequence[str], default: str | None = None) -> str:
         value = self.get(key, default)
         for option in options:
-            if _letters(option) == _letters(value):
+            if letters(option) == letters(value):
                 return option
         raise unknown(self.prefix + key, value, options)
 

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from pathlib import Path
+from typing import cast
 
 import numpy as np
 
@@ -46,9 +47,13 @@ def load_frames(
         except _NoSetup:
             raise unidentified from None
     frames = _measurements(recording, device, str(path))
-    if reference is None or (recording.reference is not None and Path(reference).resolve() == Path(path).resolve()):
+    if reference is None:
         return frames
-    empties = _measurements(_read(Path(reference), device)[0], device, str(reference))
+    baseline = _read(Path(reference), device)[0]
+    same_data = np.array_equal(baseline.frames, recording.frames, equal_nan=True)
+    if baseline.reference is not None and (same_data or not baseline.baseline_is_frames):
+        baseline = replace(baseline, frames=baseline.reference[None])
+    empties = _measurements(replace(baseline, reference=None), device, str(reference))
     try:
         empty = _in_order_of(frames[0], empties)
         return [replace(frame, reference=empty) for frame in frames]
@@ -64,14 +69,17 @@ def _read(path: Path, setup: Setup | None) -> tuple[Recording, Setup]:
     """The recording, and the given set-up or else the file's own."""
     with blaming(path):
         content = read_bytes(path)
-        if content.startswith(b"PK") or is_matlab(content):
+        if content.startswith(b"PK\3\4") or is_matlab(content):
             variables = read_matlab(content) if is_matlab(content) else read_npz(content, native.KEYS)
             recording = next((found for reader in READERS if (found := reader(variables))), None)
             arrays = [value for value in variables.values() if isinstance(value, np.ndarray)]
-            if recording is None and is_matlab(content) and len(variables) == len(arrays) == 1 and setup:
-                recording = read_vectors(arrays[0], setup)
-            if recording is None:
-                raise InputError("it holds no measurement that levrc knows. Save `currents` and `voltages` in it.")
+            if recording is None and is_matlab(content) and len(variables) == len(arrays) == 1:
+                recording = read_vectors(arrays[0], setup) if setup else None
+            elif recording is None:
+                raise InputError(
+                    "it holds no measurement that levrc knows. Save `currents` and `voltages` in it, "
+                    "or EIDORS data together with their stimulation."
+                )
         elif content.startswith(b"\x93NUMPY"):
             array = read_npy(content)
             recording = read_vectors(array, setup) if setup else None
@@ -87,10 +95,9 @@ def _read(path: Path, setup: Setup | None) -> tuple[Recording, Setup]:
 
 
 def _measurements(recording: Recording, setup: Setup, name: str) -> list[Measurement]:
-    channels = np.eye(len(setup.electrodes)) if recording.channels is None else recording.channels
     names = [name] if len(recording.frames) == 1 else [f"{name}, frame {n + 1}" for n in range(len(recording.frames))]
     return [
-        Measurement(setup, recording.currents, frame, channels, recording.reference, frame_name)
+        Measurement(setup, recording.currents, frame, cast(Array, recording.channels), recording.reference, frame_name)
         for frame, frame_name in zip(recording.frames, names, strict=True)
     ]
 

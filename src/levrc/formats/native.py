@@ -27,9 +27,9 @@ def read_native(variables: dict[str, Any]) -> Recording | None:
         setup = parse_setup(json.loads(str(stored["setup"]))) if "setup" in stored else None
     except json.JSONDecodeError:
         raise InputError("its `setup` is not one that levrc wrote. Remove it, and use --setup.") from None
-    return Recording(
-        arrays["currents"], arrays.get("channels"), arrays["voltages"][None], arrays.get("reference"), setup
-    )
+    frames, reference = arrays["voltages"][None], arrays.get("reference")
+    # Every simulated file has a reference, also one that was simulated to be a baseline itself.
+    return Recording(arrays["currents"], arrays.get("channels"), frames, reference, setup, baseline_is_frames=True)
 
 
 def save(measurement: Measurement, path: str | Path) -> None:

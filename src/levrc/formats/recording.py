@@ -22,6 +22,9 @@ class Recording:
     frames: Array  # frames × channels × patterns
     reference: Array | None = None
     setup: Setup | None = None  # if the file identifies its device
+    baseline_is_frames: bool = (
+        False  # given as another file's reference, its frames are meant and not its own reference
+    )
 
 
 def scatter(values: Array, channel: Array, pattern: Array, shape: tuple[int, int]) -> Array:

@@ -11,7 +11,7 @@ import yaml
 
 from levrc.arrays import Array
 from levrc.errors import InputError, blaming, unknown
-from levrc.formats.fields import Fields
+from levrc.formats.fields import Fields, letters
 from levrc.formats.text import decode, read_bytes
 from levrc.formats.versions import check_version
 from levrc.geometry import polygons
@@ -54,8 +54,10 @@ def load_setup(source: str | Path | Setup) -> Setup:
 
 
 def _read_yaml(text: str) -> object:
-    text = re.sub(r"(?m)^( *[A-Za-z_]+) *:(?=[^\s])", r"\1: ", text.expandtabs(4))
-    text = re.sub(r"\A\s*[^\s#%{:-][^:\n]*\n", "\n", text)  # a title line
+    text = re.sub(r"(?m)((?:^|[{,]) *[A-Za-z_]+) *:(?=\S)", r"\1: ", text.expandtabs(4))
+    # A first line with no colon is a title, unless it starts with a key: then the colon was forgotten.
+    title = rf"(?i)\A((?:[ ]*(?:#.*)?\n)*)(?!(?:{'|'.join(_KEYS)})\b)[^\s#%{{:-][^:\n]*\n"
+    text = re.sub(title, r"\1\n", text)
     try:
         return yaml.load(text, _Loader)
     except (yaml.YAMLError, RecursionError) as error:
@@ -65,8 +67,9 @@ def _read_yaml(text: str) -> object:
 
 
 def parse_setup(mapping: object, default_name: str = "unnamed") -> Setup:
-    if isinstance(mapping, dict):
-        check_version("set-up", mapping.get("format_version", 1), FORMAT_VERSION)
+    if isinstance(mapping, dict):  # first, since a newer version may have keys that this one does not know
+        versions = [value for key, value in mapping.items() if letters(key) == "formatversion"]
+        check_version("set-up", versions[0] if versions else 1, FORMAT_VERSION)
     top = Fields(mapping, "", _KEYS)
     outline, centre, scale = _outline(top.get("outline"))
     section = Fields(top.get("electrodes"), "electrodes", _ELECTRODE_KEYS)
@@ -117,8 +120,8 @@ def describe_setup(setup: Setup) -> dict[str, Any]:
 def _outline(mapping: object) -> tuple[Outline, complex, float]:
     """The scaled outline, with the centre and the half-size that were taken out of it."""
     section = Fields(mapping, "outline", ("shape", "radius", "width", "depth", "vertices"))
-    shape = section.choice("shape", ("disc", "rectangle", "polygon"))
-    if shape == "disc":
+    shape = section.choice("shape", ("disc", "circle", "rectangle", "polygon"))
+    if shape in ("disc", "circle"):
         return Disc(), 0j, section.number("radius")
     if shape == "rectangle":
         vertices = np.array(Polygon.box(section.number("width") / 2, section.number("depth") / 2).vertices)
@@ -194,6 +197,9 @@ def _protocol(mapping: object, count: int) -> Protocol:
         current=section.number("current", Protocol.current),
         voltage_unit=section.number("voltage_unit", 1.0),
     )
+    for role, kind in [("drive", protocol.drive), ("measure", protocol.measure)]:
+        if kind != "pairs" and (getattr(protocol, f"{role}_skip") or getattr(protocol, f"{role}_pairs")):
+            raise InputError(f"protocol.{role} is {kind}, which has no skip or pairs. Remove them, or write `pairs`.")
     if not protocol.measured(count).any():
         raise InputError("the protocol measures nothing, since every channel is driven. Set include_driven: true.")
     return protocol

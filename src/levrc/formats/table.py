@@ -8,7 +8,7 @@ import numpy as np
 from levrc.arrays import Array
 from levrc.errors import InputError
 from levrc.formats.numbers import Row, content_lines, parse_rows, split_line
-from levrc.formats.recording import Recording, scatter
+from levrc.formats.recording import MAX_STORED_VALUES, Recording, scatter
 
 COLUMNS = ("source", "sink", "plus", "minus", "current", "voltage")
 _PREFIXES = {"": 1.0, "m": 1e-3, "µ": 1e-6, "u": 1e-6, "n": 1e-9}
@@ -18,6 +18,7 @@ _UNITS = {
 }
 _HEADING = re.compile(rf"\W*({'|'.join(COLUMNS)})(?:[\s_/(\[]+(?:in )?(.*?))?[\s)\]]*")
 _TITLE_LINES = 100
+_DELIMITERS = (";", "\t", "|", ",", " ")  # names hold spaces, so here the space is last
 
 
 def read_table(text: str, electrodes: int) -> Recording | None:
@@ -26,24 +27,29 @@ def read_table(text: str, electrodes: int) -> Recording | None:
     if found is None:
         return None
     header_line, delimiter, header = found
-    body = [(number, split_line(line, delimiter)) for number, line in content_lines(text) if number > header_line]
-    body = [(number, cells) for number, cells in body if cells != header]
-    if body and len(body[0][1]) == len(header) and not re.search(r"\d", "".join(body[0][1])):  # a row of units
-        header = [f"{name} {unit}" for name, unit in zip(header, body.pop(0)[1], strict=True)]
-    columns, scales = _columns(header)
+    lines = [(number, line) for number, line in content_lines(text) if number > header_line]
+    if lines and len(split_line(lines[0][1], delimiter)) == 1:  # the header was typed by hand, with another separator
+        delimiter = next((d for d in _DELIMITERS if len(split_line(lines[0][1], d)) == len(header)), delimiter)
+    units = _units_row(text.split("\n", header_line + 1)[header_line:][:1], delimiter, header)
+    columns, scales = _columns(
+        [f"{name} {unit}" for name, unit in zip(header, units, strict=True)] if units else header
+    )
     rows: list[Row] = []
-    for number, cells in body:
+    for number, line in lines:
+        if (cells := split_line(line, delimiter)) == header or (units and number == header_line + 1):
+            continue
         if len(cells) <= max(columns) or any(cells[len(header) :]):
             raise InputError(
                 f"line {number} has {len(cells)} cells, but the header has {len(header)}. Complete or remove the line. "
                 "With decimal commas, separate the columns by semicolons."
             )
-        rows.append((number, [cells[column] for column in columns]))
+        rows.append((number, cells + [""] * len(header)))
     if not rows:
         raise InputError("the table has a header but no rows. Export it again.")
-    values = parse_rows(rows, delimiter) * scales
+    values = parse_rows([(number, [cells[column] for column in columns]) for number, cells in rows], delimiter) * scales
     _check(values, [number for number, _ in rows], electrodes)
-    return from_quadruples(values[:, :4].astype(int), values[:, 4], values[None, :, 5], electrodes)
+    frames = _frames(header, rows, values)
+    return from_quadruples(values[:, :4].astype(int), values[:, 4], frames, electrodes)
 
 
 def from_quadruples(numbers: Array, current: Array, voltages: Array, electrodes: int) -> Recording:
@@ -64,15 +70,45 @@ def from_quadruples(numbers: Array, current: Array, voltages: Array, electrodes:
 
 
 def _find_header(text: str) -> tuple[int, str, list[str]] | None:
-    best, most = None, 2
+    """The line that names most columns; of equals, the last before the numbers."""
+    best, most = None, 3
     for number, line in enumerate(text.split("\n", _TITLE_LINES)[:_TITLE_LINES], start=1):
-        for delimiter in (";", "\t", "|", ",", " "):
+        if most == len(COLUMNS) and re.match(r"\W*\d", line):
+            break
+        for delimiter in reversed(_DELIMITERS):
             spaced = re.sub(r" +(?=[(\[])", "", line.lstrip("#% ")) if delimiter == " " else line
             cells = split_line(spaced, delimiter)
             named = {match[1] for cell in cells if (match := _HEADING.fullmatch(cell))}
-            if len(named) > most:
+            if len(named) >= most:
                 best, most = (number, delimiter, cells), len(named)
     return best
+
+
+def _units_row(following: list[str], delimiter: str, header: list[str]) -> list[str]:
+    """The cells of the line under the header, commented or not, if they are units."""
+    cells = split_line(following[0].lstrip("#% ") if following else "", delimiter)
+    known = {unit for units in _UNITS.values() for unit in units if unit}
+    is_units = len(cells) == len(header) and any(cell.strip("[]()") in known for cell in cells)
+    return cells if is_units and not any(cell.isdigit() for cell in cells) else []
+
+
+def _frames(header: list[str], rows: list[Row], values: Array) -> Array:
+    """Frames × rows, missing where a row is of another frame. Without a `frame` column there is one."""
+    if "frame" in header:
+        names = [cells[header.index("frame")] for _, cells in rows]
+        order = list(dict.fromkeys(names))
+        order = sorted(order, key=int) if all(name.isdecimal() for name in order) else order
+        if len(order) * len(rows) > MAX_STORED_VALUES:
+            raise InputError(f"{len(order)} frames are above the limit for a table. Split it, or write bare vectors.")
+        return np.where(np.array(names) == np.array(order)[:, None], values[:, 5], np.nan)
+    if len(np.unique(values[:, :4], axis=0)) <= len(rows) / 2:
+        for place, name in enumerate(header):
+            if re.match("time|freq", name) and len({cells[place] for _, cells in rows}) > 1:
+                raise InputError(
+                    f"its values repeat at several of '{name}'. Add a column `frame` for one image each, "
+                    f"or remove '{name}' to average them."
+                )
+    return values[None, :, 5]
 
 
 def _columns(header: list[str]) -> tuple[list[int], Array]:
@@ -98,13 +134,13 @@ def _columns(header: list[str]) -> tuple[list[int], Array]:
 def _check(values: Array, lines: list[int], electrodes: int) -> None:
     numbers = np.arange(1, electrodes + 1)
     grounded = (values[:, 3] == 0).all()
+    misnumbered = ~np.isin(values[:, : 3 if grounded else 4], numbers).all(axis=1)
+    doubled = (values[:, 0] == values[:, 1]) | (values[:, 2] == values[:, 3])
+    no_current = ~np.isfinite(values[:, 4]) | (values[:, 4] == 0)
     faults = {
-        f"electrodes must be numbered from 1 to {electrodes}, as in the set-up. If yours count from 0, add 1": ~np.isin(
-            values[:, : 3 if grounded else 4], numbers
-        ).all(axis=1),
-        "a pair names one electrode twice. Correct it": (values[:, 0] == values[:, 1]) | (values[:, 2] == values[:, 3]),
-        "the current is zero, missing or infinite. Correct or remove the row": ~np.isfinite(values[:, 4])
-        | (values[:, 4] == 0),
+        f"electrodes must be numbered from 1 to {electrodes}. Check --setup; if yours count from 0, add 1": misnumbered,
+        "a pair names one electrode twice. Correct it": doubled,
+        "the current is zero, missing or infinite. Correct or remove the row": no_current,
     }
     for message, wrong in faults.items():
         if wrong.any():

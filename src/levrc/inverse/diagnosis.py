@@ -69,4 +69,5 @@ def misfit(problem: Problem, response_change: Array) -> tuple[float, bool]:
     """The share of the measured change that a result leaves unexplained, and whether noise could account for it."""
     data = problem.whitened
     left = float(np.linalg.norm(data - problem.calibration.whitened_matrix @ response_change))
-    return left / max(float(np.linalg.norm(data)), 1e-300), left < 3 * float(problem.noise) * np.sqrt(len(data))
+    noise = float(problem.noise * np.sqrt(len(data)))
+    return left / max(float(np.linalg.norm(data)), noise), left < 3 * noise

@@ -23,7 +23,7 @@ MIN_CONDUCTIVITY = 1e-4
 STEP_TOLERANCE = 1e-5
 SIGNIFICANT = 1.5  # a change of less than this many times the noise is no signal
 MODEL_ERROR = 0.07  # of the measured change: what a 2D model gets wrong about a real tank
-TOLERATED_ERROR = 7e-4  # on each scaled value, before the default α starts to amplify it
+TOLERATED_ERROR = 3.5e-4  # on each scaled value, before the default α starts to amplify it
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,7 +56,11 @@ def gauss_newton(
         return float(np.sum(residual(solution) ** 2) + pull * np.sum((contrast / spread) ** 2))
 
     jacobian = np.empty((grid.cell_count, len(empty)), np.float32 if mixed_precision else np.float64)
+    # Only stopping regularises the published update, so in a tank it stops where the model's own error begins.
+    enough = 0 if calibration.ideal or pull else MODEL_ERROR * np.linalg.norm(data)
     for _ in range(iterations):
+        if np.linalg.norm(residual(solution)) < enough:
+            break
         # Cells that near zero are damped, as a logarithm would damp them, so that they cannot block the step.
         freedom = np.minimum((1 + contrast) / DAMPED_BELOW, 1)
         scale, offset = freedom * spread, pull * freedom * contrast / spread

@@ -8,11 +8,12 @@ from levrc.arrays import Array
 from levrc.geometry.grid import Grid
 from levrc.inverse.bayes import Fitter, Posterior
 from levrc.inverse.curves import draw
+from levrc.inverse.labels import sign_by_peak
 from levrc.inverse.problem import Problem
 from levrc.inverse.seeds import seeds_from
 from levrc.inverse.sharp import Sharp, add_overlooked, fit_sharp, softened_squares, try_hunches
 from levrc.inverse.smooth import Smooth
-from levrc.inverse.weighting import evenly_weighted, reweighted
+from levrc.inverse.weighting import drifted_background, evenly_weighted, reweighted
 
 FINE_FACTOR = 3
 GOOD_FIT = 1.18  # residual over noise, allowing for the error of the noise estimate
@@ -52,15 +53,16 @@ def refine(problem: Problem, probabilities: Array, output: Grid, parts: Parts) -
         model = Smooth(1 - probabilities[0], fitter.grid)
         if fit := (_smooth_instead if calibration.ideal else _smooth_instead_in_tank)(fitter, sharp, model):
             contrast = model.conductivity(fit.parameters, output) - 1
-            return Refined(contrast, significant_sign(contrast), fit.response_change, "smooth")
-    background = 1.0
+            return Refined(contrast, sign_by_peak(contrast, output), fit.response_change, "smooth")
     if parts.reweigh and sharp.posterior is not None and not calibration.ideal:
-        weighted, background = reweighted(problem, sharp.posterior.response_change)
+        weighted = reweighted(problem, sharp.posterior.response_change)
         sharp = fit_sharp(Fitter(calibration, weighted, *meshes), sharp.seeds, sharp.posterior.parameters)
     if sharp.posterior is None:
         nothing = np.zeros(output.cell_count)
         return Refined(nothing, nothing, np.zeros(fitter.matrix.shape[1]), "empty")
-    return Refined(*draw(sharp.posterior, output), sharp.posterior.response_change, "sharp", background)
+    change = sharp.posterior.response_change
+    background = 1.0 if calibration.ideal else drifted_background(problem, change)
+    return Refined(*draw(sharp.posterior, output), change, "sharp", background)
 
 
 def _smooth_instead(fitter: Fitter, sharp: Sharp, model: Smooth) -> Posterior | None:
@@ -84,10 +86,3 @@ def _smooth_instead_in_tank(fitter: Fitter, sharp: Sharp, model: Smooth) -> Post
 
 def _fit_smooth(fitter: Fitter, model: Smooth) -> Posterior:
     return fitter.fit(model, model.prior.guess, steps=7, correct_every=4)
-
-
-def significant_sign(contrast: Array, within: Array | bool = True) -> Array:
-    """The sign where a blurred image passes half of its peak of that sign, and is more than ripple."""
-    mu = np.maximum(contrast, -1) / (2 + np.maximum(contrast, -1)) * within
-    floor = max(0.02, 0.25 * abs(mu).max())
-    return 1.0 * (mu > max(0.5 * mu.max(), floor)) - (mu < min(0.5 * mu.min(), -floor))

@@ -9,6 +9,7 @@ from levrc.arrays import Array
 from levrc.inverse.calibration import BACKGROUND_DRIFT
 from levrc.inverse.problem import Problem
 
+MOST_DISTRUST = 5.0  # beyond this the fit would only repeat the network's outlines
 POOLING = 0.1  # of the mean variance, added to each channel's and pattern's, so that none is trusted too far
 
 
@@ -25,18 +26,16 @@ def evenly_weighted(problem: Problem) -> Weighted:
     return Weighted(problem.calibration.whitened_matrix, problem.whitened, float(problem.noise))
 
 
-def reweighted(problem: Problem, response_change: Array) -> tuple[Weighted, float]:
-    """Learn a device's noise from what `response_change` leaves unexplained. Also gives the drifted background.
+def reweighted(problem: Problem, response_change: Array) -> Weighted:
+    """Learn a device's noise from what `response_change` leaves unexplained.
 
     Each value's variance is a channel's times a pattern's. Beside that, one profile over the channels may come with any
     strength in each pattern, as offsets and common-mode errors do.
     """
-    calibration, space, noise = problem.calibration, problem.calibration.space, float(problem.noise)
+    space, noise = problem.calibration.space, float(problem.noise)
     values, coordinates, (channel, pattern) = space.weigh(problem.change), space.coordinates, np.nonzero(space.valid)
-    drifts = np.vstack([BACKGROUND_DRIFT * space.reduce(calibration.reference), calibration.contact_drifts])
-    left = values - coordinates @ (space.matrix @ response_change)
-    drifted = np.linalg.solve(drifts @ drifts.T + noise**2 * np.eye(len(drifts)), drifts @ (left @ coordinates))
-    left -= coordinates @ (drifted @ drifts)
+    drifts, drifted = _drifts(problem, response_change)
+    left = values - coordinates @ (space.matrix @ response_change + drifted @ drifts)
 
     table = np.zeros(space.valid.shape)
     table[space.valid] = left
@@ -53,11 +52,23 @@ def reweighted(problem: Problem, response_change: Array) -> tuple[Weighted, floa
     spread = np.linalg.inv(weighted @ coordinates)
     whitener = cholesky(spread + drifts.T @ drifts, lower=True)
     # A background that has drifted scales the inclusions' signal too.
-    resistivity = float(1 + BACKGROUND_DRIFT * drifted[0])
-    parts = resistivity * space.matrix, spread @ (weighted @ values)
+    parts = space.matrix / drifted_background(problem, response_change), spread @ (weighted @ values)
     matrix, data = (solve_triangular(whitener, part, lower=True) for part in parts)
     # What exceeds the noise is the model's own error. It does not average out, so it is trusted that much less.
-    return Weighted(matrix, data, max(float(np.sqrt(squares.mean())) / noise, 1.0)), 1 / resistivity
+    return Weighted(matrix, data, float(np.clip(np.sqrt(squares.mean()) / noise, 1, MOST_DISTRUST)))
+
+
+def drifted_background(problem: Problem, response_change: Array) -> float:
+    """The background's conductivity, relative to the reference's."""
+    return float(1 / (1 + BACKGROUND_DRIFT * _drifts(problem, response_change)[1][0]))
+
+
+def _drifts(problem: Problem, response_change: Array) -> tuple[Array, Array]:
+    """The reduced data of a usual drift of the background and of each contact, and how much of each there is."""
+    calibration, space = problem.calibration, problem.calibration.space
+    drifts = np.vstack([BACKGROUND_DRIFT * space.reduce(calibration.reference), calibration.contact_drifts])
+    left = space.reduce(problem.change) - space.matrix @ response_change
+    return drifts, np.linalg.solve(drifts @ drifts.T + problem.noise**2 * np.eye(len(drifts)), drifts @ left)
 
 
 def _product_fit(squares: Array, groupings: tuple[Array, ...]) -> Array:

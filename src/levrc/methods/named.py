@@ -10,8 +10,9 @@ from levrc.forward.model import forward_model
 from levrc.geometry.symmetry import restore, symmetries, transform
 from levrc.inverse.calderon import calderon
 from levrc.inverse.gauss_newton import gauss_newton
+from levrc.inverse.labels import sign_by_peak, sign_on_support
 from levrc.inverse.problem import Problem
-from levrc.inverse.refine import Parts, refine, significant_sign
+from levrc.inverse.refine import Parts, refine
 from levrc.inverse.sharpening import Sharpening
 from levrc.methods.catalogue import weights_for
 from levrc.methods.inputs import network_inputs
@@ -44,7 +45,7 @@ def deep_calderon(problem: Problem, settings: Settings) -> Estimate:
 
 def tikhonov(problem: Problem, settings: Settings) -> Estimate:
     fit = gauss_newton(problem, settings.pixels, True, settings.alpha, settings.iterations, settings.update)
-    sign = significant_sign(fit.contrast)
+    sign = sign_by_peak(fit.contrast, problem.calibration.setup.grid(settings.pixels))
     return Estimate(fit.contrast, sign != 0, sign, fit.response_change)
 
 
@@ -76,7 +77,8 @@ def learned_support(problem: Problem, settings: Settings) -> Array:
 
 def on_support(problem: Problem, settings: Settings, support: Array) -> Estimate:
     fit = gauss_newton(problem, settings.pixels, support, settings.alpha, settings.iterations, settings.update)
-    return Estimate(fit.contrast, support, significant_sign(fit.contrast, support), fit.response_change)
+    sign = sign_on_support(fit.contrast, support, problem.calibration.setup.grid(settings.pixels))
+    return Estimate(fit.contrast, support, sign, fit.response_change)
 
 
 def network_output(method: str, problem: Problem, settings: Settings) -> Array:
@@ -99,7 +101,7 @@ def _direct(problem: Problem, settings: Settings, image: Array) -> Estimate:
     conductivity = 1 + np.maximum(image[grid.inside], _LOWEST_CONTRAST)
     change = forward.response(conductivity, calibration.contact) - forward.response(1.0, calibration.contact)
     contrast = np.maximum(on_output_grid(problem, settings, image), _LOWEST_CONTRAST)
-    sign = significant_sign(contrast)
+    sign = sign_by_peak(contrast, calibration.setup.grid(settings.pixels))
     return Estimate(contrast, sign != 0, sign, change)
 
 

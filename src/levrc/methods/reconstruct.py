@@ -1,13 +1,14 @@
 """From a measurement to a result in physical units."""
 
+from collections.abc import Iterator
 from dataclasses import asdict
 from pathlib import Path
 
 import numpy as np
 
-from levrc.errors import blaming, unknown
+from levrc.errors import InputError, blaming, unknown
 from levrc.inverse.diagnosis import diagnose, misfit
-from levrc.inverse.problem import pose
+from levrc.inverse.problem import Problem, pose
 from levrc.measurement import Measurement
 from levrc.methods.named import METHODS
 from levrc.methods.result import Result
@@ -15,6 +16,7 @@ from levrc.methods.settings import Settings
 
 DEFAULT_METHOD = "levr-c-plus"
 POOR_FIT = 0.3  # of the measured change
+BACKGROUND_DOUBT = 1.3  # the ratio of the fitted to the stated background
 
 
 def reconstruct(
@@ -41,21 +43,13 @@ def reconstruct(
         setup.pixels if pixels is None else pixels, alpha, iterations, update, threshold, noise, weights
     )
     with blaming(measurement.name):
-        problem = pose(measurement, noise)
-        estimate = METHODS[method](problem, settings)
+        try:
+            problem = pose(measurement, noise)
+            estimate = METHODS[method](problem, settings)
+        except (np.linalg.LinAlgError, FloatingPointError):
+            raise InputError(f"{method} broke down on these data. Check them with `levrc inspect`.") from None
     unexplained, within_noise = misfit(problem, estimate.response_change)
-
-    warnings = []
-    if suspects := diagnose(measurement, problem).suspects:
-        numbers = ",".join(map(str, suspects))
-        warnings.append(f"electrode {numbers} looks dead or loose. Check it, or leave it out with --drop {numbers}.")
-    if unexplained > POOR_FIT and not within_noise:
-        warnings.append(
-            f"the image does not explain the data: {unexplained:.0%} of the change from the reference is left. "
-            "Do not trust it before checking the set-up and the reference with `levrc inspect`."
-        )
-    if measurement.reference is None and setup.electrodes.model == "complete":
-        warnings.append("no reference was given, so errors of the electrode model show in the image. Add --reference.")
+    warnings = _warnings(measurement, problem, 0 if within_noise else unexplained)
 
     grid, background = setup.grid(settings.pixels), problem.calibration.background * estimate.background
     contrast = grid.image(estimate.contrast.astype(float), outside=np.nan)
@@ -76,3 +70,27 @@ def reconstruct(
         setup=setup,
         name=measurement.name,
     )
+
+
+def _warnings(measurement: Measurement, problem: Problem, unexplained: float) -> Iterator[str]:
+    setup, fitted = measurement.setup, problem.calibration.background
+    if suspects := ",".join(map(str, diagnose(measurement, problem).suspects)):
+        yield f"electrode {suspects} looks dead or loose. Check it, or leave it out with --drop {suspects}."
+    absent = np.flatnonzero(~np.hstack([measurement.currents, measurement.channels]).any(axis=1)) + 1
+    if len(absent):
+        yield (
+            f"the file never mentions electrode {','.join(map(str, absent))} of set-up '{setup.name}'. "
+            "Check that this is the right set-up."
+        )
+    if setup.background and not 1 / BACKGROUND_DOUBT < fitted / setup.background < BACKGROUND_DOUBT:
+        yield (
+            f"the set-up states a background of {setup.background:g}, but the reference has {fitted:.3g} "
+            f"{setup.conductivity_unit}. Check the units of the currents, the voltages and the height."
+        )
+    if unexplained > POOR_FIT:
+        yield (
+            f"the image does not explain the data: {unexplained:.0%} of the change from the reference is left. "
+            "Do not trust it before checking the set-up and the reference with `levrc inspect`."
+        )
+    if measurement.reference is None and setup.electrodes.model == "complete":
+        yield "no reference was given, so errors of the electrode model show in the image. Add --reference."

@@ -58,8 +58,9 @@ def picture(
 
 
 def save_figure(figure: Figure, path: str | Path) -> None:
+    kind = Path(path).suffix[1:].lower()
     with replacing(path) as scratch:
-        figure.savefig(scratch, format=scratch.suffix[1:] if Path(path).suffix else "png")
+        figure.savefig(scratch, format=kind if kind in figure.canvas.get_supported_filetypes() else "png")
 
 
 def save_animation(setup: Setup, conductivities: Array, background: float, title: str, path: Path) -> None:

@@ -134,6 +134,6 @@ class Data(pl.LightningDataModule):
         assert self.trainer is not None
         share = self.trainer.global_rank, self.trainer.world_size
         # On resuming, Lightning starts to load before it calls `set_epoch` or advances `current_epoch`.
-        epoch = self.trainer.fit_loop.epoch_progress.current.processed
+        epoch = self.trainer.fit_loop.epoch_progress.current.processed  # type: ignore[attr-defined]
         batches = Batches(samples, self.settings["batch_size"], *share, seed, self.symmetries, epoch)
         return DataLoader(self.examples, batch_size=None, sampler=batches, num_workers=self.settings["loader_workers"])

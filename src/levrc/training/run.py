@@ -16,10 +16,12 @@ from pytorch_lightning.loggers import CSVLogger, Logger, WandbLogger
 
 from levrc.datasets.recipe import digest
 from levrc.datasets.store import Dataset
-from levrc.errors import InputError, unknown
+from levrc.errors import InputError, blaming, unknown
 from levrc.experiment.config import dataset_of, recipe_of
 from levrc.experiment.tracking import tracked
+from levrc.formats.containers import unpacking
 from levrc.formats.setup_file import parse_setup
+from levrc.formats.versions import check_version
 from levrc.geometry.symmetry import symmetries
 from levrc.inverse.sharpening import CUT_OFFS, SAMPLING, Sharpening
 from levrc.methods.catalogue import SHIPPED, load_weights
@@ -29,7 +31,7 @@ from levrc.networks.weights import Card, Weights
 from levrc.parallel import Workers
 from levrc.plots.gallery import gallery
 from levrc.training.examples import fit_sharpening, write_examples
-from levrc.training.module import Data, Learner
+from levrc.training.module import CHECKPOINT_VERSION, Data, Learner
 
 WEIGHTS, CHECKPOINT, EXAMPLES = "weights.safetensors", "last.ckpt", "examples.bin"
 _RECIPE_KEYS = ("seed", "model", "trainer")
@@ -89,6 +91,8 @@ def _fit(
         loggers.append(WandbLogger(experiment=run, save_dir=folder))
     checkpoint = folder / CHECKPOINT
     resume = checkpoint if checkpoint.exists() else config["resume"]
+    if resume:
+        _check_checkpoint(Path(resume))
     trainer = build_trainer(config["trainer"], folder, loggers)
     trainer.fit(learner, datamodule=data, ckpt_path=resume, weights_only=True)
     if not checkpoint.exists():
@@ -156,6 +160,14 @@ def _check(config: dict[str, Any]) -> None:
         raise InputError(f"dataset.pixels must be a multiple of {SAMPLING} and of model.shrink × model.patch.")
     if config["resume"] and not Path(config["resume"]).is_file():
         raise InputError(f"{config['resume']}: no such checkpoint. Check the path.")
+
+
+def _check_checkpoint(path: Path) -> None:
+    with blaming(path), unpacking("checkpoint"):
+        stamp = torch.load(path, map_location="cpu", weights_only=True).get("levrc")
+        if stamp is None:
+            raise InputError("this is not a checkpoint that levrc wrote. Give a run's last.ckpt.")
+        check_version("checkpoint", stamp["format_version"], CHECKPOINT_VERSION)
 
 
 def _has_bfloat16(accelerator: str) -> bool:
