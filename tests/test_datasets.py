@@ -70,6 +70,13 @@ def test_stored_voltages_and_images_belong_together(serial):
     assert np.array_equal(block.support, block.contrast != 0)
 
 
+def test_every_kind_of_disc_is_stored_and_read_back(tmp_path):
+    options = ["experiment=disc", "dataset.samples=16", "dataset.block=1", "dataset.pixels=16", "parallel.workers=1"]
+    dataset = dataset_of(configured("train", tmp_path, *options, "dataset.simulation_pixels=24"))
+    drives = {dataset.read(index).setup.protocol.drive for index in range(16)}
+    assert drives == {"pairs", "trigonometric", "all-against-one"}
+
+
 def test_a_sample_does_not_depend_on_the_size_of_its_dataset(serial):
     other = simulate_block(replace(serial.recipe, samples=15, block=15), 0)
     assert np.array_equal(other.voltages[12], serial.read(1).voltages[2])

@@ -198,8 +198,8 @@ def _protocol(mapping: object, count: int) -> Protocol:
         voltage_unit=section.number("voltage_unit", 1.0),
     )
     for role, kind in [("drive", protocol.drive), ("measure", protocol.measure)]:
-        if kind != "pairs" and (getattr(protocol, f"{role}_skip") or getattr(protocol, f"{role}_pairs")):
-            raise InputError(f"protocol.{role} is {kind}, which has no skip or pairs. Remove them, or write `pairs`.")
+        if kind != "pairs" and getattr(protocol, f"{role}_pairs"):
+            raise InputError(f"protocol.{role} is {kind}, which takes no {role}_pairs. Remove them, or write `pairs`.")
     if not protocol.measured(count).any():
         raise InputError("the protocol measures nothing, since every channel is driven. Set include_driven: true.")
     return protocol

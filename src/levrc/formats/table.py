@@ -31,9 +31,7 @@ def read_table(text: str, electrodes: int) -> Recording | None:
     if lines and len(split_line(lines[0][1], delimiter)) == 1:  # the header was typed by hand, with another separator
         delimiter = next((d for d in _DELIMITERS if len(split_line(lines[0][1], d)) == len(header)), delimiter)
     units = _units_row(text.split("\n", header_line + 1)[header_line:][:1], delimiter, header)
-    columns, scales = _columns(
-        [f"{name} {unit}" for name, unit in zip(header, units, strict=True)] if units else header
-    )
+    columns, scales = _columns(header, units or [""] * len(header))
     rows: list[Row] = []
     for number, line in lines:
         if (cells := split_line(line, delimiter)) == header or (units and number == header_line + 1):
@@ -85,11 +83,9 @@ def _find_header(text: str) -> tuple[int, str, list[str]] | None:
 
 
 def _units_row(following: list[str], delimiter: str, header: list[str]) -> list[str]:
-    """The cells of the line under the header, commented or not, if they are units."""
+    """The cells of the line under the header, commented or not, if they hold no digits and so are units."""
     cells = split_line(following[0].lstrip("#% ") if following else "", delimiter)
-    known = {unit for units in _UNITS.values() for unit in units if unit}
-    is_units = len(cells) == len(header) and any(cell.strip("[]()") in known for cell in cells)
-    return cells if is_units and not any(cell.isdigit() for cell in cells) else []
+    return cells if len(cells) == len(header) and any(cells) and not any(map(str.isdigit, "".join(cells))) else []
 
 
 def _frames(header: list[str], rows: list[Row], values: Array) -> Array:
@@ -111,7 +107,7 @@ def _frames(header: list[str], rows: list[Row], values: Array) -> Array:
     return values[None, :, 5]
 
 
-def _columns(header: list[str]) -> tuple[list[int], Array]:
+def _columns(header: list[str], units: list[str]) -> tuple[list[int], Array]:
     """Where each of the six columns is, and its factor to A or V."""
     places, scales = [], []
     for name in COLUMNS:
@@ -122,7 +118,8 @@ def _columns(header: list[str]) -> tuple[list[int], Array]:
             raise InputError(f"the table has no column '{name}'. {hint}It needs {', '.join(COLUMNS)}.")
         if len(matches) > 1:
             raise InputError(f"the table has {len(matches)} columns for '{name}'. Keep one.")
-        place, unit = matches[0][0], matches[0][1].replace(" ", "")
+        place, unit = matches[0]
+        unit = re.sub(r"[\s()\[\]-]", "", unit or units[place])
         if name in _UNITS and unit not in _UNITS[name]:
             known = "A, mA, uA or nA" if name == "current" else "V, mV, uV or nV"
             raise InputError(f"the unit of column '{header[place]}' is unknown. Use {known}.")

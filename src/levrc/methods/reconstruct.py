@@ -5,6 +5,7 @@ from dataclasses import asdict
 from pathlib import Path
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 from levrc.errors import InputError, blaming, unknown
 from levrc.inverse.diagnosis import diagnose, misfit
@@ -42,7 +43,8 @@ def reconstruct(
     settings = Settings(
         setup.pixels if pixels is None else pixels, alpha, iterations, update, threshold, noise, weights
     )
-    with blaming(measurement.name):
+    # The matrices are small, and several BLAS pools that spin for work only slow each other down.
+    with blaming(measurement.name), threadpool_limits(1):
         try:
             problem = pose(measurement, noise)
             estimate = METHODS[method](problem, settings)
