@@ -11,7 +11,7 @@ from dataclasses import dataclass
 from statistics import median
 from typing import Any
 
-REPEAT_SECONDS = 2.0
+REPEAT_SECONDS, TOO_LONG = 2.0, 14.0
 
 
 @dataclass(frozen=True)
@@ -40,7 +40,7 @@ def measure(prepare: Callable[..., Work], *arguments: Any) -> Timing:
 def _measure_here(prepare: Callable[..., Work], *arguments: Any) -> Timing:
     """The median of repeated runs. The first fills caches, and counts only if it is too long to repeat."""
     work, times = prepare(*arguments), list[float]()
-    while not times or (not work.times_itself and times[0] < 5 * REPEAT_SECONDS and sum(times[1:]) < REPEAT_SECONDS):
+    while not times or (not work.times_itself and times[0] < TOO_LONG and sum(times[1:]) < REPEAT_SECONDS):
         started = time.perf_counter()
         outcome = work.run()
         times.append(outcome if work.times_itself else time.perf_counter() - started)

@@ -12,6 +12,7 @@ from levrc.inverse.diagnosis import diagnose
 from levrc.inverse.gauss_newton import gauss_newton
 from levrc.inverse.problem import pose
 from levrc.inverse.smooth import Smooth
+from levrc.inverse.stepper import Stepper
 from levrc.inverse.weighting import evenly_weighted
 from tests.support import centre_of, disc, with_rod
 
@@ -34,6 +35,16 @@ def test_data_space_steps_equal_the_dense_normal_equations(update, mixed_precisi
     penalty = np.where(support, 1e-3, 1) * grid.cell_area
     dense = dense_gauss_newton(plain, measurement.currents, change, penalty, 4, update == "minimiser")
     assert np.linalg.norm(ours - dense) < (1e-4 if mixed_precision else 1e-7) * np.linalg.norm(dense)
+
+
+@pytest.mark.parametrize("rows", [9, 6])
+def test_a_single_precision_step_equals_least_squares(rows):
+    rng = np.random.default_rng(0)
+    matrix = (np.linalg.qr(rng.normal(size=(9, 9)))[0] * rng.uniform(1, 9, (9, 1)))[:rows]
+    jacobian, residual, offset = rng.normal(size=(40, 9)), rng.normal(size=rows), rng.normal(size=40)
+    plain = np.linalg.lstsq(np.vstack([matrix @ jacobian.T, np.eye(40)]), np.append(residual, -offset))[0]
+    ours = Stepper(matrix, orthogonal=rows == 9).step(jacobian.astype(np.float32), residual, offset)
+    assert ours == pytest.approx(plain, abs=1e-5)
 
 
 def test_conductivity_stays_positive_around_an_insulator():

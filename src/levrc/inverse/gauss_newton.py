@@ -1,26 +1,25 @@
 """Gauss-Newton for ½‖F(m) − f‖² + ½ ∫ w m², where w is α on the support and 1 outside it.
 
-Tikhonov is the same with a full support. The penalty is diagonal, so each step solves a system of the data's size:
-with B = J / √w, the step is Bᵀ (I + B Bᵀ)⁻¹ r / √w.
+Tikhonov is the same with a full support. The penalty is diagonal, so with B = J / √w each step solves a system of the
+data's size.
 """
 
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.linalg import LinAlgError, cho_factor, cho_solve
 
 from levrc.arrays import Array
 from levrc.errors import InputError
 from levrc.forward.model import Solution, forward_model
 from levrc.forward.response import pack
 from levrc.inverse.problem import Problem
+from levrc.inverse.stepper import Stepper
 
 UPDATES = ("published", "minimiser")
 MAX_JACOBIAN_ENTRIES = 3e8
 LARGEST_DROP = 0.25  # no step takes a cell below this share of its conductivity, which keeps it positive
 DAMPED_BELOW = 0.4
 MIN_CONDUCTIVITY = 1e-4
-STEP_TOLERANCE = 1e-5
 SIGNIFICANT = 1.5  # a change of less than this many times the noise is no signal
 MODEL_ERROR = 0.07  # of the measured change: what a 2D model gets wrong about a real tank
 TOLERATED_ERROR = 3.5e-4  # on each scaled value, before the default α starts to amplify it
@@ -55,6 +54,7 @@ def gauss_newton(
     def objective(contrast: Array, solution: Solution) -> float:
         return float(np.sum(residual(solution) ** 2) + pull * np.sum((contrast / spread) ** 2))
 
+    stepper = Stepper(matrix, orthogonal=calibration.ideal and calibration.plain_space.complete)
     jacobian = np.empty((grid.cell_count, len(empty)), np.float32 if mixed_precision else np.float64)
     # Only stopping regularises the published update, so in a tank it stops where the model's own error begins.
     enough = 0 if calibration.ideal or pull else MODEL_ERROR * np.linalg.norm(data)
@@ -64,10 +64,10 @@ def gauss_newton(
         # Cells that near zero are damped, as a logarithm would damp them, so that they cannot block the step.
         freedom = np.minimum((1 + contrast) / DAMPED_BELOW, 1)
         scale, offset = freedom * spread, pull * freedom * contrast / spread
-        scaled = _step(forward.jacobian(solution, scale=scale, out=jacobian), matrix, residual(solution), offset)
+        scaled = stepper.step(forward.jacobian(solution, scale=scale, out=jacobian), residual(solution), offset)
         if scaled is None:
             jacobian = forward.jacobian(solution, scale=scale)
-            scaled = _step(jacobian, matrix, residual(solution), offset)
+            scaled = stepper.step(jacobian, residual(solution), offset)
         if scaled is None:
             raise InputError(f"α = {alpha:g} is too small to solve for. Use a larger one.")
         lowest = np.maximum(LARGEST_DROP * (1 + contrast), MIN_CONDUCTIVITY) - 1
@@ -100,27 +100,3 @@ def paper_misfit(problem: Problem) -> tuple[Array, Array]:
         signal_share = 1 - (SIGNIFICANT * problem.noise / max(size, SIGNIFICANT * problem.noise)) ** 2
         gain = min(gain, TOLERATED_ERROR / np.hypot(problem.noise, MODEL_ERROR * size)) * signal_share
     return gain * matrix, gain * data
-
-
-def _step(jacobian: Array, matrix: Array, residual: Array, offset: Array) -> Array | None:
-    """Minimise ‖B x − residual‖² + ‖x + offset‖² for B = matrix jacobianᵀ, or give None if precision is too short.
-
-    Nearly all the work is in B Bᵀ. In single precision it only preconditions, and refinement removes its error.
-    """
-    precision = jacobian.dtype
-    narrow = matrix.astype(precision)
-    system = (narrow @ (jacobian.T @ jacobian) @ narrow.T).astype(float)
-    system[np.diag_indices_from(system)] += 1
-    try:
-        factor = cho_factor(system.T, lower=True, overwrite_a=True, check_finite=False)
-    except LinAlgError:
-        return None
-    step, dual = -offset, np.zeros(len(residual))
-    for _ in range(6):
-        remaining = residual - dual - (matrix @ (step.astype(precision) @ jacobian) if step.any() else 0)
-        dual_change = cho_solve(factor, remaining, check_finite=False)
-        change = jacobian @ (dual_change @ matrix).astype(precision)
-        step, dual = step + change, dual + dual_change
-        if np.linalg.norm(change) <= STEP_TOLERANCE * (np.linalg.norm(step) + np.linalg.norm(offset)):
-            return step
-    return step if precision == np.float64 else None

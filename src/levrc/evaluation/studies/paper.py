@@ -32,7 +32,7 @@ def support(bench: Bench) -> Section:
     }
     table = {
         row: {f"{name.title()} (%)": f"{100 * mean:.2f}" for name, (mean, _) in values.items()}
-        | {f"variance of {name.title()}": f"{variance:.1e}" for name, (_, variance) in values.items()}
+        | {f"var({name.title()})": f"{variance:.1e}" for name, (_, variance) in values.items()}
         for row, values in moments.items()
     }
     return Section(

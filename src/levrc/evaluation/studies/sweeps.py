@@ -8,7 +8,7 @@ from levrc.evaluation.scores import split_errors
 from levrc.plots.curves import line_plots
 from levrc.plots.gallery import gallery
 
-ALPHA_PHANTOMS, NOISE_PHANTOMS, ABLATION_PHANTOMS = 2, 20, 20
+ALPHA_PHANTOMS, NOISE_PHANTOMS, ABLATION_PHANTOMS = 4, 20, 20
 ABLATION = {
     "levr-c": "levr-c",
     "levr-c-plus/gauss-newton": "+ linearised images for the network",
