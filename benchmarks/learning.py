@@ -22,7 +22,7 @@ def generation(folder: Path, samples: int) -> Work:
         dataset_of(config)
         return time.perf_counter() - started
 
-    return Work(run, count=samples, times_itself=True)
+    return Work(run, count=samples, once=True, times_itself=True)
 
 
 def training(folder: Path, samples: int, in_memory: bool = False) -> Work:
@@ -59,7 +59,7 @@ def training(folder: Path, samples: int, in_memory: bool = False) -> Work:
         steps = stamps[3 : samples // size]
         return (steps[-1] - steps[0]) / (len(steps) - 1)
 
-    return Work(run, count=size, times_itself=True)
+    return Work(run, count=size, once=True, times_itself=True)
 
 
 def _config(folder: Path, samples: int) -> dict[str, Any]:

@@ -51,7 +51,7 @@ def dense_reconstruction() -> Work:
     problem, settings = pose(measurement()), Settings(80)
     model = PlainForward(build_mesh(SQUARE.electrodes, 80))
     penalty = np.where(learned_support(problem, settings), settings.alpha, 1) * SQUARE.grid(80).cell_area
-    return Work(lambda: dense_gauss_newton(model, CURRENTS, problem.change, penalty, settings.iterations))
+    return Work(lambda: dense_gauss_newton(model, CURRENTS, problem.change, penalty, settings.iterations), once=True)
 
 
 def support_in_a_batch() -> Work:
@@ -92,7 +92,7 @@ def pyeit_jacobian(name: str) -> Work:
     model = EITForward(
         PyEITMesh(nodes, mesh.triangles, conductivity, at, ground), PyEITProtocol(drives, senses[order], order >= 0)
     )
-    return Work(model.compute_jac, lambda outcome: -outcome[0][::7])  # pyEIT leaves out the minus sign
+    return Work(model.compute_jac, lambda outcome: -outcome[0][::7], once=True)  # pyEIT leaves out the minus sign
 
 
 def _by_triangle(name: str) -> tuple[Setup, Protocol, Mesh, Array]:

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 from statistics import median
 from typing import Any
 
-REPEAT_SECONDS, TOO_LONG = 2.0, 14.0
+REPEAT_SECONDS = 2.0
 
 
 @dataclass(frozen=True)
@@ -21,7 +21,8 @@ class Work:
     run: Callable[[], Any]
     answer: Callable[[Any], Any] = lambda outcome: outcome
     count: int = 1  # the time is given for each of this many samples
-    times_itself: bool = False  # `run` returns its own seconds, and is run once
+    once: bool = False  # for long work that keeps nothing between runs
+    times_itself: bool = False  # `run` returns its own seconds
 
 
 @dataclass(frozen=True)
@@ -38,9 +39,9 @@ def measure(prepare: Callable[..., Work], *arguments: Any) -> Timing:
 
 
 def _measure_here(prepare: Callable[..., Work], *arguments: Any) -> Timing:
-    """The median of repeated runs. The first fills caches, and counts only if it is too long to repeat."""
+    """The median of repeated runs. The first fills caches, and does not count unless it is the only one."""
     work, times = prepare(*arguments), list[float]()
-    while not times or (not work.times_itself and times[0] < TOO_LONG and sum(times[1:]) < REPEAT_SECONDS):
+    while not times or (not work.once and sum(times[1:]) < REPEAT_SECONDS):
         started = time.perf_counter()
         outcome = work.run()
         times.append(outcome if work.times_itself else time.perf_counter() - started)
