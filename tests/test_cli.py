@@ -97,6 +97,17 @@ def test_an_impossible_setting_gets_one_message(reconstruct, arguments, cause):
     assert status == 2 and cause in errors and errors.count("\n") == 1
 
 
+@pytest.mark.parametrize(
+    ("override", "cause"),
+    [("dataset.samples=many", "Give a whole number"), ("model.lr=1", "Could not override 'model.lr'")],
+)
+def test_an_impossible_override_exits_like_any_bad_input(tmp_path, override, cause):
+    done = subprocess.run(
+        [sys.executable, "-m", "levrc", "generate", override], cwd=tmp_path, capture_output=True, text=True
+    )
+    assert done.returncode == 2 and cause in done.stderr and "Traceback" not in done.stderr
+
+
 def test_a_railed_electrode_is_named_and_can_be_dropped(reconstruct):
     write("railed.npz", voltages=ROD.voltages + 5.0 * ROD.channels[5][:, None] * np.cos(np.arange(16)))
     assert "--drop 6." in reconstruct("railed.npz")[2]

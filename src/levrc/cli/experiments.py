@@ -6,7 +6,7 @@ from collections.abc import Callable
 from importlib.util import find_spec
 from typing import Any
 
-from levrc.cli.messages import reporting
+from levrc.cli.messages import BAD_INPUT, reporting
 from levrc.errors import InputError
 
 _STACK = ("hydra", "pytorch_lightning", "zarr", "wandb")
@@ -23,8 +23,13 @@ def generate() -> None:
 
 def train() -> None:
     def task(config: dict[str, Any]) -> None:
+        from pytorch_lightning.accelerators import CUDAAccelerator, MPSAccelerator
+
         from levrc.training.run import train
 
+        has_gpu = CUDAAccelerator.is_available() or MPSAccelerator.is_available()
+        if config["trainer"]["accelerator"] == "gpu" and not has_gpu:  # before minutes are spent on the dataset
+            raise InputError("torch finds no GPU here. Leave out trainer=gpu, or install a CUDA build of torch.")
         print(f"Weights: {train(config)}")
 
     _run("train", task)
@@ -47,12 +52,32 @@ def _run(config_name: str, task: Callable[[dict[str, Any]], None]) -> None:
 
     from levrc.experiment.config import config_folder, plain
 
+    composed = False
+
     def reported(config: Any) -> None:
+        nonlocal composed
+        composed = True
         logging.getLogger("skfem").setLevel(logging.WARNING)  # Hydra would print a line for every assembly
         with reporting():
+            _check_numbers(plain(config), plain(hydra.compose(config_name)))
             task(plain(config))
 
     # Hydra looks for a relative config folder beside a function's module, and for an absolute one only from a script.
     reported.__module__ = "__main__"
-    hydra.main(str(config_folder()), config_name, version_base="1.3")(reported)()
+    try:
+        hydra.main(str(config_folder()), config_name, version_base="1.3")(reported)()
+    except SystemExit as stop:
+        # Hydra has already explained an override that it could not apply.
+        raise SystemExit(BAD_INPUT if stop.code and not composed else stop.code) from None
     sys.stdout.flush()
+
+
+def _check_numbers(config: dict[str, Any], defaults: dict[str, Any], prefix: str = "") -> None:
+    """A setting whose default is a number must be one. Lightning's `devices` also takes words and lists."""
+    for key, default in defaults.items():
+        value = config.get(key, default)
+        if isinstance(default, dict) and isinstance(value, dict):
+            _check_numbers(value, default, f"{prefix}{key}.")
+        elif type(default) in (int, float) and key != "devices" and not isinstance(value, int | type(default)):
+            kind = "whole number" if isinstance(default, int) else "number"
+            raise InputError(f"{prefix}{key} is '{value}'. Give a {kind}, such as {default}.")
