@@ -11,6 +11,7 @@ from distributed import Client
 import levrc
 from levrc.datasets.generate import generate, simulate_block
 from levrc.datasets.store import Dataset
+from levrc.evaluation.bench import Bench
 from levrc.evaluation.test_sets import recipes
 from levrc.experiment.config import dataset_of
 from levrc.geometry import polygons
@@ -142,8 +143,6 @@ def test_dask_survives_the_loss_of_a_worker(serial, tmp_path):
         assert len(receipts(tmp_path)) < serial.recipe.blocks
         assert job.wait(180) == 0
         assert_same(only_dataset(tmp_path), serial)
-
-        from levrc.evaluation.bench import Bench
 
         def errors(folder, *overrides):
             bench = Bench(configured("evaluate", tmp_path / folder, *overrides))

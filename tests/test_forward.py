@@ -3,6 +3,7 @@ import pytest
 
 import levrc
 from benchmarks.plain import PlainForward
+from levrc.formats.setup_file import parse_setup
 from levrc.forward.model import Forward, forward_model
 from levrc.forward.noise import add_noise
 from levrc.forward.response import voltages
@@ -94,8 +95,6 @@ def test_jacobian_matches_finite_differences(name):
 
 def test_voltages_are_in_physical_units():
     """Between electrodes that cover two opposite sides of a box, Ohm's law is exact."""
-    from levrc.formats.setup_file import parse_setup
-
     setup = parse_setup({
         "outline": {"shape": "rectangle", "width": 0.4, "depth": 0.1},
         "height": 0.05,

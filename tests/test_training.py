@@ -10,9 +10,12 @@ from wandb.proto.wandb_internal_pb2 import Record
 from wandb.sdk.launch.sweeps.utils import create_sweep_command_args
 
 import levrc
+from levrc.experiment.config import dataset_of
 from levrc.experiment.overlap import overlaps
+from levrc.inverse.sharpening import Sharpening
 from levrc.networks.unet import UNet
 from levrc.networks.weights import Weights
+from levrc.training.examples import block_examples
 from levrc.training.module import Learner
 from levrc.training.run import card_of, train
 from tests.support import ROOT, TINY, configured, kill_when, run, with_rod
@@ -97,10 +100,6 @@ def test_killed_training_resumes_to_the_same_weights(tmp_path):
 
 
 def test_two_processes_report_the_metrics_of_one(tmp_path):
-    from levrc.experiment.config import dataset_of
-    from levrc.inverse.sharpening import Sharpening
-    from levrc.training.examples import block_examples
-
     options = ["trainer=ddp", "trainer.accelerator=cpu", "trainer.precision=32-true", "model.threshold=0.12"]
     run(sys.executable, ROOT / "train.py", *TINY, *options, cwd=tmp_path, GLOO_SOCKET_IFNAME=loopback())
     (folder,) = tmp_path.glob("artifacts/runs/[!.]*")

@@ -59,8 +59,9 @@ def _run(config_name: str, task: Callable[[dict[str, Any]], None]) -> None:
         composed = True
         logging.getLogger("skfem").setLevel(logging.WARNING)  # Hydra would print a line for every assembly
         with reporting():
-            _check_numbers(plain(config), plain(hydra.compose(config_name)))
-            task(plain(config))
+            settings = plain(config)
+            _check_numbers(settings, plain(hydra.compose(config_name)))
+            task(settings)
 
     # Hydra looks for a relative config folder beside a function's module, and for an absolute one only from a script.
     reported.__module__ = "__main__"
