@@ -13,7 +13,7 @@ from levrc.forward.response import pack, voltages
 from levrc.geometry.mesh import Contacts, Mesh, build_mesh
 from levrc.geometry.protocol import Protocol
 from levrc.geometry.setup import Electrodes, Setup
-from levrc.inverse.problem import pose
+from levrc.inverse.data.problem import pose
 from levrc.methods.named import learned_support, network_output
 from levrc.methods.settings import Settings
 from levrc.phantoms.families import circles
@@ -69,8 +69,11 @@ def jacobian(name: str, expanded: bool = False) -> Work:
     setup, protocol, mesh, conductivity = _by_triangle(name)
     model = Forward(mesh, setup.electrodes.model)
     channel, pattern = protocol.recording_order(32)
-    outer = np.einsum("in,jn->nij", model.basis.T @ protocol.channels(32)[:, channel],
-                      model.basis.T @ protocol.currents(32)[:, pattern])  # fmt: skip
+    outer = np.einsum(
+        "in,jn->nij",
+        model.basis.T @ protocol.channels(32)[:, channel],
+        model.basis.T @ protocol.currents(32)[:, pattern],
+    )
     to_protocol = pack(outer + outer.transpose(0, 2, 1) * (1 - np.eye(31)))
     if expanded:
         return Work(lambda: to_protocol @ model.jacobian(model.solve(conductivity)).T, lambda rows: rows[::7])

@@ -5,8 +5,8 @@ import pytest
 
 import levrc
 from levrc.evaluation.scores import relative_error
-from levrc.inverse.problem import pose
-from levrc.inverse.refine import Parts, refine
+from levrc.inverse.data.problem import pose
+from levrc.inverse.shapes.refine import Parts, refine
 
 SQUARE = levrc.load_setup("square32")
 

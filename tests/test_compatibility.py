@@ -8,7 +8,7 @@ import pytest
 
 import levrc
 from levrc.datasets.store import Dataset
-from levrc.inverse.problem import pose
+from levrc.inverse.data.problem import pose
 from levrc.methods.named import network_output
 from levrc.methods.settings import Settings
 from levrc.networks.weights import Weights

@@ -11,8 +11,8 @@ from distributed import Client
 import levrc
 from levrc.datasets.generate import generate, simulate_block
 from levrc.datasets.store import Dataset
-from levrc.evaluation.bench import Bench
-from levrc.evaluation.test_sets import recipes
+from levrc.evaluation.phantom_sets import recipes
+from levrc.evaluation.runner import Runner
 from levrc.experiment.config import dataset_of
 from levrc.geometry import polygons
 from levrc.parallel import Workers
@@ -145,8 +145,8 @@ def test_dask_survives_the_loss_of_a_worker(serial, tmp_path):
         assert_same(only_dataset(tmp_path), serial)
 
         def errors(folder, *overrides):
-            bench = Bench(configured("evaluate", tmp_path / folder, *overrides))
-            return bench.run(bench.trials("case-1.1", ["calderon"], 3), "")["error"].tolist()
+            runner = Runner(configured("evaluate", tmp_path / folder, *overrides))
+            return runner.run(runner.trials("case-1.1", ["calderon"], 3), "")["error"].tolist()
 
         assert errors("dask", "parallel=dask", f"parallel.address={address}") == errors("here", "parallel.workers=1")
     finally:

@@ -95,12 +95,14 @@ def test_jacobian_matches_finite_differences(name):
 
 def test_voltages_are_in_physical_units():
     """Between electrodes that cover two opposite sides of a box, Ohm's law is exact."""
-    setup = parse_setup({
-        "outline": {"shape": "rectangle", "width": 0.4, "depth": 0.1},
-        "height": 0.05,
-        "electrodes": {"angles": [0, 90, 180, 270], "width": [0.1, 1e-4, 0.1, 1e-4], "contact_impedance": 0.01},
-        "protocol": {"drive_pairs": [[1, 3]], "measure_pairs": [[1, 3], [1, 2]], "current": 0.002},
-    })  # fmt: skip
+    setup = parse_setup(
+        {
+            "outline": {"shape": "rectangle", "width": 0.4, "depth": 0.1},
+            "height": 0.05,
+            "electrodes": {"angles": [0, 90, 180, 270], "width": [0.1, 1e-4, 0.1, 1e-4], "contact_impedance": 0.01},
+            "protocol": {"drive_pairs": [[1, 3]], "measure_pairs": [[1, 3], [1, 2]], "current": 0.002},
+        }
+    )
     resistance = (0.4 / 0.25 + 2 * 0.01) / (0.1 * 0.05)
     measured = levrc.simulate(np.full((40, 40), 0.25), setup).voltages[:, 0]
     assert measured == pytest.approx([0.002 * resistance, 0.001 * resistance], rel=1e-4)

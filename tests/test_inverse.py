@@ -6,14 +6,14 @@ import pytest
 import levrc
 from benchmarks.plain import PlainForward, dense_gauss_newton
 from levrc.geometry.mesh import build_mesh
-from levrc.inverse.bayes import Fitter
-from levrc.inverse.curves import Curves, Seed
-from levrc.inverse.diagnosis import diagnose
-from levrc.inverse.gauss_newton import gauss_newton
-from levrc.inverse.problem import pose
-from levrc.inverse.smooth import Smooth
-from levrc.inverse.stepper import Stepper
-from levrc.inverse.weighting import evenly_weighted
+from levrc.inverse.data.diagnosis import diagnose
+from levrc.inverse.data.noise_models import evenly_weighted
+from levrc.inverse.data.problem import pose
+from levrc.inverse.pixels.gauss_newton import gauss_newton
+from levrc.inverse.pixels.stepper import Stepper
+from levrc.inverse.shapes.bayes import Fitter
+from levrc.inverse.shapes.curves import Curves, Seed
+from levrc.inverse.shapes.fields import SmoothField
 from tests.support import centre_of, disc, with_rod
 
 SQUARE = levrc.load_setup("square32")
@@ -113,7 +113,7 @@ def test_models_match_finite_differences(kind):
     seeds = [Seed(_ring(0.2, 0.4), 0.4, 0.05), Seed(_ring(0.45 + 0.2j, 0.25), -0.3, 0.05)]
     model, parameters = Curves(seeds, kind == "soft"), np.concatenate([seed.parameters for seed in seeds])
     if kind == "smooth":
-        model = Smooth(abs(fitter.grid.points) < 0.5, fitter.grid)
+        model = SmoothField(abs(fitter.grid.points) < 0.5, fitter.grid)
         parameters = 0.03 * rng.normal(size=len(model.prior.guess))
     step = 1e-6 * rng.normal(size=len(parameters))
     ahead, behind = (fitter.change(model.conductivity(parameters + s, fitter.grid), fitter.grid) for s in (step, -step))

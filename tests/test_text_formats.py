@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import levrc
-from levrc.formats.numbers import parse_rows
+from levrc.formats.containers.numbers import parse_rows
 from tests.support import disc, table_rows, with_rod
 
 SETUP = disc(8)

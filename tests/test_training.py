@@ -12,7 +12,7 @@ from wandb.sdk.launch.sweeps.utils import create_sweep_command_args
 import levrc
 from levrc.experiment.config import dataset_of
 from levrc.experiment.overlap import overlaps
-from levrc.inverse.sharpening import Sharpening
+from levrc.inverse.pixels.sharpening import Sharpening
 from levrc.networks.unet import UNet
 from levrc.networks.weights import Weights
 from levrc.training.examples import block_examples

@@ -11,9 +11,9 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from levrc.errors import InputError
+    from levrc.formats.devices.native import save
+    from levrc.formats.devices.pyeit import from_pyeit
     from levrc.formats.load import load, load_frames
-    from levrc.formats.native import save
-    from levrc.formats.pyeit import from_pyeit
     from levrc.formats.setup_file import load_setup
     from levrc.measurement import Measurement
     from levrc.methods.reconstruct import reconstruct
@@ -38,8 +38,8 @@ __all__ = [
 _MODULES = {
     "errors": ["InputError"],
     "formats.load": ["load", "load_frames"],
-    "formats.native": ["save"],
-    "formats.pyeit": ["from_pyeit"],
+    "formats.devices.native": ["save"],
+    "formats.devices.pyeit": ["from_pyeit"],
     "formats.setup_file": ["load_setup"],
     "measurement": ["Measurement"],
     "methods.reconstruct": ["reconstruct"],

@@ -12,13 +12,13 @@ import numpy as np
 
 from levrc.cli.messages import BAD_INPUT, explain, tell
 from levrc.errors import InputError, blaming, unknown
-from levrc.formats import native
-from levrc.formats.containers import read_npy
+from levrc.formats.containers.npz import read_npy
+from levrc.formats.containers.text import read_bytes
+from levrc.formats.devices import native
 from levrc.formats.load import load_frames
 from levrc.formats.setup_file import load_setup
-from levrc.formats.text import read_bytes
-from levrc.inverse.diagnosis import diagnose
-from levrc.inverse.problem import pose
+from levrc.inverse.data.diagnosis import diagnose
+from levrc.inverse.data.problem import pose
 from levrc.measurement import Measurement
 from levrc.methods.catalogue import SHIPPED
 from levrc.methods.named import METHODS

@@ -35,8 +35,12 @@ def build_parser() -> argparse.ArgumentParser:
     reconstruct = commands.add_parser("reconstruct", help="turn measurements into conductivity images")
     _add_measurement_options(reconstruct)
     add = reconstruct.add_argument
-    add("--method", default="levr-c-plus", metavar="NAME",
-        help="levr-c-plus (default), levr-c, tikhonov, calderon or deep-calderon")  # fmt: skip
+    add(
+        "--method",
+        default="levr-c-plus",
+        metavar="NAME",
+        help="levr-c-plus (default), levr-c, tikhonov, calderon or deep-calderon",
+    )
     add("--pixels", type=int, metavar="N", help="the images are N × N (default: the set-up's, usually 80)")
     add("--weights", metavar="FILE", help="a network from `levrc train` (default: the shipped one)")
     add("--noise", type=float, help="noise relative to each pattern's largest voltage (default: from the data)")

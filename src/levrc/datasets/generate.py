@@ -13,8 +13,8 @@ from levrc.datasets.recipe import Recipe
 from levrc.datasets.rigs import draw_rig
 from levrc.datasets.store import Block, Dataset
 from levrc.errors import InputError
-from levrc.inverse.calderon import calderon
-from levrc.inverse.problem import pose
+from levrc.inverse.data.problem import pose
+from levrc.inverse.pixels.calderon import calderon
 from levrc.parallel import Workers
 from levrc.phantoms.families import FAMILIES, log_uniform
 
@@ -59,9 +59,15 @@ def simulate_block(recipe: Recipe, index: int) -> Block:
         contrast.append(phantom.draw(grid))
     images = np.array(contrast, np.float32)
     block = Block(
-        rig.setup, rig.currents, rig.channels, reference, np.array(voltages, np.float32), np.array(noise), images,
+        rig.setup,
+        rig.currents,
+        rig.channels,
+        reference,
+        np.array(voltages, np.float32),
+        np.array(noise),
+        images,
         images != 0,
-    )  # fmt: skip
+    )
     if not recipe.store_calderon:
         return block
     problem = pose(block.measurement(0), frames=block.voltages)

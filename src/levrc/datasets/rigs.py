@@ -126,10 +126,17 @@ def _any_disc(base: Setup, rng: Generator) -> tuple[Setup, Array]:
     electrodes = Electrodes.evenly_spaced(Disc(), count, width, rng.uniform(0, 2 * np.pi), bool(rng.integers(2)))
     drive = rng.choice(["trigonometric", "pairs", "all-against-one"], p=[0.25, 0.55, 0.2])
     skip = int(rng.choice([0, int(rng.integers(1, count // 2))]))
-    protocol = Protocol() if drive == "trigonometric" else Protocol(
-        drive=str(drive), drive_skip=skip, measure="pairs", measure_skip=int(rng.choice([0, skip])),
-        include_driven=bool(rng.integers(2)),
-    )  # fmt: skip
+    protocol = (
+        Protocol()
+        if drive == "trigonometric"
+        else Protocol(
+            drive=str(drive),
+            drive_skip=skip,
+            measure="pairs",
+            measure_skip=int(rng.choice([0, skip])),
+            include_driven=bool(rng.integers(2)),
+        )
+    )
     lost = np.zeros(0, int)
     if rng.random() < 0.35:
         many = int(rng.integers(1, count // 4 + 1))

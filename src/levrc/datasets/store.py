@@ -18,9 +18,9 @@ from levrc.datasets.recipe import Recipe
 from levrc.errors import InputError, blaming
 from levrc.files import write_text
 from levrc.formats.setup_file import describe_setup, parse_setup
-from levrc.formats.versions import check_version
 from levrc.geometry.setup import Setup
 from levrc.measurement import Measurement
+from levrc.versions import check_version
 
 FORMAT_VERSION = 1
 _PER_BLOCK = ("currents", "channels", "reference")
@@ -107,9 +107,13 @@ class Dataset:
                 stored = zarr.open_array(self.path / name, mode="r+")
             except (OSError, ValueError):
                 stored = zarr.create_array(
-                    self.path / name, shape=shape, chunks=(chunk, *entry), dtype=array.dtype, fill_value=fill,
+                    self.path / name,
+                    shape=shape,
+                    chunks=(chunk, *entry),
+                    dtype=array.dtype,
+                    fill_value=fill,
                     overwrite=True,
-                )  # fmt: skip
+                )
             # A damaged chunk cannot be partly overwritten, since Zarr would decode it first.
             self.path.joinpath(name, "c", str(index), *"0" * len(entry)).unlink(missing_ok=True)
             stored[self._region(name, index, array.shape)] = array

@@ -10,9 +10,9 @@ import numpy as np
 from levrc.arrays import Array
 from levrc.errors import InputError, blaming
 from levrc.evaluation.scores import CHALLENGE_PIXELS
+from levrc.formats.containers.matlab import read_matlab
+from levrc.formats.containers.text import read_bytes
 from levrc.formats.load import load
-from levrc.formats.matlab import read_matlab
-from levrc.formats.text import read_bytes
 from levrc.measurement import Measurement
 
 LEVELS = range(1, 8)

@@ -9,15 +9,15 @@ from typing import Any
 import wandb
 
 from levrc.errors import InputError, unknown
-from levrc.evaluation.bench import Bench
 from levrc.evaluation.report import Section, png, write_report
+from levrc.evaluation.runner import Runner
 from levrc.evaluation.studies import appendix, paper, sweeps, tanks
 from levrc.experiment.tracking import tracked
 from levrc.files import replacing, write_text
 from levrc.methods.named import METHODS
 
 FORMAT_VERSION = 1
-STUDIES: dict[str, Callable[[Bench], Section]] = {
+STUDIES: dict[str, Callable[[Runner], Section]] = {
     "support": paper.support,
     "cases": paper.cases,
     "training": paper.training,
@@ -35,12 +35,12 @@ def evaluate(config: dict[str, Any]) -> Path:
     config = config | {"studies": _names(config, "studies", STUDIES), "methods": _names(config, "methods", METHODS)}
     if config["phantoms"] is not None and config["phantoms"] < 1:
         raise InputError("phantoms must be at least 1, or null for all.")
-    bench, out = Bench(config), Path(config["out"])
+    runner, out = Runner(config), Path(config["out"])
     sections: dict[str, Section] = {}
     pictures: dict[str, list[bytes]] = {}
     with tracked(config, "evaluate", Path(config["paths"]["runs"]) / "evaluate") as run:
         for name in dict.fromkeys(config["studies"] + ["tank"] * bool(config["tank"]["folder"])):
-            section = sections[name] = STUDIES[name](bench)
+            section = sections[name] = STUDIES[name](runner)
             pictures[name] = [png(figure) for figure in section.figures.values()]
             _publish(name, section, pictures[name], out, run)
     metrics = {name: {k: round(float(v), 4) for k, v in section.metrics.items()} for name, section in sections.items()}

@@ -9,8 +9,8 @@ from scipy import ndimage
 from levrc.arrays import Array
 from levrc.evaluation.scores import split_errors
 from levrc.geometry.setup import Setup
-from levrc.inverse.gauss_newton import gauss_newton, paper_misfit
-from levrc.inverse.problem import pose
+from levrc.inverse.data.problem import pose
+from levrc.inverse.pixels.gauss_newton import gauss_newton, paper_misfit
 from levrc.methods.settings import Settings
 from levrc.methods.simulate import simulate
 
@@ -39,6 +39,11 @@ def minimiser_trial(
     inside, outside = (np.sqrt(grid.cell_area) * error for error in split_errors(contrast, true, support))
     bound = np.sqrt(np.sum((noisy - clean) ** 2) + settings.alpha * grid.cell_area * np.sum(true**2))
     return {
-        "noise": noise or 0, "alpha": settings.alpha, "flipped": int(flipped.sum()), "error_inside": inside,
-        "error_outside": outside, "bound": bound, "contrast": contrast,
-    }  # fmt: skip
+        "noise": noise or 0,
+        "alpha": settings.alpha,
+        "flipped": int(flipped.sum()),
+        "error_inside": inside,
+        "error_outside": outside,
+        "bound": bound,
+        "contrast": contrast,
+    }

@@ -11,13 +11,13 @@ import numpy as np
 from levrc.arrays import Array
 from levrc.datasets.store import Dataset
 from levrc.evaluation.challenge import Target, at_level
+from levrc.evaluation.phantom_sets import sample
 from levrc.evaluation.scores import CHALLENGE_PIXELS, challenge_score, relative_error, split_errors
-from levrc.evaluation.test_sets import sample
 from levrc.evaluation.theory import minimiser_trial
 from levrc.forward.noise import add_noise
-from levrc.inverse.diagnosis import misfit
-from levrc.inverse.problem import Problem, pose
-from levrc.inverse.refine import Parts
+from levrc.inverse.data.diagnosis import misfit
+from levrc.inverse.data.problem import Problem, pose
+from levrc.inverse.shapes.refine import Parts
 from levrc.methods import named
 from levrc.methods.named import Estimate
 from levrc.methods.settings import Settings

@@ -1,1 +1,1 @@
-"""One reader for each file format."""
+"""Reading and writing set-ups and measurements."""

@@ -8,16 +8,18 @@ import numpy as np
 
 from levrc.arrays import Array
 from levrc.errors import InputError, blaming
-from levrc.formats import native
-from levrc.formats.containers import read_npy, read_npz
-from levrc.formats.eidors import read_eidors
-from levrc.formats.matlab import is_matlab, read_matlab
+from levrc.formats.containers.matlab import is_matlab, read_matlab
+from levrc.formats.containers.npz import read_npy, read_npz
+from levrc.formats.containers.text import decode, read_bytes
+from levrc.formats.devices import native
+from levrc.formats.devices.act3 import read_act3
+from levrc.formats.devices.eidors import read_eidors
+from levrc.formats.devices.kit4 import read_kit4
+from levrc.formats.devices.ktc2023 import read_ktc2023
+from levrc.formats.devices.table import read_table
+from levrc.formats.devices.vectors import read_text_vectors, read_vectors
 from levrc.formats.recording import Recording
 from levrc.formats.setup_file import BUILT_IN, load_setup
-from levrc.formats.table import read_table
-from levrc.formats.tanks import read_act3, read_kit4, read_ktc2023
-from levrc.formats.text import decode, read_bytes
-from levrc.formats.vectors import read_text_vectors, read_vectors
 from levrc.geometry.setup import Setup
 from levrc.measurement import Measurement
 

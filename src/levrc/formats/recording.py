@@ -1,6 +1,7 @@
 """What every reader returns."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -22,9 +23,8 @@ class Recording:
     frames: Array  # frames × channels × patterns
     reference: Array | None = None
     setup: Setup | None = None  # if the file identifies its device
-    baseline_is_frames: bool = (
-        False  # given as another file's reference, its frames are meant and not its own reference
-    )
+    # Given as another file's reference, its frames are meant and not its own reference.
+    baseline_is_frames: bool = False
 
 
 def scatter(values: Array, channel: Array, pattern: Array, shape: tuple[int, int]) -> Array:
@@ -47,3 +47,11 @@ def numeric(name: str, value: object) -> Array:
         raise InputError(f"`{name}` is not an array of numbers. Save it as one.")
     with np.errstate(invalid="ignore"):
         return value.real.astype(float)
+
+
+def by_pattern(variables: dict[str, Any], name: str, patterns: int, channels: int) -> Array:
+    """A stored variable as channels × patterns. A flat one holds one pattern after another."""
+    values = numeric(name, variables[name])
+    if values.size != patterns * channels:
+        raise InputError(f"`{name}` has {values.size} values, not {patterns} × {channels}. Fill missing ones with NaN.")
+    return values.reshape(patterns, channels).T if values.squeeze().ndim == 1 else values

@@ -11,21 +11,29 @@ import yaml
 
 from levrc.arrays import Array
 from levrc.errors import InputError, blaming, unknown
+from levrc.formats.containers.text import decode, read_bytes
 from levrc.formats.fields import Fields, letters
-from levrc.formats.text import decode, read_bytes
-from levrc.formats.versions import check_version
 from levrc.geometry import polygons
 from levrc.geometry.outline import Disc, Outline, Polygon
 from levrc.geometry.protocol import DRIVES, MEASURES, ORDERS, Protocol
 from levrc.geometry.setup import MAX_ELECTRODES, MAX_PIXELS, MIN_PIXELS, Electrodes, Setup
+from levrc.versions import check_version
 
 FORMAT_VERSION = 1
 BUILT_IN = ("square32", "act3", "kit4", "ktc2023")
 MAX_VERTICES = 2000
 _KEYS = (
-    "format_version", "name", "outline", "height", "background", "electrodes", "protocol", "pixels",
-    "simulation_pixels", "calderon_radius",
-)  # fmt: skip
+    "format_version",
+    "name",
+    "outline",
+    "height",
+    "background",
+    "electrodes",
+    "protocol",
+    "pixels",
+    "simulation_pixels",
+    "calderon_radius",
+)
 _ELECTRODE_KEYS = ("count", "width", "first_angle", "direction", "angles", "positions", "model", "contact_impedance")
 
 

@@ -59,9 +59,15 @@ def _assemble_leaf(tree: Tree, front: int, matrices: Array, coefficients: Array,
 
 @njit(cache=True)
 def factor(
-    tree: Tree, matrices: Array, coefficients: Array, scales: Array, schur: Array, record: bool, panels: Array,
+    tree: Tree,
+    matrices: Array,
+    coefficients: Array,
+    scales: Array,
+    schur: Array,
+    record: bool,
+    panels: Array,
     buffer: Array,
-) -> Array:  # fmt: skip
+) -> Array:
     """Eliminate every node, and return the upper triangle of the matrix that is left on the electrodes.
 
     A front with a positive scale is taken as that multiple of its entry in `schur`; `record` fills `schur` instead.

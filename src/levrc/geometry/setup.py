@@ -25,9 +25,14 @@ class Electrodes:
 
     @classmethod
     def evenly_spaced(
-        cls, outline: Outline, count: int, width: float, first: float = 0, clockwise: bool = False,
+        cls,
+        outline: Outline,
+        count: int,
+        width: float,
+        first: float = 0,
+        clockwise: bool = False,
         model: str = "complete",
-    ) -> "Electrodes":  # fmt: skip
+    ) -> "Electrodes":
         steps = np.arange(count) * outline.perimeter / count
         centres = (first + (-steps if clockwise else steps)) % outline.perimeter
         return cls(outline, tuple(centres.tolist()), (width,) * count, model)

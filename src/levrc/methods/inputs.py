@@ -3,10 +3,10 @@
 import numpy as np
 
 from levrc.arrays import Array
-from levrc.inverse.calderon import calderon
-from levrc.inverse.linearised import linearise
-from levrc.inverse.problem import Problem
-from levrc.inverse.sharpening import Sharpening, block_mean
+from levrc.inverse.data.problem import Problem
+from levrc.inverse.pixels.calderon import calderon
+from levrc.inverse.pixels.linearised import linearise
+from levrc.inverse.pixels.sharpening import Sharpening, block_mean
 from levrc.networks.weights import Card
 
 BLURRIEST = 2e-2  # the noise level that the most regularised linearised image is made for

@@ -8,12 +8,12 @@ import numpy as np
 from levrc.arrays import Array
 from levrc.forward.model import forward_model
 from levrc.geometry.symmetry import restore, symmetries, transform
-from levrc.inverse.calderon import calderon
-from levrc.inverse.gauss_newton import gauss_newton
+from levrc.inverse.data.problem import Problem
 from levrc.inverse.labels import sign_by_peak, sign_on_support
-from levrc.inverse.problem import Problem
-from levrc.inverse.refine import Parts, refine
-from levrc.inverse.sharpening import Sharpening
+from levrc.inverse.pixels.calderon import calderon
+from levrc.inverse.pixels.gauss_newton import gauss_newton
+from levrc.inverse.pixels.sharpening import Sharpening
+from levrc.inverse.shapes.refine import Parts, refine
 from levrc.methods.catalogue import weights_for
 from levrc.methods.inputs import network_inputs
 from levrc.methods.settings import Settings

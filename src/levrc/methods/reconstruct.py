@@ -8,8 +8,8 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from levrc.errors import InputError, blaming, unknown
-from levrc.inverse.diagnosis import diagnose, misfit
-from levrc.inverse.problem import Problem, pose
+from levrc.inverse.data.diagnosis import diagnose, misfit
+from levrc.inverse.data.problem import Problem, pose
 from levrc.measurement import Measurement
 from levrc.methods.named import METHODS
 from levrc.methods.result import Result

@@ -11,11 +11,11 @@ import numpy as np
 from levrc.arrays import Array
 from levrc.errors import InputError, blaming
 from levrc.files import replacing
-from levrc.formats.containers import read_npz
+from levrc.formats.containers.npz import read_npz
+from levrc.formats.containers.text import read_bytes
 from levrc.formats.setup_file import describe_setup, parse_setup
-from levrc.formats.text import read_bytes
-from levrc.formats.versions import check_version
 from levrc.geometry.setup import Setup
+from levrc.versions import check_version
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from levrc.errors import InputError, unknown
 from levrc.geometry.setup import MAX_PIXELS, MIN_PIXELS
-from levrc.inverse.gauss_newton import UPDATES
+from levrc.inverse.pixels.gauss_newton import UPDATES
 
 
 @dataclass(frozen=True)

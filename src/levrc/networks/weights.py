@@ -12,8 +12,9 @@ from safetensors import SafetensorError, safe_open
 from safetensors.numpy import save
 
 from levrc.arrays import Array
-from levrc.errors import InputError
+from levrc.errors import InputError, blaming
 from levrc.files import replacing
+from levrc.versions import check_version
 
 FORMAT_VERSION = 1
 
@@ -57,8 +58,8 @@ class Weights:
             with safe_open(path, framework="numpy") as stored:
                 card = json.loads(stored.metadata()["levrc"])
                 tensors = {name: stored.get_tensor(name) for name in stored.keys()}  # noqa: SIM118
-            if card.pop("format_version") > FORMAT_VERSION:
-                raise InputError(f"{path}: these weights have a newer format than levrc reads. Upgrade levrc.")
+            with blaming(path):
+                check_version("weights file", card.pop("format_version"), FORMAT_VERSION)
 
             def part(prefix: str) -> dict[str, Array]:
                 return {name.removeprefix(prefix): array for name, array in tensors.items() if name.startswith(prefix)}

@@ -16,8 +16,8 @@ from levrc.arrays import Array
 from levrc.datasets.store import Dataset
 from levrc.files import replacing
 from levrc.geometry.symmetry import transform
-from levrc.inverse.problem import pose
-from levrc.inverse.sharpening import Sharpening, block_mean
+from levrc.inverse.data.problem import pose
+from levrc.inverse.pixels.sharpening import Sharpening, block_mean
 from levrc.methods.inputs import network_inputs, normalised_calderon
 from levrc.networks.weights import Card
 from levrc.parallel import Workers

@@ -117,9 +117,15 @@ class Learner(pl.LightningModule):
 
 class Data(pl.LightningDataModule):
     def __init__(
-        self, path: Path, card: Card, training: range, validation: range, settings: dict[str, Any], seed: int,
+        self,
+        path: Path,
+        card: Card,
+        training: range,
+        validation: range,
+        settings: dict[str, Any],
+        seed: int,
         symmetries: list[int],
-    ) -> None:  # fmt: skip
+    ) -> None:
         super().__init__()
         self.examples, self.settings = Examples(path, card), settings
         self.training, self.validation, self.seed, self.symmetries = training, validation, seed, symmetries

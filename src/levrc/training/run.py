@@ -19,11 +19,10 @@ from levrc.datasets.store import Dataset
 from levrc.errors import InputError, blaming, unknown
 from levrc.experiment.config import dataset_of, recipe_of
 from levrc.experiment.tracking import tracked
-from levrc.formats.containers import unpacking
+from levrc.formats.containers.unpacking import unpacking
 from levrc.formats.setup_file import parse_setup
-from levrc.formats.versions import check_version
 from levrc.geometry.symmetry import symmetries
-from levrc.inverse.sharpening import CUT_OFFS, SAMPLING, Sharpening
+from levrc.inverse.pixels.sharpening import CUT_OFFS, SAMPLING, Sharpening
 from levrc.methods.catalogue import SHIPPED, load_weights
 from levrc.methods.inputs import LINEARISED_IMAGES
 from levrc.networks.inference import load_state
@@ -32,6 +31,7 @@ from levrc.parallel import Workers
 from levrc.plots.gallery import gallery
 from levrc.training.examples import fit_sharpening, write_examples
 from levrc.training.module import CHECKPOINT_VERSION, Data, Learner
+from levrc.versions import check_version
 
 WEIGHTS, CHECKPOINT, EXAMPLES = "weights.safetensors", "last.ckpt", "examples.bin"
 _RECIPE_KEYS = ("seed", "model", "trainer")
@@ -133,9 +133,16 @@ def card_of(config: dict[str, Any], start: Weights | None) -> Card:
         "zoom": settings["shrink"],
     }
     return Card(
-        settings["method"], recipe.pixels, settings["shrink"], recipe.setup["calderon_radius"],
-        "cross_entropy" if plus else settings["loss"], settings["threshold"], architecture, asdict(recipe), training,
-    )  # fmt: skip
+        settings["method"],
+        recipe.pixels,
+        settings["shrink"],
+        recipe.setup["calderon_radius"],
+        "cross_entropy" if plus else settings["loss"],
+        settings["threshold"],
+        architecture,
+        asdict(recipe),
+        training,
+    )
 
 
 def _sharpens(settings: dict[str, Any]) -> bool:

@@ -1,1 +1,1 @@
-"""Each study runs its trials on a `Bench` and returns a `Section` of the report."""
+"""Each study runs its trials on a `Runner` and returns a `Section` of the report."""

@@ -3,8 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from levrc.evaluation.bench import Bench
 from levrc.evaluation.report import Section
+from levrc.evaluation.runner import Runner
 from levrc.plots.curves import line_plots
 
 NOISE_LEVELS = (1e-2, 3e-3, 1e-3, 3e-4, 1e-4, 3e-5, 1e-5)
@@ -13,15 +13,17 @@ PERTURBATIONS = (0.5, 0.2, 0.05, 0.01, 0.0)
 TRUTHS = {"minimiser": "constant circles", "minimiser/source": "source condition met"}
 
 
-def appendix(bench: Bench) -> Section:
+def appendix(runner: Runner) -> Section:
     rate_trials = [
         trial
         for level in NOISE_LEVELS
-        for trial in bench.trials("case-1.1", list(TRUTHS), 1, noise_level=level, alpha=ALPHA_OVER_NOISE * level)
+        for trial in runner.trials("case-1.1", list(TRUTHS), 1, noise_level=level, alpha=ALPHA_OVER_NOISE * level)
     ]
-    perturbed = [bench.trials("case-1.1", ["minimiser"], 1, noise_level=1e-4, perturbation=p)[0] for p in PERTURBATIONS]
-    rates, stability = bench.run(rate_trials, "Rates"), bench.run(perturbed, "Stability")
-    images = [bench.image(trial, "contrast") for trial in perturbed]
+    perturbed = [
+        runner.trials("case-1.1", ["minimiser"], 1, noise_level=1e-4, perturbation=p)[0] for p in PERTURBATIONS
+    ]
+    rates, stability = runner.run(rate_trials, "Rates"), runner.run(perturbed, "Stability")
+    images = [runner.image(trial, "contrast") for trial in perturbed]
     stability["change"] = [np.linalg.norm(image - images[-1]) / np.linalg.norm(images[-1]) for image in images]
 
     slopes, panels = {}, {}

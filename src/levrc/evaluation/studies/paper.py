@@ -5,15 +5,15 @@ from collections.abc import Sequence
 import pandas as pd
 from matplotlib.figure import Figure
 
-from levrc.evaluation.bench import Bench
+from levrc.evaluation.phantom_sets import CASES, UNFAMILIAR
 from levrc.evaluation.report import Section, error_table, label, mean_errors
-from levrc.evaluation.test_sets import CASES, UNFAMILIAR
+from levrc.evaluation.runner import Runner
 from levrc.evaluation.trials import NETWORK_OF, Trial
+from levrc.experiment.overlap import OVERLAPS
 from levrc.methods.catalogue import weights_for
 from levrc.plots.curves import line_plots
 from levrc.plots.gallery import gallery
 
-OVERLAPS = ["dice", "recall", "precision"]
 PUBLISHED_OVERLAPS = {"dice": (0.9750, 1.64e-4), "recall": (0.9880, 3.67e-4), "precision": (0.9633, 3.95e-4)}
 PUBLISHED_ERRORS = {
     "calderon": ("37.60", "49.84", "58.79"),
@@ -23,9 +23,9 @@ PUBLISHED_ERRORS = {
 }
 
 
-def support(bench: Bench) -> Section:
-    methods = [{"levr-c": "levr-c/support"}.get(name, name) for name in bench.methods if name.startswith("levr-c")]
-    samples = bench.run(bench.trials("circles", methods or ["levr-c/support"]), "Support")
+def support(runner: Runner) -> Section:
+    methods = [{"levr-c": "levr-c/support"}.get(name, name) for name in runner.methods if name.startswith("levr-c")]
+    samples = runner.run(runner.trials("circles", methods or ["levr-c/support"]), "Support")
     moments = {"published: levr-c": PUBLISHED_OVERLAPS} | {
         label(method): {name: (rows[name].mean(), rows[name].var()) for name in OVERLAPS}
         for method, rows in samples.groupby("method", sort=False)
@@ -45,32 +45,32 @@ def support(bench: Bench) -> Section:
     )
 
 
-def cases(bench: Bench) -> Section:
-    trials = [trial for case in CASES for trial in bench.trials(case, ["zero", *bench.methods, "true-support"])]
-    samples = bench.run(trials, "Cases")
+def cases(runner: Runner) -> Section:
+    trials = [trial for case in CASES for trial in runner.trials(case, ["zero", *runner.methods, "true-support"])]
+    samples = runner.run(trials, "Cases")
     table = error_table(samples, "set")
     quoted = pd.DataFrame({f"published: {name}": row for name, row in PUBLISHED_ERRORS.items()}, table.columns).T
-    shown = [(case, index) for case in CASES for index in bench.indices(case, 2)]
+    shown = [(case, index) for case in CASES for index in runner.indices(case, 2)]
     return Section(
         "Contrasts 2, 3 and 4 (Table 2)",
         "Circles on the square, simulated at N = 320 with noise 1e-4 and inverted at N = 80. The true support shows "
         "the best that the paper's Gauss-Newton can do with a perfect network.",
         samples,
         {f"Error (%) over {samples['phantom'].nunique()} phantoms a case": pd.concat([table, quoted])},
-        {"The first phantoms of each case, with their errors.": _gallery(bench, trials, shown)},
+        {"The first phantoms of each case, with their errors.": _gallery(runner, trials, shown)},
         mean_errors(samples, "set"),
     )
 
 
-def unfamiliar(bench: Bench) -> Section:
-    trials = [trial for family in UNFAMILIAR for trial in bench.trials(family, bench.methods)]
-    samples = bench.run(trials, "Unfamiliar phantoms")
+def unfamiliar(runner: Runner) -> Section:
+    trials = [trial for family in UNFAMILIAR for trial in runner.trials(family, runner.methods)]
+    samples = runner.run(trials, "Unfamiliar phantoms")
     table = error_table(samples, "set")
     if len(ours := samples[samples["method"] == "levr-c-plus"]):
         table.loc["… of which drawn smooth"] = (
             (ours["model"] == "smooth").groupby(ours["set"]).mean().map("{:.0%}".format)
         )
-    shown = [(family, index) for family in UNFAMILIAR for index in bench.indices(family, 2)]
+    shown = [(family, index) for family in UNFAMILIAR for index in runner.indices(family, 2)]
     return Section(
         "Phantoms unlike the Circle Dataset",
         "The networks of levr-c and Deep Calderón have seen only conductive circles. That of levr-c-plus has seen "
@@ -79,17 +79,17 @@ def unfamiliar(bench: Bench) -> Section:
         {f"Error (%) over {samples['phantom'].nunique()} phantoms a family": table},
         {
             "The first phantoms of each family, and the support that levr-c predicts.": _gallery(
-                bench, trials, shown, True
+                runner, trials, shown, True
             )
         },
         mean_errors(samples, "set"),
     )
 
 
-def training(bench: Bench) -> Section:
+def training(runner: Runner) -> Section:
     panels, histories = {}, []
-    for method in [name for name in bench.methods if name in NETWORK_OF] or ["levr-c"]:
-        card = weights_for(method, bench.dataset("circles").setup, bench.settings_for(method).weights).card
+    for method in [name for name in runner.methods if name in NETWORK_OF] or ["levr-c"]:
+        card = weights_for(method, runner.dataset("circles").setup, runner.settings_for(method).weights).card
         history = pd.DataFrame(card.training["history"])[["train/loss", "val/loss"]]
         history = (history / history["train/loss"].max()).set_axis(["training", "validation"], axis=1)
         panels[method] = {name: (history.index + 1, history[name]) for name in history}
@@ -105,12 +105,14 @@ def training(bench: Bench) -> Section:
     )
 
 
-def _gallery(bench: Bench, trials: list[Trial], shown: Sequence[tuple[str, int]], with_support: bool = False) -> Figure:
+def _gallery(
+    runner: Runner, trials: list[Trial], shown: Sequence[tuple[str, int]], with_support: bool = False
+) -> Figure:
     found = {(trial.source, trial.index, trial.method): trial for trial in trials}
-    chosen = {method: [found[(*row, method)] for row in shown] for method in bench.methods}
-    columns = {"truth": [bench.image(trial, "truth") for trial in chosen[bench.methods[0]]]}
+    chosen = {method: [found[(*row, method)] for row in shown] for method in runner.methods}
+    columns = {"truth": [runner.image(trial, "truth") for trial in chosen[runner.methods[0]]]}
     if with_support and "levr-c" in chosen:
-        columns["predicted support"] = [bench.image(trial, "support") for trial in chosen["levr-c"]]
-    columns |= {method: [bench.image(trial, "contrast") for trial in column] for method, column in chosen.items()}
-    errors = {method: [f"{bench.image(trial, 'error'):.1%}" for trial in column] for method, column in chosen.items()}
+        columns["predicted support"] = [runner.image(trial, "support") for trial in chosen["levr-c"]]
+    columns |= {method: [runner.image(trial, "contrast") for trial in column] for method, column in chosen.items()}
+    errors = {method: [f"{runner.image(trial, 'error'):.1%}" for trial in column] for method, column in chosen.items()}
     return gallery(columns, [name for name, _ in shown], errors, "truth", masks=["predicted support"])

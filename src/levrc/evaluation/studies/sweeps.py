@@ -2,8 +2,8 @@
 
 import pandas as pd
 
-from levrc.evaluation.bench import Bench
 from levrc.evaluation.report import Section, error_table, mean_errors
+from levrc.evaluation.runner import Runner
 from levrc.evaluation.scores import split_errors
 from levrc.plots.curves import line_plots
 from levrc.plots.gallery import gallery
@@ -19,23 +19,23 @@ ABLATION = {
 }
 
 
-def alpha(bench: Bench) -> Section:
-    methods, alphas = ["levr-c", "tikhonov"], bench.config["alphas"]
-    trials = [trial for value in alphas for trial in bench.trials("case-1.1", methods, ALPHA_PHANTOMS, alpha=value)]
-    samples = bench.run(trials, "α").assign(alpha=[trial.settings.alpha for trial in trials])
+def alpha(runner: Runner) -> Section:
+    methods, alphas = ["levr-c", "tikhonov"], runner.config["alphas"]
+    trials = [trial for value in alphas for trial in runner.trials("case-1.1", methods, ALPHA_PHANTOMS, alpha=value)]
+    samples = runner.run(trials, "α").assign(alpha=[trial.settings.alpha for trial in trials])
     # As in the paper, Tikhonov's error is split by the learned support too.
-    supports = {trial.index: bench.image(trial, "support") for trial in trials if trial.method == "levr-c"}
+    supports = {trial.index: runner.image(trial, "support") for trial in trials if trial.method == "levr-c"}
     samples[["error_inside", "error_outside"]] = [
-        split_errors(bench.image(trial, "contrast"), bench.image(trial, "truth"), supports[trial.index])
+        split_errors(runner.image(trial, "contrast"), runner.image(trial, "truth"), supports[trial.index])
         for trial in trials
     ]
     names = {"error": "E", "error_inside": "E⁺, inside the support", "error_outside": "E⁻, outside it"}
     means = samples.groupby(["method", "alpha"])[list(names)].mean()
     panels = {title: {m: (means.loc[m].index, means.loc[m][key]) for m in methods} for key, title in names.items()}
     first = {f"α = {value:g}": [t for t in trials if (t.index, t.settings.alpha) == (0, value)] for value in alphas}
-    columns = {title: [bench.image(trial, "contrast") for trial in pair] for title, pair in first.items()}
-    errors = {title: [f"{bench.image(trial, 'error'):.1%}" for trial in pair] for title, pair in first.items()}
-    truth = {"truth": [bench.image(trials[0], "truth")] * len(methods)}
+    columns = {title: [runner.image(trial, "contrast") for trial in pair] for title, pair in first.items()}
+    errors = {title: [f"{runner.image(trial, 'error'):.1%}" for trial in pair] for title, pair in first.items()}
+    truth = {"truth": [runner.image(trials[0], "truth")] * len(methods)}
     table = (100 * means["error"].unstack()[alphas]).map("{:.2f}".format).rename(columns="α = {:g}".format)
     return Section(
         "The regularisation parameter",
@@ -50,17 +50,17 @@ def alpha(bench: Bench) -> Section:
     )
 
 
-def noise(bench: Bench) -> Section:
-    levels = bench.config["noise_levels"]
-    stored = bench.dataset("case-1.1").recipe.noise
+def noise(runner: Runner) -> Section:
+    levels = runner.config["noise_levels"]
+    stored = runner.dataset("case-1.1").recipe.noise
     trials = {
-        level: bench.trials("case-1.1", bench.methods, NOISE_PHANTOMS, noise_level=level if level > stored else None)
+        level: runner.trials("case-1.1", runner.methods, NOISE_PHANTOMS, noise_level=level if level > stored else None)
         for level in levels
     }
-    samples = bench.run([trial for group in trials.values() for trial in group], "Noise")
+    samples = runner.run([trial for group in trials.values() for trial in group], "Noise")
     samples["noise"] = [level for level, group in trials.items() for _ in group]
     means = 100 * samples.groupby(["noise", "method"])["error"].mean().unstack()
-    lines = {method: (means.index, means[method]) for method in bench.methods}
+    lines = {method: (means.index, means[method]) for method in runner.methods}
     return Section(
         "Noise",
         "Case 1.1 with more noise. No method is told the level; levr-c-plus estimates it from reciprocity, and "
@@ -77,9 +77,9 @@ def noise(bench: Bench) -> Section:
     )
 
 
-def ablation(bench: Bench) -> Section:
-    trials = [t for name in ("case-1.1", "smooth") for t in bench.trials(name, list(ABLATION), ABLATION_PHANTOMS)]
-    samples = bench.run(trials, "Ablation")
+def ablation(runner: Runner) -> Section:
+    trials = [t for name in ("case-1.1", "smooth") for t in runner.trials(name, list(ABLATION), ABLATION_PHANTOMS)]
+    samples = runner.run(trials, "Ablation")
     circles = samples[samples["set"] == "case-1.1"].groupby("method")
     extras = {
         "Dice on case-1.1 (%)": (100 * circles["dice"].mean()).map("{:.2f}".format),

@@ -5,9 +5,9 @@ from pathlib import Path
 import pandas as pd
 
 from levrc.errors import InputError
-from levrc.evaluation.bench import Bench
 from levrc.evaluation.challenge import LEVELS, find_targets
 from levrc.evaluation.report import Section, label
+from levrc.evaluation.runner import Runner
 from levrc.evaluation.scores import CHALLENGE_PIXELS
 from levrc.evaluation.trials import Trial
 from levrc.plots.gallery import gallery
@@ -15,17 +15,17 @@ from levrc.plots.gallery import gallery
 GAUSS_NEWTON_PIXELS = 128  # their labels are enlarged; a finer grid costs four times as much and shows no more
 
 
-def measured(bench: Bench) -> Section:
-    folder, levels = bench.config["tank"]["folder"], bench.config["tank"]["levels"]
+def measured(runner: Runner) -> Section:
+    folder, levels = runner.config["tank"]["folder"], runner.config["tank"]["levels"]
     if folder is None or not levels or not set(levels) <= set(LEVELS):
         raise InputError("the tank study needs tank.folder=FOLDER, and tank.levels from 1 to 7.")
-    methods, targets = [name for name in bench.methods if name != "deep-calderon"], find_targets(Path(folder))
+    methods, targets = [name for name in runner.methods if name != "deep-calderon"], find_targets(Path(folder))
     trials = [
         Trial(
             "measured",
             target.number,
             method,
-            bench.settings_for(method, pixels=_pixels(method)),
+            runner.settings_for(method, pixels=_pixels(method)),
             level=level,
             target=target,
         )
@@ -42,44 +42,44 @@ def measured(bench: Bench) -> Section:
         "Measured by Räsänen, Kuusela, Jauhiainen, Arif, Scheel, Savolainen and Seppänen (doi:10.5281/zenodo.10986692, "
         "CC BY 4.0). Each level loses two more electrodes. A perfect labelling scores 1."
     )
-    return _section("The Kuopio Tomography Challenge", text, bench, trials)
+    return _section("The Kuopio Tomography Challenge", text, runner, trials)
 
 
-def simulated(bench: Bench) -> Section:
+def simulated(runner: Runner) -> Section:
     methods = ["levr-c-plus/network", "levr-c-plus/even", "levr-c-plus"]
     trials = [
         Trial(
             "tank",
             index,
             method,
-            bench.settings_for(method, pixels=CHALLENGE_PIXELS),
+            runner.settings_for(method, pixels=CHALLENGE_PIXELS),
             level=LEVELS[index % len(LEVELS)],
         )
-        for index in bench.indices("tank")
+        for index in runner.indices("tank")
         for method in methods
     ]
     text = (
         "The challenge's score on imperfect simulations of its tank, with each phantom at one level. They include "
         "faint agar and small rods, so they are harder than its measured targets."
     )
-    return _section("Simulated tanks", text, bench, trials)
+    return _section("Simulated tanks", text, runner, trials)
 
 
 def _pixels(method: str) -> int:
     return GAUSS_NEWTON_PIXELS if method in ("tikhonov", "levr-c") else CHALLENGE_PIXELS
 
 
-def _section(title: str, text: str, bench: Bench, trials: list[Trial]) -> Section:
-    samples = bench.run(trials, title)
+def _section(title: str, text: str, runner: Runner, trials: list[Trial]) -> Section:
+    samples = runner.run(trials, title)
     by_method = samples.groupby("method", sort=False)["score"]
     table = samples.pivot_table("score", "method", "level", sort=False).rename(columns="level {}".format)
     table = table.assign(mean=by_method.mean(), **{f"sum of {by_method.size().iloc[0]}": by_method.sum()})
     ours = [trial for trial in trials if trial.method == trials[-1].method]
     ours = ours[:: max(len(ours) // 6, 1) | 1][:6]
     columns = {
-        f"{trial.index}, level {trial.level}": [bench.image(trial, key) for key in ("truth", "sign")] for trial in ours
+        f"{trial.index}, level {trial.level}": [runner.image(trial, key) for key in ("truth", "sign")] for trial in ours
     }
-    captions = {name: ["", f"{bench.image(trial, 'score'):.2f}"] for name, trial in zip(columns, ours, strict=True)}
+    captions = {name: ["", f"{runner.image(trial, 'score'):.2f}"] for name, trial in zip(columns, ours, strict=True)}
     return Section(
         title,
         text,

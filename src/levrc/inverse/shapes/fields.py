@@ -5,7 +5,8 @@ from scipy import ndimage
 
 from levrc.arrays import Array
 from levrc.geometry.grid import Grid
-from levrc.inverse.bayes import CellJacobian, Prior
+from levrc.inverse.shapes.bayes import CellJacobian
+from levrc.inverse.shapes.prior import Prior
 
 MODES = 20  # along each axis
 CORNER_FREQUENCY = 6.0  # in radians for each unit length; the prior's spectrum falls beyond it
@@ -13,7 +14,7 @@ OUTSIDE_SUPPORT = 0.2  # the envelope far from the support
 LARGEST_LOG = 6.0
 
 
-class Smooth:
+class SmoothField:
     def __init__(self, support: Array, grid: Grid) -> None:
         """`support` is an image on `grid`, from 0 to 1."""
         self._grid = grid

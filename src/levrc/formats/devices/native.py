@@ -10,8 +10,8 @@ from levrc.errors import InputError
 from levrc.files import replacing
 from levrc.formats.recording import Recording, numeric
 from levrc.formats.setup_file import describe_setup, parse_setup
-from levrc.formats.versions import check_version
 from levrc.measurement import Measurement
+from levrc.versions import check_version
 
 FORMAT_VERSION = 1
 KEYS = ("currents", "voltages", "channels", "reference", "setup", "format_version")

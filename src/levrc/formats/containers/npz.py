@@ -3,32 +3,13 @@
 import io
 import math
 import zipfile
-from collections.abc import Iterator
-from contextlib import contextmanager
 
 import numpy as np
 from numpy.lib import format as npy
 
 from levrc.arrays import Array
 from levrc.errors import InputError
-
-MAX_UNPACKED_BYTES = 2**30
-
-
-@contextmanager
-def unpacking(kind: str) -> Iterator[None]:
-    """Parsers of binary files raise almost any exception on damaged bytes, and to a user they all mean the same."""
-    try:
-        yield
-    except InputError:
-        raise
-    except Exception:
-        raise InputError(f"this {kind} file is cut short or damaged. Copy or export it again.") from None
-
-
-def check_unpacked_size(size: int) -> None:
-    if size > MAX_UNPACKED_BYTES:
-        raise InputError(f"its contents are above the limit of {MAX_UNPACKED_BYTES // 2**20} MiB unpacked. Split it.")
+from levrc.formats.containers.unpacking import check_unpacked_size, unpacking
 
 
 def read_npy(content: bytes) -> Array:

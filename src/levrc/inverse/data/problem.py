@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from levrc.arrays import Array
-from levrc.inverse.calibration import Calibration, calibrate
-from levrc.inverse.data_space import DataSpace
+from levrc.inverse.data.calibration import Calibration, calibrate
+from levrc.inverse.data.space import DataSpace
 from levrc.measurement import Measurement
 
 MIN_REDUNDANCY = 20  # fewer repeated values say too little about the noise

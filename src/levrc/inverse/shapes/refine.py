@@ -6,14 +6,14 @@ import numpy as np
 
 from levrc.arrays import Array
 from levrc.geometry.grid import Grid
-from levrc.inverse.bayes import Fitter, Posterior
-from levrc.inverse.curves import draw
+from levrc.inverse.data.noise_models import drift_amounts, drifted_background, evenly_weighted, reweighted
+from levrc.inverse.data.problem import Problem
 from levrc.inverse.labels import sign_by_peak
-from levrc.inverse.problem import Problem
-from levrc.inverse.seeds import seeds_from
-from levrc.inverse.sharp import Sharp, add_overlooked, fit_sharp, softened_squares, try_hunches
-from levrc.inverse.smooth import Smooth
-from levrc.inverse.weighting import drifted_background, evenly_weighted, reweighted
+from levrc.inverse.shapes.bayes import Fitter, Posterior
+from levrc.inverse.shapes.curves import draw
+from levrc.inverse.shapes.fields import SmoothField
+from levrc.inverse.shapes.inclusions import Inclusions, add_overlooked, fit_inclusions, softened_squares, try_candidates
+from levrc.inverse.shapes.seeds import seeds_from
 
 FINE_FACTOR = 3
 GOOD_FIT = 1.18  # residual over noise, allowing for the error of the noise estimate
@@ -44,45 +44,47 @@ class Refined:
 
 def refine(problem: Problem, probabilities: Array, output: Grid, parts: Parts) -> Refined:
     pixels = probabilities.shape[-1]
-    calibration, meshes = problem.calibration, (pixels, FINE_FACTOR * pixels if parts.fine_mesh else pixels)
-    fitter = Fitter(calibration, evenly_weighted(problem), *meshes)
-    sharp = fit_sharp(fitter, seeds_from(probabilities, fitter.grid))
+    calibration = problem.calibration
+    fine_pixels = FINE_FACTOR * pixels if parts.fine_mesh else pixels
+    fitter = Fitter(calibration, evenly_weighted(problem), pixels, fine_pixels)
+    sharp = fit_inclusions(fitter, seeds_from(probabilities, fitter.grid))
     if parts.repair:
-        sharp = add_overlooked(fitter, sharp) if calibration.ideal else try_hunches(fitter, sharp, probabilities)
+        sharp = add_overlooked(fitter, sharp) if calibration.ideal else try_candidates(fitter, sharp, probabilities)
     if parts.fallback:
-        model = Smooth(1 - probabilities[0], fitter.grid)
-        if fit := (_smooth_instead if calibration.ideal else _smooth_instead_in_tank)(fitter, sharp, model):
+        model = SmoothField(1 - probabilities[0], fitter.grid)
+        smooth_instead = _smooth_instead if calibration.ideal else _smooth_instead_in_tank
+        if fit := smooth_instead(fitter, sharp, model):
             contrast = model.conductivity(fit.parameters, output) - 1
             return Refined(contrast, sign_by_peak(contrast, output), fit.response_change, "smooth")
     if parts.reweigh and sharp.posterior is not None and not calibration.ideal:
         weighted = reweighted(problem, sharp.posterior.response_change)
-        sharp = fit_sharp(Fitter(calibration, weighted, *meshes), sharp.seeds, sharp.posterior.parameters)
+        sharp = fit_inclusions(fitter.reweighted(weighted), sharp.seeds, sharp.posterior.parameters)
     if sharp.posterior is None:
         nothing = np.zeros(output.cell_count)
-        return Refined(nothing, nothing, np.zeros(fitter.matrix.shape[1]), "empty")
+        return Refined(nothing, nothing, np.zeros(fitter.weighted.matrix.shape[1]), "empty")
     change = sharp.posterior.response_change
-    background = 1.0 if calibration.ideal else drifted_background(problem, change)
+    background = 1.0 if calibration.ideal else drifted_background(drift_amounts(problem, change))
     return Refined(*draw(sharp.posterior, output), change, "sharp", background)
 
 
-def _smooth_instead(fitter: Fitter, sharp: Sharp, model: Smooth) -> Posterior | None:
+def _smooth_instead(fitter: Fitter, sharp: Inclusions, model: SmoothField) -> Posterior | None:
     """The smooth solution, if the data speak against sharp, constant inclusions."""
-    fits = sharp.noise < GOOD_FIT * fitter.noise and not sharp.terraced
+    fits = sharp.noise < GOOD_FIT * fitter.weighted.noise and not sharp.nested
     if fits and softened_squares(fitter, sharp) > sharp.squares - SOFTER * sharp.noise**2:
         return None
     fit = _fit_smooth(fitter, model)
-    return fit if fit.noise <= fitter.noise or fit.evidence > sharp.evidence else None
+    return fit if fit.noise <= fitter.weighted.noise or fit.evidence > sharp.evidence else None
 
 
-def _smooth_instead_in_tank(fitter: Fitter, sharp: Sharp, model: Smooth) -> Posterior | None:
-    if sharp.noise < GOOD_FIT * fitter.noise:
+def _smooth_instead_in_tank(fitter: Fitter, sharp: Inclusions, model: SmoothField) -> Posterior | None:
+    if sharp.noise < GOOD_FIT * fitter.weighted.noise:
         return None
-    fits = sharp.squares < TANK_POOR_FIT**2 * np.sum(fitter.data**2)
+    fits = sharp.squares < TANK_POOR_FIT**2 * np.sum(fitter.weighted.data**2)
     if fits and softened_squares(fitter, sharp) > TANK_BETTER * sharp.squares:
         return None
     fit = _fit_smooth(fitter, model)
     return fit if np.sum(fit.residual**2) < TANK_BETTER**2 * sharp.squares else None
 
 
-def _fit_smooth(fitter: Fitter, model: Smooth) -> Posterior:
-    return fitter.fit(model, model.prior.guess, steps=7, correct_every=4)
+def _fit_smooth(fitter: Fitter, model: SmoothField) -> Posterior:
+    return fitter.fit(model, model.prior.mean, steps=7, correct_every=4)

@@ -9,14 +9,15 @@ from scipy import ndimage
 from levrc.arrays import Array
 from levrc.geometry import polygons
 from levrc.geometry.grid import Grid
-from levrc.inverse.bayes import Fitter, Posterior
-from levrc.inverse.curves import Seed
+from levrc.inverse.shapes.bayes import Fitter, Posterior
+from levrc.inverse.shapes.curves import Seed
 
 MAX_SEEDS = 10
 SMALLEST_RADIUS = 0.04
 NECK = 0.75  # a region is two inclusions if it narrows to this share of the smaller one's width
 PROBE_RADIUS = 0.16
-HUNCH, SMALLEST_HUNCH = 0.08, 0.07  # a probability, and a radius
+CANDIDATE_PROBABILITY = 0.08
+SMALLEST_CANDIDATE = 0.07  # a radius
 
 
 def seeds_from(probabilities: Array, grid: Grid) -> list[Seed]:
@@ -31,16 +32,16 @@ def seeds_from(probabilities: Array, grid: Grid) -> list[Seed]:
     return _largest_first(seeds)
 
 
-def hunches(probabilities: Array, grid: Grid, taken: Array) -> list[Seed]:
+def candidates(probabilities: Array, grid: Grid, taken: Array) -> list[Seed]:
     """Places away from the image `taken` where the network suspects an inclusion, each drawn at its expected area."""
     seeds, free = [], grid.inside & ~ndimage.binary_dilation(taken, iterations=3)
     for sign, chance in zip((-1, 1), probabilities[1:] * free, strict=True):
-        regions, count = ndimage.label(chance > HUNCH)
+        regions, count = ndimage.label(chance > CANDIDATE_PROBABILITY)
         for number in range(1, count + 1):
             here = chance * (regions == number)
             level = np.sort(here, axis=None)[-int(here.sum()) - 2]
-            if here.sum() * grid.cell_area > np.pi * SMALLEST_HUNCH**2 and level < here.max():
-                seeds.append(replace(_seed(0.5 * here / level, sign, grid), mu=0.6 * sign, doubt=0.1))
+            if here.sum() * grid.cell_area > np.pi * SMALLEST_CANDIDATE**2 and level < here.max():
+                seeds.append(replace(_seed(0.5 * here / level, sign, grid), mu=0.6 * sign, edge_spread=0.1))
     return _largest_first(seeds)
 
 
@@ -55,8 +56,8 @@ def _seed(chance: Array, sign: int, grid: Grid) -> Seed:
     outlines = [r[:, 0] * grid.spacing[0] - half_width + 1j * (half_depth - r[:, 1] * grid.spacing[1]) for r in rings]
     vertices = max(outlines, key=lambda outline: abs(polygons.signed_area(outline)))
     # Across an edge whose place has the standard deviation s, p (1 − p) integrates to s / √π.
-    doubt = np.sqrt(np.pi) * np.sum(chance * (1 - chance)) * grid.cell_area / polygons.corner_arcs(vertices)[-1]
-    return Seed(vertices, 0.3 * sign, max(float(doubt), 0.005))
+    edge_spread = np.sqrt(np.pi) * np.sum(chance * (1 - chance)) * grid.cell_area / polygons.corner_arcs(vertices)[-1]
+    return Seed(vertices, 0.3 * sign, max(float(edge_spread), 0.005))
 
 
 def _split_at_necks(region: Array, grid: Grid) -> list[Array]:
@@ -79,7 +80,7 @@ def overlooked(fitter: Fitter, conductivity: Array, residual: Array, fit: Poster
     places = grid.points[::stride, ::stride][grid.depth[::stride, ::stride] > 0.8 * PROBE_RADIUS]
     probes = abs(places[:, None] - grid.points[grid.inside]) < PROBE_RADIUS
     by_cell = fitter.cell_jacobian(conductivity)(None, 2 * conductivity).astype(np.float32)
-    effects = probes.astype(np.float32) @ by_cell @ fitter.matrix.T
+    effects = probes.astype(np.float32) @ by_cell @ fitter.weighted.matrix.T
     free = effects
     if fit is not None:  # the inclusions that are there can mimic part of each effect
         free = effects - effects @ fit.jacobian.T @ fit.covariance @ fit.jacobian / fit.noise**2

@@ -4,7 +4,7 @@ import numpy as np
 
 from levrc.arrays import Array
 from levrc.errors import InputError
-from levrc.formats.numbers import DELIMITERS, MISSING, Row, content_lines, is_number, parse_rows, split_line
+from levrc.formats.containers.numbers import DELIMITERS, MISSING, Row, content_lines, is_number, parse_rows, split_line
 from levrc.formats.recording import Recording, numeric, scatter
 from levrc.forward.model import forward_model
 from levrc.forward.response import voltages

@@ -14,7 +14,7 @@ from levrc.errors import InputError
 from levrc.forward.model import forward_model
 from levrc.forward.response import pack, voltages
 from levrc.geometry.setup import Setup
-from levrc.inverse.data_space import DataSpace
+from levrc.inverse.data.space import DataSpace
 from levrc.measurement import Measurement
 
 CALIBRATION_PIXELS = 80
@@ -62,17 +62,19 @@ class Calibration:
         """Shrinks the changes in reduced data that a drifting background or contact would make, down to the noise."""
         if self.ideal:
             return np.eye(self.space.rank)
-        drifts = np.vstack([BACKGROUND_DRIFT * self.space.reduce(self.reference), self.contact_drifts])
-        _, sizes, directions = np.linalg.svd(drifts, full_matrices=False)
+        _, sizes, directions = np.linalg.svd(self.drifts, full_matrices=False)
         removed = 1 - TYPICAL_NOISE / np.hypot(TYPICAL_NOISE, sizes)
         return np.eye(self.space.rank) - (directions.T * removed) @ directions
 
     @cached_property
-    def contact_drifts(self) -> Array:
-        """Electrodes × rank: the reduced data of a usual change in each contact, seen as a series resistance."""
+    def drifts(self) -> Array:
+        """(1 + electrodes) × rank: the reduced data of a usual drift of the background, and of each contact."""
+        background = BACKGROUND_DRIFT * self.space.reduce(self.reference)
+        # A contact's drift is seen as a resistance in series with its electrode.
         basis = self.forward.basis
         resistance = (0.2 * self.contact + 5e-4) / np.array(self.electrodes.widths)
-        return resistance[:, None] * pack(basis[:, :, None] * basis[:, None]) @ self.space.matrix.T
+        contacts = resistance[:, None] * pack(basis[:, :, None] * basis[:, None]) @ self.space.matrix.T
+        return np.vstack([background, contacts])
 
     @cached_property
     def offset_effects(self) -> tuple[Array, Array]:

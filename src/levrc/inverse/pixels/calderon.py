@@ -10,9 +10,9 @@ import numpy as np
 from levrc.arrays import Array
 from levrc.forward.response import current_basis, pack, unpack, upper_triangle
 from levrc.geometry.setup import Electrodes
-from levrc.inverse.calibration import CONTACT_RANGE
-from levrc.inverse.linearised import linearise
-from levrc.inverse.problem import Problem
+from levrc.inverse.data.calibration import CONTACT_RANGE
+from levrc.inverse.data.problem import Problem
+from levrc.inverse.pixels.linearised import linearise
 
 FREQUENCIES = 28  # midpoints along each axis; an even number avoids k = 0, where H is 0/0
 COMPLETION_PIXELS = 64

@@ -2,7 +2,7 @@
 
 import hashlib
 from collections.abc import Sequence
-from dataclasses import asdict, replace
+from dataclasses import replace
 from functools import cached_property, partial
 from pathlib import Path
 from typing import Any
@@ -16,18 +16,18 @@ from levrc.arrays import Array
 from levrc.datasets.recipe import digest
 from levrc.datasets.store import Dataset
 from levrc.errors import InputError
-from levrc.evaluation.test_sets import open_set
+from levrc.evaluation.phantom_sets import open_set
 from levrc.evaluation.trials import NETWORK_OF, Outcome, Trial, run_trial
 from levrc.experiment.config import workers_of
 from levrc.files import replacing
-from levrc.formats.containers import read_npz
+from levrc.formats.containers.npz import read_npz
 from levrc.methods.catalogue import weights_for
 from levrc.methods.settings import Settings
 
 _NOT_NUMERICAL = {"cli", "plots", "training", "studies", "report.py", "run.py"}
 
 
-class Bench:
+class Runner:
     def __init__(self, config: dict[str, Any]) -> None:
         self.config, self.workers = config, workers_of(config)
         self.methods: list[str] = config["methods"]
@@ -90,7 +90,7 @@ class Bench:
             data, setup = trial.target.checksum, trial.target.measurement.setup
         else:
             recipe = self.dataset(trial.source).recipe
-            data, setup = digest(asdict(recipe)), self.dataset(trial.source).setup
+            data, setup = recipe.digest, self.dataset(trial.source).setup
         network = NETWORK_OF.get(trial.method)
         return [data, network and weights_for(network, setup, trial.settings.weights).checksum]
 

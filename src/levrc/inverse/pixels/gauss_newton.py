@@ -12,8 +12,8 @@ from levrc.arrays import Array
 from levrc.errors import InputError
 from levrc.forward.model import Solution, forward_model
 from levrc.forward.response import pack
-from levrc.inverse.problem import Problem
-from levrc.inverse.stepper import Stepper
+from levrc.inverse.data.problem import Problem
+from levrc.inverse.pixels.stepper import Stepper
 
 UPDATES = ("published", "minimiser")
 MAX_JACOBIAN_ENTRIES = 3e8
@@ -32,9 +32,14 @@ class Fit:
 
 
 def gauss_newton(
-    problem: Problem, pixels: int, support: Array | bool, alpha: float, iterations: int, update: str = "published",
+    problem: Problem,
+    pixels: int,
+    support: Array | bool,
+    alpha: float,
+    iterations: int,
+    update: str = "published",
     mixed_precision: bool = True,
-) -> Fit:  # fmt: skip
+) -> Fit:
     """`published` is the paper's update. It leaves out the penalty's gradient, so only stopping regularises it."""
     calibration, grid = problem.calibration, problem.calibration.setup.grid(pixels)
     matrix, data = paper_misfit(problem)

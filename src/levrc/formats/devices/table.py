@@ -7,7 +7,7 @@ import numpy as np
 
 from levrc.arrays import Array
 from levrc.errors import InputError
-from levrc.formats.numbers import Row, content_lines, parse_rows, split_line
+from levrc.formats.containers.numbers import Row, content_lines, parse_rows, split_line
 from levrc.formats.recording import MAX_STORED_VALUES, Recording, scatter
 
 COLUMNS = ("source", "sink", "plus", "minus", "current", "voltage")

@@ -7,18 +7,18 @@ import numpy as np
 
 from levrc.arrays import Array
 from levrc.geometry import polygons
-from levrc.inverse.bayes import Fitter, Posterior
-from levrc.inverse.curves import SIZE, Curves, Seed, vertices_of
-from levrc.inverse.seeds import MAX_SEEDS, SMALLEST_RADIUS, hunches, overlooked
+from levrc.inverse.shapes.bayes import Fitter, Posterior
+from levrc.inverse.shapes.curves import SIZE, Curves, Seed, vertices_of
+from levrc.inverse.shapes.seeds import MAX_SEEDS, SMALLEST_RADIUS, candidates, overlooked
 
 STEPS = 18
 SIGNIFICANT = 25  # squared standard deviations that a new inclusion must explain
-STRONG = 0.3  # the least |μ| of a hunch that is kept
-HUNCH_GAIN = 0.1  # and the least share of the squared residual that it removes
+STRONG = 0.3  # the least |μ| of a candidate that is kept
+CANDIDATE_GAIN = 0.1  # and the least share of the squared residual that it removes
 
 
 @dataclass(frozen=True, eq=False)
-class Sharp:
+class Inclusions:
     seeds: list[Seed]
     posterior: Posterior | None  # None for the empty domain
     residual: Array
@@ -34,29 +34,30 @@ class Sharp:
         return float(np.sum(self.residual**2))
 
     @property
-    def terraced(self) -> bool:
+    def nested(self) -> bool:
         """Whether one curve lies mostly on another, which is how sharp curves imitate a slope."""
         outlines = [vertices_of(curve) for curve in self.curves]
         return any((polygons.nearest(a, b)[0] > 0).mean() > 0.4 for a, b in permutations(outlines, 2))
 
 
-def fit_sharp(fitter: Fitter, seeds: list[Seed], start: Array | None = None) -> Sharp:
+def fit_inclusions(fitter: Fitter, seeds: list[Seed], start: Array | None = None) -> Inclusions:
     """Fit, and fit again without any curve that has vanished."""
     if not seeds:
-        noise = max(fitter.noise, float(np.sqrt(np.mean(fitter.data**2))))
-        evidence = -np.sum(fitter.data**2) / noise**2 / 2 - len(fitter.data) * np.log(noise)
-        return Sharp([], None, fitter.data, noise, float(evidence))
+        data = fitter.weighted.data
+        noise = fitter.weighted.noise_given(data)
+        evidence = -np.sum(data**2) / noise**2 / 2 - len(data) * np.log(noise)
+        return Inclusions([], None, data, noise, float(evidence))
     start = np.concatenate([seed.parameters for seed in seeds]) if start is None else start
     fit = fitter.fit(Curves(seeds), start, STEPS)
     curves = fit.parameters.reshape(-1, SIZE)
     areas = np.array([polygons.signed_area(vertices_of(curve)) for curve in curves])
     present = (abs(curves[:, 0]) > 2 * np.sqrt(np.diag(fit.covariance)[::SIZE])) & (areas > SMALLEST_RADIUS**2)
     if present.all():
-        return Sharp(seeds, fit, fit.residual, fit.noise, fit.evidence)
-    return fit_sharp(fitter, [seeds[index] for index in np.flatnonzero(present)], curves[present].ravel())
+        return Inclusions(seeds, fit, fit.residual, fit.noise, fit.evidence)
+    return fit_inclusions(fitter, [seeds[index] for index in np.flatnonzero(present)], curves[present].ravel())
 
 
-def add_overlooked(fitter: Fitter, sharp: Sharp) -> Sharp:
+def add_overlooked(fitter: Fitter, sharp: Inclusions) -> Inclusions:
     """Search the residual for inclusions. This needs an exact model, since a wrong one leaves ghosts there."""
     for _ in range(min(2, MAX_SEEDS - len(sharp.seeds))):
         parameters, conductivity = sharp.curves.ravel(), np.ones(fitter.grid.cell_count)
@@ -65,28 +66,29 @@ def add_overlooked(fitter: Fitter, sharp: Sharp) -> Sharp:
         seed, gain = overlooked(fitter, conductivity, sharp.residual, sharp.posterior)
         if gain < SIGNIFICANT * sharp.noise**2:
             break
-        larger = fit_sharp(fitter, [*sharp.seeds, seed], np.append(parameters, seed.parameters))
+        larger = fit_inclusions(fitter, [*sharp.seeds, seed], np.append(parameters, seed.parameters))
         if larger.evidence < sharp.evidence + 5:
             break
         sharp = larger
     return sharp
 
 
-def try_hunches(fitter: Fitter, sharp: Sharp, probabilities: Array) -> Sharp:
+def try_candidates(fitter: Fitter, sharp: Inclusions, probabilities: Array) -> Inclusions:
     """Add what the network half saw, if it turns out to be a strong inclusion that explains much of the residual."""
     grid = fitter.grid
     taken = np.zeros(grid.inside.shape, bool)
     for curve in sharp.curves:
         taken |= polygons.fill(vertices_of(curve), grid.x, grid.y)
-    for seed in hunches(probabilities, grid, taken)[:2]:
-        larger = fit_sharp(fitter, [*sharp.seeds, seed], np.append(sharp.curves, seed.parameters))
-        strong = seed in larger.seeds and larger.curves[-1, 0] * np.sign(seed.mu) > STRONG and not larger.terraced
-        if strong and sharp.squares - larger.squares > max(HUNCH_GAIN * sharp.squares, SIGNIFICANT * sharp.noise**2):
+    for seed in candidates(probabilities, grid, taken)[:2]:
+        larger = fit_inclusions(fitter, [*sharp.seeds, seed], np.append(sharp.curves, seed.parameters))
+        strong = seed in larger.seeds and larger.curves[-1, 0] * np.sign(seed.mu) > STRONG and not larger.nested
+        needed = max(CANDIDATE_GAIN * sharp.squares, SIGNIFICANT * sharp.noise**2)
+        if strong and sharp.squares - larger.squares > needed:
             sharp = larger
     return sharp
 
 
-def softened_squares(fitter: Fitter, sharp: Sharp) -> float:
+def softened_squares(fitter: Fitter, sharp: Inclusions) -> float:
     """The squared residual of bumps in the same places. They have as many parameters, so the comparison is fair."""
     if not sharp.seeds:
         return sharp.squares

@@ -13,13 +13,14 @@ from scipy.special import ndtr
 from levrc.arrays import Array
 from levrc.geometry import polygons
 from levrc.geometry.grid import Grid
-from levrc.inverse.bayes import CellJacobian, Posterior, Prior
+from levrc.inverse.shapes.bayes import CellJacobian, Posterior
+from levrc.inverse.shapes.prior import Prior
 
 MODES = np.arange(-7, 10)  # symmetric about 1, the circle
 SIZE = 1 + 2 * len(MODES)
 LARGEST_MU = 0.99
 MU_SPREAD = 0.5
-DOUBT_SHARE = 0.6  # of a seed's doubt, for one coefficient
+SPREAD_SHARE = 0.6  # of the spread of a seed's edge, for one coefficient
 CAUTION = 2
 EDGE = 0.8  # half the width of the ramp that draws a boundary, in pixels
 _T = 2 * np.pi * np.arange(96) / 96
@@ -33,7 +34,7 @@ class Seed:
 
     vertices: Array
     mu: float
-    doubt: float  # how far off the boundary may be
+    edge_spread: float  # how far off the boundary may be
 
     @property
     def radius(self) -> float:
@@ -54,10 +55,10 @@ class Curves:
         # Place and size are free. Elongation and finer detail each get a scale of their own.
         kind = np.append(-1, np.tile(np.select([np.isin(MODES, (0, 1)), _DETAIL == 2], [-1, 0], 1), 2))
         shape = np.append(1, np.tile(np.minimum(3 / np.maximum(_DETAIL, 1), 1) ** 1.5, 2))
-        spreads = [np.append(MU_SPREAD, DOUBT_SHARE * seed.doubt * shape[1:]) for seed in seeds]
+        spreads = [np.append(MU_SPREAD, SPREAD_SHARE * seed.edge_spread * shape[1:]) for seed in seeds]
         self.prior = Prior(
-            guess=np.concatenate([np.append(0, seed.parameters[1:]) for seed in seeds]),
-            guess_spread=np.concatenate(spreads),
+            mean=np.concatenate([np.append(0, seed.parameters[1:]) for seed in seeds]),
+            spread=np.concatenate(spreads),
             group=np.concatenate([np.where(kind < 0, -1, kind + 2 * index) for index in range(len(seeds))]),
             shape=np.tile(shape, len(seeds)),
             scales=np.full(2 * len(seeds), 0.03),
@@ -103,8 +104,8 @@ def draw(posterior: Posterior, grid: Grid) -> tuple[Array, Array]:
     for index, curve in enumerate(posterior.parameters.reshape(-1, SIZE)):
         trace, own = _Trace(curve, grid, edge=0.12), slice(index * SIZE + 1, (index + 1) * SIZE)
         motion = trace.motion()
-        doubt = np.sqrt(np.sum(motion @ posterior.covariance[own, own] * motion, axis=1) + 5e-4**2)
-        chance = ndtr(trace.depth / np.minimum(doubt, 0.03))
+        edge_spread = np.sqrt(np.sum(motion @ posterior.covariance[own, own] * motion, axis=1) + 5e-4**2)
+        chance = ndtr(trace.depth / np.minimum(edge_spread, 0.03))
         chance[chance < 1e-3] = 0
         mu = _cautious(curve[0], posterior.covariance[index * SIZE, index * SIZE])
         contrast[trace.cells] += chance * (2 * mu / (1 - mu) - contrast[trace.cells])

@@ -7,9 +7,9 @@ import numpy as np
 
 from levrc.arrays import Array
 from levrc.errors import InputError
+from levrc.formats.devices.table import from_quadruples
 from levrc.formats.recording import numeric
 from levrc.formats.setup_file import load_setup, parse_setup
-from levrc.formats.table import from_quadruples
 from levrc.geometry.setup import Setup
 from levrc.measurement import Measurement
 
@@ -17,9 +17,14 @@ _POINT_WIDTH = 0.03  # of the radius: a narrow gap electrode stands in for a poi
 
 
 def from_pyeit(
-    protocol: Any, voltages: Array, reference: Array | None = None, *, mesh: Any = None,
-    setup: str | Path | Setup | None = None, current: float = 1.0,
-) -> Measurement:  # fmt: skip
+    protocol: Any,
+    voltages: Array,
+    reference: Array | None = None,
+    *,
+    mesh: Any = None,
+    setup: str | Path | Setup | None = None,
+    current: float = 1.0,
+) -> Measurement:
     """A measurement from a `PyEITProtocol` and vectors in its order, such as those of `EITForward.solve_eit`.
 
     The geometry comes from `setup`, or from a 2D `PyEITMesh`, or is pyEIT's default: the unit disc, with the first

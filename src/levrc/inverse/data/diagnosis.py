@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from levrc.arrays import Array
-from levrc.inverse.calibration import Calibration
-from levrc.inverse.data_space import DataSpace
-from levrc.inverse.problem import MIN_REDUNDANCY, Problem
+from levrc.inverse.data.calibration import Calibration
+from levrc.inverse.data.problem import MIN_REDUNDANCY, Problem
+from levrc.inverse.data.space import DataSpace
 from levrc.measurement import Measurement, remove_ground
 
 # The inconsistency, relative to each pattern's largest voltage, that makes an electrode suspect. The bar is higher for
@@ -42,9 +42,15 @@ def diagnose(measurement: Measurement, problem: Problem) -> Diagnosis:
         suspects |= {*_suspects(calibration, calibration.reference, roles, SUSPECT_REFERENCE)}
     current_rank = int(np.linalg.matrix_rank(calibration.currents, rtol=1e-6))
     return Diagnosis(
-        int(space.valid.sum()), space.rank, space.matrix.shape[1], current_rank, reciprocity, float(problem.noise),
-        tuple(unused.tolist()), tuple(sorted(suspects)),
-    )  # fmt: skip
+        int(space.valid.sum()),
+        space.rank,
+        space.matrix.shape[1],
+        current_rank,
+        reciprocity,
+        float(problem.noise),
+        tuple(unused.tolist()),
+        tuple(sorted(suspects)),
+    )
 
 
 def _suspects(calibration: Calibration, values: Array, roles: Array, threshold: float) -> list[int]:

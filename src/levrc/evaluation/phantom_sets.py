@@ -21,9 +21,18 @@ def recipes(split: str) -> dict[str, Recipe]:
         raise unknown("split", split, _FIRST_SEEDS)
     square = Recipe(describe_setup(load_setup("square32")), "circles", 100, 0, block=100, store_calderon=False)
     tank = replace(
-        square, setup=describe_setup(load_setup("ktc2023")), family="tank", rig="imperfect", samples=28, block=4,
-        noise=3e-4, max_noise=1.5e-3, noisy_share=1.0, pixels=256, simulation_pixels=256,
-    )  # fmt: skip
+        square,
+        setup=describe_setup(load_setup("ktc2023")),
+        family="tank",
+        rig="imperfect",
+        samples=28,
+        block=4,
+        noise=3e-4,
+        max_noise=1.5e-3,
+        noisy_share=1.0,
+        pixels=256,
+        simulation_pixels=256,
+    )
     sets = {
         "circles": square,
         **{name: replace(square, peak=peak) for name, peak in CASES.items()},

@@ -1,0 +1,1 @@
+"""From bytes to text, numbers and named arrays. Nothing here knows what they mean."""

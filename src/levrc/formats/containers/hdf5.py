@@ -1,0 +1,72 @@
+"""HDF5 files as plain values, with MATLAB's conventions for its version 7.3."""
+
+import io
+import math
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from levrc.errors import InputError
+from levrc.formats.containers.unpacking import check_unpacked_size
+
+MAX_DEPTH = 12
+_SIGNATURE = b"\x89HDF"
+
+
+def is_hdf5(content: bytes) -> bool:
+    return _SIGNATURE in (content[:4], content[512:516])
+
+
+def read_hdf5(content: bytes) -> dict[str, Any]:
+    import h5py
+
+    with h5py.File(io.BytesIO(content)) as file:
+        return _Reader().convert(file, 0)
+
+
+def dense(matrix: Any) -> Any:
+    """Patterns are small. A large sparse matrix is part of a finite element model, which is not needed."""
+    matrix.check_format()
+    return matrix.toarray() if math.prod(matrix.shape) <= 2**16 else None
+
+
+class _Reader:
+    def __init__(self) -> None:
+        self.unpacked = 0
+
+    def convert(self, node: Any, depth: int) -> Any:
+        import h5py
+
+        self._count(1024)  # so that references which multiply cannot run for ever
+        if depth > MAX_DEPTH:
+            raise InputError("its structures are nested too deeply. Save only the patterns and the voltages.")
+        if isinstance(node, h5py.Dataset):
+            return self._dataset(node, depth)
+        names = [name for name in node if name[0] != "#" and isinstance(node.get(name, getlink=True), h5py.HardLink)]
+        members = {name: self.convert(node[name], depth + 1) for name in names}
+        if "MATLAB_sparse" in node.attrs:
+            parts = [members.get(key, np.zeros(0)).ravel() for key in ("data", "ir", "jc")]
+            matrix = sparse.csc_array(tuple(parts), shape=(int(node.attrs["MATLAB_sparse"]), len(parts[2]) - 1))
+            return dense(matrix)
+        # A struct array is stored by field, each a list of references that has no class of its own.
+        if depth and names and all(isinstance(members[n], list) and "MATLAB_class" not in node[n].attrs for n in names):
+            return [dict(zip(names, values, strict=True)) for values in zip(*members.values(), strict=True)]
+        return members
+
+    def _dataset(self, node: Any, depth: int) -> Any:
+        if node.external or node.is_virtual:
+            raise InputError("it points to data in other files, which are never opened. Save it as one file.")
+        if node.attrs.get("MATLAB_empty"):
+            return np.zeros((0, 0))
+        self._count(node.nbytes)
+        values = np.asarray(node[()])
+        if values.dtype.kind == "O":
+            return [self.convert(node.file[reference], depth + 1) for reference in values.ravel()]
+        if node.attrs.get("MATLAB_class") in (b"char", "char"):
+            return "".join(map(chr, values.ravel()))
+        return (values["real"] + 1j * values["imag"] if values.dtype.names else values).T
+
+    def _count(self, size: int) -> None:
+        self.unpacked += size
+        check_unpacked_size(self.unpacked)

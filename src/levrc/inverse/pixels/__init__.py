@@ -1,0 +1,1 @@
+"""Images with one unknown for each pixel: Calderón's method, linearised images and Gauss-Newton."""

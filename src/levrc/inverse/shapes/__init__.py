@@ -1,0 +1,1 @@
+"""Conductivities with few parameters, as closed curves or smooth fields, and their Bayesian fit."""
