@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
 
-.PHONY: demo test bench experiments
+.PHONY: demo test bench experiments ship
 
 demo: .venv/core
 	$(BIN)/python examples/demo.py
@@ -18,6 +18,9 @@ bench: .venv/dev
 	$(BIN)/python -m benchmarks
 
 experiments: .venv/experiments
+
+ship:
+	$(PYTHON) -m pipeline ship
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv

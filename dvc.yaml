@@ -1,149 +1,77 @@
+# Stages watch the values in the configs and the numbers in revisions.py, so that a comment reruns nothing.
 stages:
   generate:
     foreach: ${datasets}
     do:
-      cmd: >-
-        python -m levrc generate setup=${item.setup} dataset=${key} dataset.samples=${item.samples}
-        paths.datasets=artifacts/pipeline/${key} ${item.overrides}
+      cmd: python3 -m pipeline generate ${key}
       deps:
-        - conf/dataset/${key}.yaml
-        - src/levrc/datasets
-        - src/levrc/formats/setup_file.py
-        - src/levrc/forward
-        - src/levrc/geometry
-        - src/levrc/inverse/calderon.py
-        - src/levrc/inverse/calibration.py
-        - src/levrc/inverse/data_space.py
-        - src/levrc/inverse/linearised.py
-        - src/levrc/inverse/problem.py
-        - src/levrc/measurement.py
-        - src/levrc/phantoms
         - src/levrc/setups
+      params:
+        - datasets.${key}
+        - conf/dataset/${key}.yaml:
+        - conf/setup/${item.setup}.yaml:
+        - src/levrc/revisions.py: [SIMULATION]
       outs:
         - artifacts/pipeline/${key}:
-            cache: false
+            persist: true  # a stopped stage goes on from its finished blocks
 
   train-circles:
     foreach: ${networks.circles}
     do:
-      cmd: >-
-        python train.py setup=${datasets.circles.setup} dataset=circles dataset.samples=${datasets.circles.samples}
-        paths.datasets=artifacts/pipeline/circles ${datasets.circles.overrides}
-        model=${item.model} trainer.max_epochs=${item.epochs} model.learning_rate=${item.learning_rate}
-        export=src/levrc/weights/${key}.safetensors ${item.overrides}
-      deps:
-        - artifacts/pipeline/circles
-        - conf/dataset/circles.yaml
-        - conf/model/base.yaml
-        - conf/model/${item.model}.yaml
-        - conf/train.yaml
-        - conf/trainer/default.yaml
-        - src/levrc/inverse/calderon.py
-        - src/levrc/inverse/calibration.py
-        - src/levrc/inverse/data_space.py
-        - src/levrc/inverse/linearised.py
-        - src/levrc/inverse/problem.py
-        - src/levrc/inverse/sharpening.py
-        - src/levrc/methods/inputs.py
-        - src/levrc/networks
-        - src/levrc/training
-      outs:
-        - src/levrc/weights/${key}.safetensors:
-            cache: false
+      vars: [{dataset: circles}]
+      <<: &training
+        cmd: python3 -m pipeline train ${dataset} ${key}
+        deps:
+          - artifacts/pipeline/${dataset}
+        params:
+          - datasets.${dataset}
+          - networks.${dataset}.${key}
+          - conf/dataset/${dataset}.yaml: [validation]
+          - conf/model/base.yaml:
+          - conf/model/${item.model}.yaml:
+          - conf/train.yaml: [defaults, seed, resume]
+          - conf/trainer/default.yaml:
+          - src/levrc/revisions.py: [TRAINING]
+        outs:
+          - pipeline/weights/${key}.safetensors
 
   train-mixed:
     foreach: ${networks.mixed}
     do:
-      cmd: >-
-        python train.py setup=${datasets.mixed.setup} dataset=mixed dataset.samples=${datasets.mixed.samples}
-        paths.datasets=artifacts/pipeline/mixed ${datasets.mixed.overrides}
-        model=${item.model} trainer.max_epochs=${item.epochs} model.learning_rate=${item.learning_rate}
-        export=src/levrc/weights/${key}.safetensors ${item.overrides}
-      deps:
-        - artifacts/pipeline/mixed
-        - conf/dataset/mixed.yaml
-        - conf/model/base.yaml
-        - conf/model/${item.model}.yaml
-        - conf/train.yaml
-        - conf/trainer/default.yaml
-        - src/levrc/inverse/calderon.py
-        - src/levrc/inverse/calibration.py
-        - src/levrc/inverse/data_space.py
-        - src/levrc/inverse/linearised.py
-        - src/levrc/inverse/problem.py
-        - src/levrc/inverse/sharpening.py
-        - src/levrc/methods/inputs.py
-        - src/levrc/networks
-        - src/levrc/training
-      outs:
-        - src/levrc/weights/${key}.safetensors:
-            cache: false
+      vars: [{dataset: mixed}]
+      <<: *training
 
   train-discs:
     foreach: ${networks.discs}
     do:
-      cmd: >-
-        python train.py setup=${datasets.discs.setup} dataset=discs dataset.samples=${datasets.discs.samples}
-        paths.datasets=artifacts/pipeline/discs ${datasets.discs.overrides}
-        model=${item.model} trainer.max_epochs=${item.epochs} model.learning_rate=${item.learning_rate}
-        export=src/levrc/weights/${key}.safetensors ${item.overrides}
-      deps:
-        - artifacts/pipeline/discs
-        - conf/dataset/discs.yaml
-        - conf/model/base.yaml
-        - conf/model/${item.model}.yaml
-        - conf/train.yaml
-        - conf/trainer/default.yaml
-        - src/levrc/inverse/calderon.py
-        - src/levrc/inverse/calibration.py
-        - src/levrc/inverse/data_space.py
-        - src/levrc/inverse/linearised.py
-        - src/levrc/inverse/problem.py
-        - src/levrc/inverse/sharpening.py
-        - src/levrc/methods/inputs.py
-        - src/levrc/networks
-        - src/levrc/training
-      outs:
-        - src/levrc/weights/${key}.safetensors:
-            cache: false
+      vars: [{dataset: discs}]
+      <<: *training
 
   evaluate:
-    cmd: >-
-      python evaluate.py out=results solver.alpha=${evaluation.alpha} solver.iterations=${evaluation.iterations}
-      ${evaluation.overrides}
+    cmd: python3 -m pipeline evaluate
     deps:
-      - conf/evaluate.yaml
-      - conf/solver
       - data
-      - src/levrc/datasets
-      - src/levrc/evaluation
-      - src/levrc/experiment/overlap.py
-      - src/levrc/forward
-      - src/levrc/geometry
-      - src/levrc/inverse
-      - src/levrc/measurement.py
-      - src/levrc/methods
-      - src/levrc/networks
-      - src/levrc/plots/curves.py
-      - src/levrc/plots/gallery.py
-      - src/levrc/weights/disc-plus.safetensors
-      - src/levrc/weights/square-deep-calderon.safetensors
-      - src/levrc/weights/square-plus.safetensors
-      - src/levrc/weights/square.safetensors
+      - pipeline/weights  # the shipped weights stand in for any that are not there
+    params:
+      - evaluation
+      - conf/evaluate.yaml: [defaults, studies, methods, split, phantoms, cases, alphas, alpha_phantoms, noise_levels, tank]
+      - conf/solver/minimiser.yaml:
+      - conf/solver/paper.yaml:
+      - src/levrc/revisions.py: [EVALUATION]
     outs:
-      - results/figures:
-          cache: false
-      - results/plots:
-          cache: false
-      - results/report.html:
-          cache: false
-      - results/samples:
+      - pipeline/results/figures
+      - pipeline/results/metrics.json
+      - pipeline/results/report.html
+      - pipeline/results/samples
+      - pipeline/results/weights.json
+      # Git keeps the plots and the summary, so that a clone with no remote can show and compare them.
+      - pipeline/results/plots:
           cache: false
     metrics:
-      - results/metrics.json:
+      - pipeline/results/summary.json:
           cache: false
 
 plots:
-  - results/plots/alpha.csv: {x: alpha, y: [levr-c, tikhonov], y_label: error (%)}
-  - results/plots/noise.csv: {x: noise, y: [levr-c-plus, levr-c, tikhonov], y_label: error (%)}
-  - results/plots/training.csv: {x: epoch, y: [levr-c-plus, levr-c, deep-calderon], y_label: validation loss}
+  - pipeline/results/plots/alpha.csv: {template: pipeline/alpha-plot.json, x: alpha, y: levr-c}
+  - pipeline/results/plots/noise.csv: {x: noise, y: [levr-c-plus, levr-c, tikhonov], y_label: error (%)}
+  - pipeline/results/plots/training.csv: {x: epoch, y: [levr-c-plus, levr-c, deep-calderon], y_label: validation loss}

@@ -1,4 +1,4 @@
-# The settings of the DVC pipeline. dvc.yaml passes them to Hydra, and `overrides` takes any other Hydra overrides.
+# The settings of the DVC pipeline. pipeline/stages.py passes them to Hydra, and `overrides` takes any other overrides.
 datasets:
   circles: {setup: square32, samples: 40000, overrides: ""}
   mixed: {setup: square32, samples: 16000, overrides: ""}
@@ -6,8 +6,8 @@ datasets:
 
 networks:  # under the dataset that they learn from
   circles:
-    square: {model: unet, epochs: 24, learning_rate: 4.0e-3, overrides: ""}
-    square-deep-calderon: {model: deep_calderon, epochs: 24, learning_rate: 4.0e-3, overrides: ""}
+    square: {model: unet, epochs: 20, learning_rate: 4.0e-3, overrides: ""}
+    square-deep-calderon: {model: deep_calderon, epochs: 12, learning_rate: 4.0e-3, overrides: ""}
   mixed:
     square-plus: {model: unet_plus, epochs: 24, learning_rate: 4.0e-3, overrides: ""}
   discs:

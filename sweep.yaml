@@ -1,4 +1,5 @@
 # wandb sweep sweep.yaml, then the `wandb agent` command that it prints.
+project: levrc
 program: train.py
 method: bayes
 run_cap: 20

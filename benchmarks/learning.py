@@ -30,15 +30,18 @@ def training(folder: Path, samples: int, in_memory: bool = False) -> Work:
     import torch
 
     from levrc.parallel import Workers
-    from levrc.training.examples import fit_sharpening, write_examples
-    from levrc.training.module import Data, Learner
-    from levrc.training.run import build_trainer, card_of
+    from levrc.training.batches import Data, Examples
+    from levrc.training.card import card_of
+    from levrc.training.examples import InputCache
+    from levrc.training.module import Learner
+    from levrc.training.trainer import build_trainer
 
     logging.disable(logging.INFO)
     config = _config(folder, samples)
     card, dataset, settings = card_of(config, None), dataset_of(config), config["model"]
-    write_examples(dataset, card, fit_sharpening(dataset, card, 400), folder / "examples.bin", Workers(1))
-    data = Data(folder / "examples.bin", card, range(samples), range(1), settings, 0, list(range(8)))
+    cache = InputCache(folder, dataset, card)
+    examples = Examples(cache.examples(cache.sharpening(400, [0]), Workers(1)), card)
+    data = Data(examples, range(samples), range(1), settings, 0, list(range(8)))
     learner, size = Learner(asdict(card), settings), settings["batch_size"]
     stamps: list[float] = []  # between one batch and the next, whatever happens there
     learner.network.register_forward_pre_hook(lambda *_: stamps.append(time.perf_counter()))
@@ -49,13 +52,13 @@ def training(folder: Path, samples: int, in_memory: bool = False) -> Work:
             trainer.fit(learner, datamodule=data)
         else:
             inputs, contrast = data.examples[[(sample, 0) for sample in range(samples)]]
-            optimizers = learner.configure_optimizers()
+            learner.trainer = trainer
+            optimizer = learner.configure_optimizers()
             for batch in zip(inputs.split(size), contrast.split(size), strict=True):
                 with torch.autocast("cpu", torch.bfloat16, enabled=trainer.precision == "bf16-mixed"):
                     learner.losses(learner.network(batch[0]), batch[1]).mean().backward()
-                for optimizer in optimizers:
-                    optimizer.step()
-                    optimizer.zero_grad()
+                optimizer.step()
+                optimizer.zero_grad()
         steps = stamps[3 : samples // size]
         return (steps[-1] - steps[0]) / (len(steps) - 1)
 
@@ -66,4 +69,4 @@ def _config(folder: Path, samples: int) -> dict[str, Any]:
     overrides = [f"dataset.samples={samples}", "dataset.simulation_pixels=160", "dataset.block=240"]
     with initialize_config_dir(str(config_folder()), version_base="1.3"):
         config = plain(compose("train", [*overrides, "parallel.workers=1", "trainer.accelerator=cpu"]))
-    return config | {"paths": {"datasets": folder}}
+    return config | {"paths": {"datasets": folder, "shared": folder}}

@@ -5,15 +5,17 @@ defaults:
   - parallel: local
   - experiment: null
 
-# Any of these can be run alone. `tank` joins them when tank.folder is set.
+# Any of these can be run alone. `tank` joins them when tank.folder is set, and `held-out` is there on request.
 studies: [support, cases, training, unfamiliar, noise, alpha, appendix, ablation, simulated-tank]
 methods: [calderon, tikhonov, deep-calderon, levr-c, levr-c-plus]
 split: test  # tune on `validation`
 phantoms: null  # at most this many from each set
+cases: [case-1.1, case-1.2, case-1.3]  # for the studies `cases` and `alpha`
+alpha_phantoms: 20  # for each α and case
 alphas: [1.0e-1, 1.0e-2, 1.0e-3, 1.0e-4, 1.0e-5, 1.0e-6, 1.0e-7]
 noise_levels: [1.0e-4, 3.0e-4, 1.0e-3, 3.0e-3, 1.0e-2]
 
-weights:  # files from train.py; null takes the shipped ones
+weights:  # a file from train.py, or a folder of files with the shipped names; null takes the shipped ones
   levr-c: null
   levr-c-plus: null
   deep-calderon: null
@@ -22,7 +24,7 @@ tank:
   folder: null  # of the Kuopio Tomography Challenge, in its training or evaluation layout
   levels: [1, 2, 3, 4, 5, 6, 7]
 
-out: artifacts/evaluation
+out: artifacts/evaluation  # each job of a multirun or a W&B sweep gets a folder inside it
 paths:
   test_sets: data
   datasets: artifacts/datasets

@@ -4,6 +4,7 @@ import os
 import signal
 import subprocess
 import sys
+import tempfile
 import time
 from pathlib import Path
 
@@ -14,8 +15,11 @@ from scipy import ndimage
 import levrc
 from levrc.experiment.config import plain
 from levrc.formats.setup_file import parse_setup
+from levrc.networks.weights import Weights
+from levrc.training.run import train
 
 ROOT = Path(__file__).parents[1]
+LEVRC = [sys.executable, "-m", "levrc"]
 TINY_DATA = ["dataset.samples=40", "dataset.validation=9", "dataset.block=10", "dataset.simulation_pixels=80"]
 TINY = [*TINY_DATA, "model.widths=[8,16]", "model.batch_size=8", "trainer.max_epochs=2", "parallel.workers=1"]
 
@@ -30,7 +34,7 @@ def configured(name, folder, *overrides):
 
 def run(*command, cwd, **environment):
     done = subprocess.run(
-        list(map(str, command)), cwd=cwd, env=os.environ | environment, capture_output=True, text=True
+        list(map(str, command)), cwd=cwd, env=os.environ | environment, capture_output=True, text=True, timeout=600
     )
     assert done.returncode == 0, done.stdout[-3000:] + done.stderr[-3000:]
     return done.stdout
@@ -44,15 +48,35 @@ def wait_until(condition, process):
         time.sleep(0.01)
 
 
+def signal_when(condition, command, cwd, number=signal.SIGKILL, **environment):
+    """Start a command, and signal all its processes as soon as `condition` holds. Gives its status and its output."""
+    with tempfile.TemporaryFile("w+") as log:
+        options = {"cwd": cwd, "env": os.environ | environment, "stdout": log, "stderr": log, "start_new_session": True}
+        # A shell starts background jobs deaf to Ctrl-C, and they would hand that on.
+        process = subprocess.Popen(command, preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL), **options)
+        try:
+            wait_until(condition, process)
+            os.killpg(process.pid, number)
+            process.wait(timeout=120)
+        finally:
+            if process.poll() is None:
+                os.killpg(process.pid, signal.SIGKILL)
+        log.seek(0)
+        return process.returncode, log.read()
+
+
 def kill_when(condition, *arguments, cwd):
     """Start a levrc command, and kill it without warning as soon as `condition` holds."""
-    process = subprocess.Popen([sys.executable, "-m", "levrc", *arguments], cwd=cwd, start_new_session=True)
-    try:
-        wait_until(condition, process)
-    finally:
-        if process.poll() is None:
-            os.killpg(process.pid, signal.SIGKILL)
-    assert process.wait() == -signal.SIGKILL
+    assert signal_when(condition, [*LEVRC, *arguments], cwd)[0] == -signal.SIGKILL
+
+
+def contents(folder):
+    files = [path for path in folder.rglob("[!.]*") if path.is_file() and path.suffix != ".pyc"]
+    return {path.relative_to(folder): path.read_bytes() for path in files}
+
+
+def trained(folder, *overrides):
+    return Weights.load(train(configured("train", folder, *TINY, "logger=csv", *overrides)))
 
 
 def disc_description(count=16, protocol=None, **electrodes):

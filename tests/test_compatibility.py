@@ -5,15 +5,17 @@ import shutil
 
 import numpy as np
 import pytest
+import torch
 
 import levrc
 from levrc.datasets.store import Dataset
 from levrc.inverse.data.problem import pose
+from levrc.inverse.pixels.sharpening import Sharpening
 from levrc.methods.named import network_output
 from levrc.methods.settings import Settings
 from levrc.networks.weights import Weights
 from levrc.training.run import train
-from tests.support import ROOT, TINY, centre_of, configured
+from tests.support import ROOT, TINY, centre_of, configured, trained
 
 V1 = ROOT / "tests" / "fixtures" / "v1"
 EXPECTED = json.loads((V1 / "expected.json").read_text())
@@ -64,5 +66,20 @@ def test_a_cut_checkpoint_is_named(tmp_path):
 def test_training_goes_on_from_a_checkpoint(tmp_path):
     checkpoint = shutil.copy(V1 / "levr-c.ckpt", tmp_path)
     options = [*TINY, *EXPECTED["overrides"], "logger=csv", "trainer.max_epochs=3", f"resume={checkpoint}"]
-    history = Weights.load(train(configured("train", tmp_path, *options))).card.training["history"]
-    assert len(history) == 3 and history[:2] == Weights.load(V1 / "levr-c.safetensors").card.training["history"]
+    ours, theirs = Weights.load(train(configured("train", tmp_path, *options))), Weights.load(V1 / "levr-c.safetensors")
+    history = ours.card.training["history"]
+    assert len(history) == 3 and history[:2] == theirs.card.training["history"]
+    # Its network is shown what it was shown before, and its optimisers go on from their six steps.
+    image = Dataset(V1 / "dataset.zarr").read(0).calderon.astype(float)
+    assert Sharpening(**ours.sharpening)(image) == pytest.approx(Sharpening(**theirs.sharpening)(image), abs=1e-3)
+    (last,) = (torch.load(file, weights_only=True) for file in tmp_path.glob("artifacts/runs/*/last.ckpt"))
+    assert last["global_step"] == last["optimizer_states"][0]["state"][2]["step"] == 9
+
+
+def test_training_goes_on_from_a_checkpoint_of_version_2(tmp_path):
+    checkpoint = shutil.copy(V1.with_name("v2") / "levr-c.ckpt", tmp_path)
+    stored = torch.load(checkpoint, weights_only=True)["levrc"]
+    options = [*EXPECTED["overrides"], "trainer.max_epochs=3", "dataset.seed=5", f"resume={checkpoint}"]
+    weights = trained(tmp_path, *options)
+    assert weights.card.training["history"][:-1] == stored["history"]
+    assert np.array_equal(weights.sharpening["whiten"], stored["sharpening"]["whiten"])

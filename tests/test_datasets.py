@@ -84,8 +84,8 @@ def test_a_sample_does_not_depend_on_the_size_of_its_dataset(serial):
 
 
 def test_the_frozen_test_sets_are_what_their_recipes_make():
-    for name, recipe in recipes("test").items():
-        frozen = Dataset(ROOT / "data" / f"{name}.zarr")
+    for name in recipes("test").keys() - {"fresh-circles"}:
+        recipe, frozen = recipes("test")[name], Dataset(ROOT / "data" / f"{name}.zarr")
         assert frozen.missing_blocks() == [] and (frozen.recipe.seed, len(frozen)) == (recipe.seed, recipe.samples)
     again = simulate_block(replace(recipes("test")["case-1.2"], samples=2), 0)
     assert np.allclose(again.voltages, Dataset(ROOT / "data" / "case-1.2.zarr").read(0).voltages[:2], atol=1e-6)

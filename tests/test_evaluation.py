@@ -1,16 +1,20 @@
+import hashlib
 import json
 import re
+import shlex
 import shutil
 
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import stats
 
+import levrc
 from levrc.evaluation.report import percent_interval
 from levrc.evaluation.run import evaluate
 from levrc.evaluation.scores import relative_error, split_errors
 from levrc.methods.catalogue import FOLDER
-from tests.support import ROOT, configured, kill_when
+from tests.support import LEVRC, ROOT, TINY, configured, kill_when, run
 
 SMALL = ["solver.iterations=2", "parallel.workers=1"]
 
@@ -64,3 +68,49 @@ def test_killed_evaluation_resumes_to_the_same_table(tmp_path):
     )
     pd.testing.assert_frame_equal(resumed, unbroken)
     assert kept.items() < finished().items()
+
+
+def test_alpha_is_swept_on_every_case_with_intervals(tmp_path):
+    options = [*SMALL, "logger=csv", "studies=[alpha]", "alphas=[1e-1,1e-3]", "alpha_phantoms=2"]
+    out = evaluate(configured("evaluate", tmp_path, *options)).parent
+    cells = pd.read_csv(out / "samples/alpha.csv").groupby(["set", "alpha", "method"])
+    assert cells.size().tolist() == [2] * 12
+    metrics = json.loads((out / "metrics.json").read_text())["alpha"]
+    curve = pd.read_csv(out / "plots/alpha.csv").set_index(["set", "alpha"])
+    for (case, alpha, method), rows in cells:
+        low, high = stats.ttest_1samp(100 * rows["error"], 0).confidence_interval()
+        for name, value in {method: (low + high) / 2, f"{method}/interval": (high - low) / 2}.items():
+            assert metrics[f"{case}/{alpha:g}/{name}"] == pytest.approx(value, abs=2e-3)
+            assert curve.loc[(case, alpha), name] == pytest.approx(value, abs=2e-3)
+        assert 100 * rows["cell_interval"].to_numpy() == pytest.approx((high - low) / 2, abs=2e-3)
+        assert percent_interval(rows["error"]).split(" ±")[0] in (out / "report.html").read_text()
+
+
+def test_a_folder_holds_one_evaluation_and_the_users_own_files(cli, tmp_path):
+    options = [*SMALL, "logger=csv", "phantoms=1", "methods=[calderon]", f"paths.test_sets={ROOT / 'data'}", "out=out"]
+    assert cli("evaluate", *options, "studies=[noise]")[0] == 0
+    (tmp_path / "out/figures/mine.png").touch()
+    assert cli("evaluate", *options, "studies=[cases]")[0] == 0
+    assert {path.name for path in tmp_path.glob("out/*/*")} == {"cases.csv", "cases-1.png", "mine.png"}
+
+    run(*LEVRC, "evaluate", "--multirun", *options, "studies=[cases]", "cases=case-1.1,case-1.3", cwd=tmp_path)
+    assert [pd.read_csv(tmp_path / f"out/{job}/samples/cases.csv")["set"][0] for job in "01"] == [
+        "case-1.1",
+        "case-1.3",
+    ]
+
+
+def test_an_experiments_network_is_not_taken_for_the_shipped_one(tmp_path):
+    with pytest.raises(levrc.InputError, match=r"weights\.levr-c=FILE"):
+        evaluate(configured("evaluate", tmp_path, "experiment=paper"))
+
+
+@pytest.mark.parametrize("overrides", [[], ["experiment=device", f"setup.source={ROOT / 'examples/chest.yaml'}"]])
+def test_training_prints_the_command_that_scores_its_weights(cli, tmp_path, overrides):
+    _, output, _ = cli("train", *TINY, *overrides, "logger=csv", "export='my, own.safetensors'")
+    command = shlex.split(output.splitlines()[-1].removeprefix("Evaluate them with: levrc "))
+    status, _, errors = cli(*command, *SMALL, "logger=csv", "phantoms=1", f"paths.test_sets={ROOT / 'data'}")
+    assert status == 0, errors
+    page = (tmp_path / "artifacts/evaluation/report.html").read_text()
+    checksum = hashlib.sha256((tmp_path / "my, own.safetensors").read_bytes()).hexdigest()
+    assert "my, own.safetensors" in page and checksum[:12] in page and "as shipped" not in page

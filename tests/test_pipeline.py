@@ -1,64 +1,164 @@
-"""A real DVC run, in a copy of the repository with no remote, at a tiny size."""
+"""Real DVC runs at a tiny size, in a copy of the repository with a folder as its remote and nothing activated."""
 
 import json
 import os
 import re
 import shutil
+import subprocess
 import sys
 from pathlib import Path
 
+import pytest
 import yaml
 
+from levrc.experiment.config import dataset_of
 from levrc.networks.weights import Weights
-from tests.support import ROOT, TINY_DATA, run
+from tests.support import ROOT, TINY, TINY_DATA, configured, contents, run, signal_when
 
-COPIED = ["conf", "data", "src", ".dvc/config", ".dvc/.gitignore", ".dvcignore", ".gitignore", "data.dvc", "dvc.yaml"]
+FOLDERS = ["conf", "data", "src", "results", "pipeline"]
+FILES = [".dvc/config", ".dvc/.gitignore", ".dvcignore", ".gitignore", "data.dvc", "dvc.yaml", "Makefile"]
+DATASET = "artifacts/pipeline/circles"
 
 
-def test_dvc_runs_exactly_the_stages_that_a_setting_affects(tmp_path):
-    (tmp_path / ".dvc").mkdir()
-    for name in [*COPIED, "train.py", "evaluate.py"]:
-        (shutil.copytree if (ROOT / name).is_dir() else shutil.copy)(ROOT / name, tmp_path / name)
+class Checkout:
+    def __init__(self, path):
+        self.path = path
+        (path / ".venv").symlink_to(sys.prefix)
+        others = [entry for entry in os.environ["PATH"].split(os.pathsep) if Path(entry) != Path(sys.executable).parent]
+        self.environment = {
+            "PATH": os.pathsep.join(others),
+            "SHELL": shutil.which("zsh") or "/bin/sh",
+            "DVC_SITE_CACHE_DIR": str(path / ".dvc/tmp/site"),
+        }
+        self.run("git config user.name levrc")
+        self.run("git config user.email levrc@example.invalid")
+
+    def run(self, command):
+        return run(*command.split(), cwd=self.path, **self.environment)
+
+    def dvc(self, arguments):
+        return self.run(f".venv/bin/dvc {arguments}")
+
+    def stages_run_by(self, arguments):
+        return re.findall(r"Running stage '(.*?)'", self.dvc(arguments))
+
+    def outdated(self):
+        return set(json.loads(self.dvc("status --json")))
+
+    def commit(self, tag):
+        for command in ["add .", f"commit -m {tag}", f"tag {tag}"]:
+            self.run(f"git {command}")
+
+    def edit(self, file, old, new):
+        text = (self.path / file).read_text("utf-8")
+        assert old in text
+        (self.path / file).write_text(text.replace(old, new, 1), "utf-8")
+
+
+@pytest.fixture
+def checkout(tmp_path):
+    path = tmp_path / "first"
+    (path / ".dvc").mkdir(parents=True)
+    for name in FOLDERS:
+        made = shutil.ignore_patterns("results", "*.safetensors") if name == "pipeline" else None
+        shutil.copytree(ROOT / name, path / name, ignore=made)
+    for name in FILES:
+        shutil.copy(ROOT / name, path / name)
     params = yaml.safe_load((ROOT / "params.yaml").read_text())
-    square = params["networks"]["circles"]["square"] | {"epochs": 1, "overrides": "model.widths=[8] logger=csv"}
+    square = params["networks"]["circles"]["square"] | {"epochs": 1, "overrides": "model.widths=[8,16] logger=csv"}
     params["networks"] = {"circles": {"square": square}, "mixed": {}, "discs": {}}
     params["datasets"] = {"circles": params["datasets"]["circles"]}
     params["datasets"]["circles"] |= {"samples": 40, "overrides": " ".join([*TINY_DATA[1:], "parallel.workers=1"])}
     params["evaluation"] |= {
         "iterations": 1,
-        "overrides": "phantoms=1 studies=[training,alpha,noise] methods=[levr-c] alphas=[1e-3] noise_levels=[1e-4] "
-        "parallel.workers=1 logger=csv",
+        "overrides": "phantoms=2 studies=[training,alpha,noise,support] methods=[levr-c] alphas=[1e-3] cases=case-1.1 "
+        "noise_levels=[1e-4] parallel.workers=1 logger=csv",
     }
-    (tmp_path / "params.yaml").write_text(yaml.safe_dump(params))
-    environment = {
-        "PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}",
-        "PYTHONPATH": str(tmp_path / "src"),
-        "DVC_SITE_CACHE_DIR": str(tmp_path / ".dvc" / "tmp" / "site"),
-    }
-    for command in [
-        "init",
-        "config user.name levrc",
-        "config user.email levrc@example.invalid",
-        "add .",
-        "commit -m tiny",
+    (path / "params.yaml").write_text(yaml.safe_dump(params))
+    run("git", "init", cwd=path)
+    checkout = Checkout(path)
+    checkout.dvc(f"remote add --default store {tmp_path / 'remote'}")
+    checkout.commit("tiny")
+    return checkout
+
+
+def test_each_version_of_a_dataset_comes_back(checkout, tmp_path):
+    versions = {}
+    for tag, seed in [("one", "seed: 1"), ("two", "seed: 7")]:
+        checkout.edit("conf/dataset/circles.yaml", "seed: 1", seed)
+        checkout.dvc("repro generate")
+        checkout.commit(tag)
+        checkout.dvc("push generate")
+        versions[tag] = contents(checkout.path / DATASET)
+    assert versions["one"].keys().isdisjoint(versions["two"])
+
+    checkout.run("git checkout one")
+    checkout.dvc("checkout generate")
+    assert contents(checkout.path / DATASET) == versions["one"]
+
+    run("git", "clone", "--branch", "two", checkout.path, "second", cwd=tmp_path)
+    clone = Checkout(tmp_path / "second")
+    clone.dvc("pull generate")
+    assert contents(clone.path / DATASET) == versions["two"]
+
+    for name, samples in [("fewer", 20), ("fewest", 10)]:
+        clone.dvc(f"exp run generate --name {name} -S datasets.circles.samples={samples}")
+        versions[name] = contents(clone.path / DATASET)
+    clone.dvc("exp apply fewer")
+    assert contents(clone.path / DATASET) == versions["fewer"] != versions["fewest"]
+
+
+def test_a_pipeline_is_run_changed_stopped_restored_and_shipped(checkout):
+    path = checkout.path
+
+    def published():
+        return contents(path / "results"), contents(path / "src/levrc/weights")
+
+    def scored():
+        return [entry["weights"] for entry in json.loads((path / "pipeline/results/weights.json").read_text())]
+
+    released = published()
+    assert checkout.stages_run_by("repro --single-item evaluate") == ["evaluate"]
+    assert scored() == ["square, as shipped"]
+    assert list(yaml.safe_load((path / "dvc.lock").read_text())["stages"]) == ["evaluate"]
+
+    assert checkout.stages_run_by("repro") == ["generate@circles", "train-circles@square", "evaluate"]
+    assert scored() == ["pipeline/weights/square.safetensors"]
+    table = checkout.dvc("metrics show").splitlines()
+    assert "dice" in table[0] and max(map(len, table)) <= 80
+    checkout.dvc("plots show")
+    assert "tikhonov/interval" in (path / "dvc_plots/index.html").read_text()
+    checkout.commit("whole")
+    checkout.dvc("push")
+    made = contents(path / "pipeline")
+
+    for file in [*path.glob("src/**/*.py"), *path.glob("conf/**/*.yaml")]:
+        file.write_text(file.read_text("utf-8") + "# A remark.\n", "utf-8")
+    assert checkout.outdated() == set()
+    for file, old, new, stage in [
+        ("conf/setup/square32.yaml", "source: square32", "source: kit4", "generate@circles"),
+        ("src/levrc/revisions.py", "TRAINING = ", "TRAINING = 1", "train-circles@square"),
+        ("params.yaml", "iterations: 1", "iterations: 2", "evaluate"),
     ]:
-        run("git", *command.split(), cwd=tmp_path)
+        checkout.edit(file, old, new)
+        assert checkout.outdated() == {stage}
+        checkout.edit(file, new, old)
 
-    def dvc(*arguments):
-        return run(sys.executable, "-m", "dvc", *arguments, cwd=tmp_path, **environment)
+    checkout.edit("params.yaml", "epochs: 1", "epochs: 1000")
+    lock = (path / "dvc.lock").read_text()
+    command = [path / ".venv/bin/dvc", "repro"]
+    signal_when(lambda: len(list(path.glob("artifacts/runs/*/last.ckpt"))) > 1, command, path, **checkout.environment)
+    assert published() == released and (path / "dvc.lock").read_text() == lock
+    refused = subprocess.run(["make", "ship"], cwd=path, capture_output=True, text=True)
+    assert refused.returncode and "dvc repro" in refused.stderr and published() == released
 
-    def stages(output):
-        return re.findall(r"Running stage '(.*?)'", output)
+    checkout.run("git checkout .")
+    shutil.rmtree(path / ".dvc/cache")
+    checkout.dvc("pull")
+    assert contents(path / "pipeline") == made
+    checkout.run("make ship")
+    assert contents(path / "results") == contents(path / "pipeline/results")
+    assert Weights.load(path / "src/levrc/weights/square.safetensors").card.architecture["widths"] == [8, 16]
+    assert checkout.outdated() == set()
 
-    assert stages(dvc("repro")) == ["generate@circles", "train-circles@square", "evaluate"]
-    assert json.loads(dvc("status", "--json")) == {}
-    assert json.loads((tmp_path / "results" / "metrics.json").read_text())["noise"]["0.0001/levr-c"] > 0
-
-    changed = dvc("exp", "run", "-S", "networks.circles.square.learning_rate=0.02")
-    assert stages(changed) == ["train-circles@square", "evaluate"]
-    weights = Weights.load(tmp_path / "src" / "levrc" / "weights" / "square.safetensors")
-    assert weights.card.training["model"]["learning_rate"] == 0.02
-
-    text = (tmp_path / "params.yaml").read_text()
-    (tmp_path / "params.yaml").write_text(text.replace("iterations: 1", "iterations: 2"))
-    assert list(json.loads(dvc("status", "--json"))) == ["evaluate"]
+    assert dataset_of(configured("train", path, *TINY)).path.parent == path / DATASET  # train.py simulates nothing

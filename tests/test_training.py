@@ -1,48 +1,23 @@
-import sys
 from dataclasses import asdict
 
 import numpy as np
 import pandas as pd
 import pytest
 import torch
-import yaml
-from wandb.proto.wandb_internal_pb2 import Record
-from wandb.sdk.launch.sweeps.utils import create_sweep_command_args
+from scipy.fft import dct
 
 import levrc
-from levrc.experiment.config import dataset_of
 from levrc.experiment.overlap import overlaps
-from levrc.inverse.pixels.sharpening import Sharpening
+from levrc.inverse.pixels.sharpening import GAIN, Sharpening
 from levrc.networks.unet import UNet
-from levrc.networks.weights import Weights
-from levrc.training.examples import block_examples
+from levrc.training import trainer
+from levrc.training.card import card_of
 from levrc.training.module import Learner
-from levrc.training.run import card_of, train
-from tests.support import ROOT, TINY, configured, kill_when, run, with_rod
+from levrc.training.optimizer import MuonAdamW
+from tests.support import ROOT, configured, trained, with_rod
 
+EARLY_STOPPING = "{_target_:pytorch_lightning.callbacks.EarlyStopping,monitor:val/loss,min_delta:9,patience:1}"
 OPTIONS = [f"{path.parent.name}={path.stem}" for path in sorted(ROOT.glob("conf/*/*.yaml")) if path.stem != "base"]
-
-
-def trained(folder, *overrides):
-    return Weights.load(train(configured("train", folder, *TINY, "logger=csv", *overrides)))
-
-
-def wandb_records(path):
-    """An offline run's log: after a 7-byte header, records in blocks of 32 KiB, each piece with 7 bytes before it."""
-    content, position, pieces = path.read_bytes(), 7, b""
-    while position + 7 <= len(content):
-        size, kind = int.from_bytes(content[position + 4 : position + 6], "little"), content[position + 6]
-        pieces += content[position + 7 : position + 7 + size]
-        position += 7 + size
-        if -position % 32768 < 7:
-            position += -position % 32768
-        if kind in (1, 4):
-            yield Record.FromString(pieces)
-            pieces = b""
-
-
-def logged_keys(path):
-    return {item.key or item.nested_key[0] for record in wandb_records(path) for item in record.history.item}
 
 
 @pytest.mark.parametrize("option", OPTIONS)
@@ -89,58 +64,97 @@ def test_training_learns_and_its_weights_reconstruct(tmp_path, overrides):
     assert np.isfinite(ours.contrast).all() and not np.array_equal(ours.contrast, shipped.contrast)
 
 
-def test_killed_training_resumes_to_the_same_weights(tmp_path):
-    arguments = ["train", *TINY, "logger=csv", "trainer.max_epochs=10"]
-    kill_when(lambda: any(tmp_path.glob("artifacts/runs/*/last.ckpt")), *arguments, cwd=tmp_path)
-    assert not any(tmp_path.glob("artifacts/runs/*/weights.safetensors"))
-    resumed, unbroken = (trained(tmp_path, "trainer.max_epochs=10") for _ in range(2))
-    assert resumed.checksum == unbroken.checksum
-    (log,) = tmp_path.glob("artifacts/runs/*-1/csv/version_1/metrics.csv")
-    assert pd.read_csv(log)["epoch"].min() > 0
+def test_muon_and_adamw_step_as_torchs_own_do():
+    torch.manual_seed(0)
+    ours = [torch.randn(shape, requires_grad=True) for shape in [(8, 30), (30, 8), (5,)]]
+    theirs = [value.detach().clone().requires_grad_() for value in ours]
+    joined = MuonAdamW(ours[:2], ours[2:], torch.float32)
+    for group in joined.param_groups:
+        group.update(lr=0.1, weight_decay=0.5)
+    muon = torch.optim.Muon(theirs[:2], 0.1, weight_decay=0.5, adjust_lr_fn="match_rms_adamw")
+    adamw = torch.optim.AdamW(theirs[2:], 0.1, weight_decay=0.5)
+    for _ in range(3):
+        for first, second in zip(ours, theirs, strict=True):
+            first.grad = torch.randn_like(first)
+            second.grad = first.grad.clone()
+        for optimizer in (joined, muon, adamw):
+            optimizer.step()
+    # Steps are about 0.02 in size. torch's are made in bfloat16, and come out a few percent off.
+    assert all(torch.allclose(first, second, atol=4e-3) for first, second in zip(ours, theirs, strict=True))
 
 
-def test_two_processes_report_the_metrics_of_one(tmp_path):
-    options = ["trainer=ddp", "trainer.accelerator=cpu", "trainer.precision=32-true", "model.threshold=0.12"]
-    run(sys.executable, ROOT / "train.py", *TINY, *options, cwd=tmp_path, GLOO_SOCKET_IFNAME=loopback())
-    (folder,) = tmp_path.glob("artifacts/runs/[!.]*")
-    weights, learner = Weights.load(folder / "weights.safetensors"), Learner.load_from_checkpoint(folder / "last.ckpt")
-    dataset = dataset_of(configured("train", tmp_path, *TINY))
-    held_out = block_examples(dataset, weights.card, Sharpening(**weights.sharpening), 3)[1:]  # nine: an uneven split
-    inputs, contrast = (torch.tensor(held_out[key].astype(np.float32)) for key in ("inputs", "contrast"))
-    with torch.no_grad():
-        raw = learner.eval().network(inputs)
-    expected = overlaps(learner.estimate(raw) > 0.12, contrast != 0) | {"loss": learner.losses(raw, contrast)}
-    assert 0 < expected["dice"].mean() < 1
-    for name, values in expected.items():
-        assert weights.card.training["history"][-1][f"val/{name}"] == pytest.approx(values.mean().item(), rel=1e-4)
+def test_the_linear_layer_finds_detail_twelve_decades_down():
+    targets = np.random.default_rng(0).normal(size=(300, 4, 4))
+    cosines = dct(np.eye(4), norm="ortho", axis=0)
+    blur = cosines.T * [1, 1e-2, 1e-4, 1e-6] @ cosines
+    images = np.kron(blur @ targets @ blur, np.ones((4, 4)))
+    layer = Sharpening.fit(images[:200], targets[:200], range(8))
+    assert layer(images[200:])[:, -1] / GAIN == pytest.approx(targets[200:], abs=0.02)
 
 
-def loopback():
-    return "lo0" if sys.platform == "darwin" else "lo"
+def last_checkpoint(folder):
+    (file,) = folder.glob("artifacts/runs/*/last.ckpt")
+    return torch.load(file, weights_only=True)
 
 
-def test_the_sweep_agents_command_trains_and_logs_its_metric(tmp_path):
-    sweep = yaml.safe_load((ROOT / "sweep.yaml").read_text())
-    chosen = {key: {"value": space.get("min") or space["values"][-1]} for key, space in sweep["parameters"].items()}
-    macros = {
-        "${env}": ["/usr/bin/env"],
-        "${interpreter}": [sys.executable],
-        "${program}": [ROOT / sweep["program"], *TINY],
-        "${args_no_hyphens}": create_sweep_command_args({"args": chosen})["args_no_hyphens"],
-    }
-    run(*(part for word in sweep["command"] for part in macros.get(word, [word])), "logger.mode=offline", cwd=tmp_path)
-    (log,), (file,) = (
-        tmp_path.glob(f"artifacts/runs/*/{name}") for name in ("wandb/offline*/*.wandb", "*.safetensors")
-    )
-    assert {sweep["metric"]["name"], "train/loss", "val/samples"} <= logged_keys(log)
-    settings = Weights.load(file).card.training["model"]
-    assert all(settings[key.removeprefix("model.")] == choice["value"] for key, choice in chosen.items())
+@pytest.mark.parametrize(
+    ("overrides", "steps", "validations"),
+    [
+        (["+trainer.max_steps=4", "trainer.max_epochs=-1"], 4, 2),
+        (["+trainer.accumulate_grad_batches=3", "+trainer.num_sanity_val_steps=2", "+trainer.logger=false"], 2, 2),
+        (["+trainer.check_val_every_n_epoch=2", "trainer.max_epochs=3"], 9, 1),
+        (["+trainer.limit_val_batches=0", "+trainer.max_time=00:01:00:00", "trainer.precision=bf16-mixed"], 6, 0),
+        (["+trainer.fast_dev_run=true"], 1, 1),
+        (["+trainer.enable_checkpointing=false"], 6, 2),
+        ([f"+trainer.callbacks=[{EARLY_STOPPING}]", "trainer.max_epochs=9"], 6, 2),
+    ],
+)
+def test_the_trainer_takes_lightnings_arguments(tmp_path, overrides, steps, validations):
+    history = trained(tmp_path, *overrides).card.training["history"]
+    assert last_checkpoint(tmp_path)["global_step"] == steps
+    assert sum("val/loss" in record for record in history) == validations
 
 
-def test_a_multirun_gives_each_job_its_own_wandb_run(tmp_path):
-    run(sys.executable, ROOT / "train.py", "--multirun", *TINY, "model.learning_rate=1e-3,1e-2", cwd=tmp_path)
-    logs = list(tmp_path.glob("artifacts/runs/*/wandb/offline*/*.wandb"))
-    assert len({log.name for log in logs}) == 2 and all("val/dice" in logged_keys(log) for log in logs)
+def test_gradients_are_clipped_and_adamw_has_twice_the_rate(tmp_path):
+    trained(tmp_path, "+trainer.gradient_clip_val=1e-6", "model.decay=false", "model.learning_rate=0.01")
+    (optimizer,) = last_checkpoint(tmp_path)["optimizer_states"]
+    assert [group["lr"] for group in optimizer["param_groups"]] == [0.01, 0.02]
+    assert 0 < optimizer["state"][0]["momentum_buffer"].norm() < 1e-6
+
+
+def test_emulated_bfloat16_is_not_chosen(monkeypatch):
+    monkeypatch.setattr(trainer.CUDAAccelerator, "is_available", lambda: True)
+    monkeypatch.setattr(torch.cuda, "is_bf16_supported", lambda including_emulation=True: including_emulation)
+    assert not trainer.has_bfloat16("auto")
+
+
+@pytest.mark.parametrize(("rate", "cause"), [(1e30, "no longer finite"), (10, "rose from")])
+def test_a_run_that_diverges_exports_nothing(tmp_path, rate, cause):
+    with pytest.raises(levrc.InputError, match=f"diverged.*{cause}"):
+        trained(tmp_path, f"model.learning_rate={rate}", "model=deep_calderon", f"export={tmp_path}/mine.safetensors")
+    assert not list(tmp_path.rglob("*.safetensors"))
+
+
+def test_the_best_epoch_is_kept_and_exported(tmp_path, monkeypatch):
+    def worse_after_the_second_epoch(self, raw, contrast):
+        return losses(self, raw, contrast) + (not self.training) * abs(self.current_epoch - 1)
+
+    losses = Learner.losses
+    monkeypatch.setattr(Learner, "losses", worse_after_the_second_epoch)
+    weights = trained(tmp_path, "trainer.max_epochs=4")
+    (best,) = (torch.load(file, weights_only=True) for file in tmp_path.glob("artifacts/runs/*/best.ckpt"))
+    assert weights.card.training["kept"]["epoch"] == best["epoch"] + 1 == 2
+    assert np.array_equal(weights.network["head.bias"], best["state_dict"]["network.head.bias"])
+
+
+def test_runs_share_their_inputs_only_where_they_are_the_same(tmp_path):
+    def inputs_after(*overrides):
+        trained(tmp_path, *overrides)
+        return {path: path.stat().st_mtime_ns for path in tmp_path.glob("artifacts/inputs/*.bin")}
+
+    first = inputs_after()
+    assert len(first) == 1 and inputs_after("model.learning_rate=0.1", "model.widths=[4]") == first
+    assert len(inputs_after("model=deep_calderon")) == 2
 
 
 def test_weights_for_a_users_device_serve_that_device_alone(tmp_path):
@@ -158,6 +172,10 @@ def test_weights_for_a_users_device_serve_that_device_alone(tmp_path):
         ("dataset.family=circle", "Did you mean 'circles'"),
         ("model.optimizer=sgd", "Choose from"),
         ("resume=nowhere.ckpt", "no such checkpoint"),
+        ("+trainer.max_step=5", "Did you mean 'max_steps'"),
+        ("trainer.precision=7", "Lightning refuses"),
+        ("trainer.max_epochs=-1", "max_steps"),
+        ("logger.mode=onlin", "Did you mean 'online'"),
     ],
 )
 def test_impossible_settings_are_refused_before_any_work(tmp_path, override, cause):

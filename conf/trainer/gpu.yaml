@@ -1,4 +1,3 @@
 defaults: [default, _self_]
 accelerator: gpu
-precision: bf16-mixed
 benchmark: true

@@ -5,6 +5,7 @@ Every job runs on one thread, wherever it runs, so results do not depend on the 
 
 import multiprocessing
 import os
+import signal
 import sys
 import threading
 from collections.abc import Callable, Iterable, Iterator
@@ -76,7 +77,8 @@ def _on_one_thread(work: Callable[[Job], Outcome], job: Job) -> Outcome:
 
 
 def _start_worker() -> None:
-    """Keep libraries that load later (torch) to one thread, and leave when the parent is killed."""
+    """Keep libraries that load later (torch) to one thread, and leave in silence at Ctrl-C or with the parent."""
+    signal.signal(signal.SIGINT, signal.SIG_DFL)
     os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1", MKL_NUM_THREADS="1")
 
     def follow_parent() -> None:

@@ -1,9 +1,11 @@
 """The Hydra commands: `levrc generate`, `levrc train` and `levrc evaluate`, and the two scripts."""
 
 import logging
+import shlex
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from importlib.util import find_spec
+from pathlib import Path
 from typing import Any
 
 from levrc.cli.messages import BAD_INPUT, reporting
@@ -12,51 +14,56 @@ from levrc.errors import InputError
 _STACK = ("hydra", "pytorch_lightning", "zarr", "wandb")
 
 
-def generate() -> None:
+def generate(arguments: Sequence[str] | None = None) -> None:
     def task(config: dict[str, Any]) -> None:
-        from levrc.experiment.config import dataset_of
+        from levrc.experiment.config import own_dataset_of
 
-        print(f"Dataset: {dataset_of(config).path}")
+        print(f"Dataset: {own_dataset_of(config).path}")
 
-    _run("train", task)
+    _run("train", task, arguments)
 
 
-def train() -> None:
+def train(arguments: Sequence[str] | None = None) -> None:
     def task(config: dict[str, Any]) -> None:
-        from pytorch_lightning.accelerators import CUDAAccelerator, MPSAccelerator
-
+        from levrc.evaluation.command import overrides_for
         from levrc.training.run import train
 
-        has_gpu = CUDAAccelerator.is_available() or MPSAccelerator.is_available()
-        if config["trainer"]["accelerator"] == "gpu" and not has_gpu:  # before minutes are spent on the dataset
-            raise InputError("torch finds no GPU here. Leave out trainer=gpu, or install a CUDA build of torch.")
-        print(f"Weights: {train(config)}")
+        if weights := train(config):
+            print(f"Weights: {weights}")
+            print(f"Evaluate them with: {shlex.join([*_evaluator(), *overrides_for(weights)])}")
 
-    _run("train", task)
+    _run("train", task, arguments)
 
 
-def evaluate() -> None:
+def evaluate(arguments: Sequence[str] | None = None) -> None:
     def task(config: dict[str, Any]) -> None:
         from levrc.evaluation.run import evaluate
 
         print(f"Report: {evaluate(config)}")
 
-    _run("evaluate", task)
+    _run("evaluate", task, arguments)
 
 
-def _run(config_name: str, task: Callable[[dict[str, Any]], None]) -> None:
+def _evaluator() -> list[str]:
+    script = Path(sys.argv[0]).with_name("evaluate.py")
+    return ["python", str(script)] if sys.argv[0].endswith("train.py") and script.exists() else ["levrc", "evaluate"]
+
+
+def _run(config_name: str, task: Callable[[dict[str, Any]], None], arguments: Sequence[str] | None) -> None:
     with reporting():
         if not all(find_spec(module) for module in _STACK):
             raise InputError("this command needs the experiment stack. In a checkout: pip install '.[experiments]'")
-    import hydra
+        import hydra
 
-    from levrc.experiment.config import config_folder, plain
+        from levrc.experiment.config import config_folder, plain
 
     composed = False
+    command_line = sys.argv[:]
 
     def reported(config: Any) -> None:
         nonlocal composed
         composed = True
+        sys.argv[:] = command_line  # DDP starts its other processes from it
         logging.getLogger("skfem").setLevel(logging.WARNING)  # Hydra would print a line for every assembly
         with reporting():
             settings = plain(config)
@@ -65,11 +72,14 @@ def _run(config_name: str, task: Callable[[dict[str, Any]], None]) -> None:
 
     # Hydra looks for a relative config folder beside a function's module, and for an absolute one only from a script.
     reported.__module__ = "__main__"
+    if arguments is not None:
+        sys.argv[1:] = arguments
     try:
-        hydra.main(str(config_folder()), config_name, version_base="1.3")(reported)()
+        with reporting():
+            hydra.main(str(config_folder()), config_name, version_base="1.3")(reported)()
     except SystemExit as stop:
         # Hydra has already explained an override that it could not apply.
-        raise SystemExit(BAD_INPUT if stop.code and not composed else stop.code) from None
+        raise SystemExit(BAD_INPUT if stop.code == 1 and not composed else stop.code) from None
     sys.stdout.flush()
 
 

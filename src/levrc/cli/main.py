@@ -18,8 +18,7 @@ _SETUP_HELP = "square32, act3, kit4, ktc2023 or a YAML file; not needed for a fi
 def main(arguments: Sequence[str] | None = None) -> int:
     arguments = list(sys.argv[1:] if arguments is None else arguments)
     if arguments and arguments[0] in _HYDRA_COMMANDS:
-        sys.argv[1:] = arguments[1:]
-        _HYDRA_COMMANDS[arguments[0]][0]()
+        _HYDRA_COMMANDS[arguments[0]][0](arguments[1:])
         return 0
     options = build_parser().parse_args(arguments)
     from levrc.cli import commands

@@ -7,6 +7,7 @@ from contextlib import contextmanager
 from levrc.errors import InputError
 
 BAD_INPUT = 2
+INTERRUPTED = 130  # as shells report Ctrl-C
 
 
 def explain(error: InputError | OSError) -> str:
@@ -26,3 +27,6 @@ def reporting() -> Iterator[None]:
     except (InputError, OSError) as error:
         tell("error", explain(error))
         raise SystemExit(BAD_INPUT) from None
+    except KeyboardInterrupt:
+        tell("stopped", "what was finished is kept.")
+        raise SystemExit(INTERRUPTED) from None

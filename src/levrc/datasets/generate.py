@@ -1,6 +1,8 @@
 """Simulating datasets: in parallel, seeded for each sample, and resuming where an earlier run stopped."""
 
 import shutil
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -18,28 +20,63 @@ from levrc.inverse.pixels.calderon import calderon
 from levrc.parallel import Workers
 from levrc.phantoms.families import FAMILIES, log_uniform
 
+CHECKED_SAMPLES = 4
+ROUNDING = 1e-5  # of the largest voltage: above single precision, and below the least noise that is simulated
 _RIG_STREAM, _SAMPLE_STREAM = 0, 1
 
 
 def generate(recipe: Recipe, path: Path, workers: Workers) -> Dataset:
     """The dataset at `path`, with any missing or damaged blocks simulated first. A second job waits for the first."""
-    path.parent.mkdir(parents=True, exist_ok=True)
-    with FileLock(path.with_name(f".{path.name}.lock")):
+    with lock_of(path):
         if not path.exists():
-            scratch = path.with_name(f".{path.name}.partial")
-            shutil.rmtree(scratch, ignore_errors=True)
-            Dataset.create(scratch, recipe)
-            scratch.rename(path)
+            with building(path) as scratch:
+                Dataset.create(scratch, recipe)
         dataset = Dataset(path)
         if dataset.recipe != recipe:
             raise InputError(f"{path}: this dataset was made from other settings. Move it, or choose another folder.")
-        if missing := dataset.missing_blocks():
-            largest, to_do = _largest_shapes(recipe), sum(len(recipe.indices(block)) for block in missing)
-            with tqdm(desc=f"Simulating {recipe.family}", total=len(dataset), initial=len(dataset) - to_do) as progress:
-                for index, block in workers.run(partial(simulate_block, recipe), missing):
-                    dataset.write(index, block, largest)
-                    progress.update(len(block.voltages))
+        missing = dataset.missing_blocks()
+        if 0 not in missing:
+            _check_against_this_code(dataset)
+        if missing:
+            _fill(dataset, missing, workers)
     return dataset
+
+
+def lock_of(path: Path) -> FileLock:
+    path.parent.mkdir(parents=True, exist_ok=True)
+    return FileLock(path.with_name(f".{path.name}.lock"))
+
+
+@contextmanager
+def building(path: Path) -> Iterator[Path]:
+    """Yield a scratch path for a folder, which becomes `path` once it is complete. The caller holds the lock."""
+    scratch = path.with_name(f".{path.name}.partial")
+    shutil.rmtree(scratch, ignore_errors=True)
+    yield scratch
+    scratch.rename(path)
+
+
+def _fill(dataset: Dataset, missing: list[int], workers: Workers) -> None:
+    recipe = dataset.recipe
+    largest = _largest_shapes(recipe)
+    done = len(dataset) - sum(len(recipe.indices(block)) for block in missing)
+    with tqdm(desc=f"Simulating {recipe.family}", total=len(dataset), initial=done) as progress:
+        for index, block in workers.run(partial(simulate_block, recipe), missing):
+            dataset.write(index, block, largest)
+            progress.update(len(block.voltages))
+
+
+def _check_against_this_code(dataset: Dataset) -> None:
+    """Simulate the first samples again. This catches an edit of the simulation that left its revision as it was."""
+    count = min(CHECKED_SAMPLES, len(dataset.recipe.indices(0)))
+    fresh = simulate_block(replace(dataset.recipe, samples=count), 0).voltages
+    stored = dataset.read(0).voltages[:count]
+    rounding = ROUNDING * np.nanmax(abs(stored))
+    if fresh.shape != stored.shape or not np.allclose(fresh, stored, rtol=0, atol=rounding, equal_nan=True):
+        raise InputError(
+            f"{dataset.path}: this code simulates other data than are stored there. "
+            "Raise SIMULATION in levrc/revisions.py, or delete the dataset."
+        )
 
 
 def simulate_block(recipe: Recipe, index: int) -> Block:

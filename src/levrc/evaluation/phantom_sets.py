@@ -4,15 +4,15 @@ from dataclasses import replace
 from functools import lru_cache
 from pathlib import Path
 
-from levrc.datasets.generate import generate
 from levrc.datasets.recipe import Recipe
 from levrc.datasets.store import Block, Dataset
 from levrc.errors import unknown
 from levrc.formats.setup_file import describe_setup, load_setup
-from levrc.parallel import Workers
+from levrc.networks.weights import Card
 
 CASES = {"case-1.1": 2.0, "case-1.2": 3.0, "case-1.3": 4.0}  # the largest contrast
 UNFAMILIAR = ("ellipses", "polygons", "non-convex", "resistive", "smooth")
+HELD_OUT = 40
 _FIRST_SEEDS = {"test": 1000, "validation": 2000}
 
 
@@ -38,16 +38,16 @@ def recipes(split: str) -> dict[str, Recipe]:
         **{name: replace(square, peak=peak) for name, peak in CASES.items()},
         **{name: replace(square, family=name, samples=20, block=20) for name in UNFAMILIAR},
         "tank": tank,
+        "fresh-circles": replace(square, samples=1000),  # too large to freeze, so simulated from its seed
     }
     return {name: replace(recipe, seed=_FIRST_SEEDS[split] + n) for n, (name, recipe) in enumerate(sets.items())}
 
 
-def open_set(name: str, split: str, frozen: Path, scratch: Path, workers: Workers) -> Dataset:
-    """The frozen set if there is one. Otherwise, as outside a checkout, it is simulated from its seed."""
-    recipe = recipes(split)[name]
-    if split == "test" and (frozen / f"{name}.zarr").exists():
-        return Dataset(frozen / f"{name}.zarr")
-    return generate(recipe, scratch / split / f"{name}.zarr", workers)
+def held_out_recipe(card: Card, split: str) -> Recipe:
+    """A network's own recipe with another seed. Small blocks give many of its devices."""
+    trained_on = Recipe(**card.dataset)
+    seed = trained_on.seed + _FIRST_SEEDS[split] + 500
+    return replace(trained_on, seed=seed, samples=HELD_OUT, block=4, store_calderon=False)
 
 
 @lru_cache(maxsize=4)

@@ -3,14 +3,13 @@
 import base64
 import io
 from dataclasses import dataclass, field
-from pathlib import Path
+from functools import cached_property
+from typing import Any
 
 import pandas as pd
 from jinja2 import Environment, PackageLoader
 from matplotlib.figure import Figure
 from scipy import stats
-
-from levrc.files import write_text
 
 LABELS = {
     "zero": "guess m = 0",
@@ -31,14 +30,22 @@ class Section:
     metrics: dict[str, float] = field(default_factory=dict)
     curve: pd.DataFrame | None = None  # for `dvc plots`
 
+    @cached_property
+    def pictures(self) -> list[bytes]:
+        return [_png(figure) for figure in self.figures.values()]
+
 
 def label(method: str) -> str:
     return LABELS.get(method, method)
 
 
+def half_interval(values: pd.Series) -> float:
+    """t s / √n: the half-width of the mean's 95% confidence interval, by Student's t. One value has none."""
+    return float(stats.t.ppf(0.975, len(values) - 1) * values.sem())
+
+
 def percent_interval(values: pd.Series) -> str:
-    """The mean in percent, with the half-width of its 95% confidence interval (Student's t)."""
-    half = f" ± {100 * stats.t.ppf(0.975, len(values) - 1) * values.sem():.2f}" if len(values) > 1 else ""
+    half = f" ± {100 * half_interval(values):.2f}" if len(values) > 1 else ""
     return f"{100 * values.mean():.2f}{half}"
 
 
@@ -53,15 +60,13 @@ def mean_errors(samples: pd.DataFrame, across: str) -> dict[str, float]:
     return {f"{group}/{method}": 100 * value for (group, method), value in means.items()}
 
 
-def png(figure: Figure) -> bytes:
+def render_report(sections: dict[str, Section], weights: list[dict[str, str]], settings: dict[str, Any]) -> str:
+    template = Environment(loader=PackageLoader("levrc.evaluation", "."), autoescape=True).get_template("report.html")
+    pictures = {name: [base64.b64encode(png).decode() for png in part.pictures] for name, part in sections.items()}
+    return template.render(sections=sections, pictures=pictures, weights=weights, settings=settings)
+
+
+def _png(figure: Figure) -> bytes:
     stream = io.BytesIO()
     figure.savefig(stream, format="png")
     return stream.getvalue()
-
-
-def write_report(
-    path: Path, sections: dict[str, Section], pictures: dict[str, list[bytes]], facts: dict[str, str]
-) -> None:
-    template = Environment(loader=PackageLoader("levrc.evaluation", "."), autoescape=True).get_template("report.html")
-    encoded = {name: [base64.b64encode(picture).decode() for picture in found] for name, found in pictures.items()}
-    write_text(path, template.render(sections=sections, pictures=encoded, facts=facts))

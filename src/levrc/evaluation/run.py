@@ -1,29 +1,32 @@
 """One evaluation, from a composed config to its tables, metrics and report."""
 
-import json
-from collections.abc import Callable
+import io
+from collections.abc import Callable, Collection
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
 import wandb
+from PIL import Image
 
 from levrc.errors import InputError, unknown
-from levrc.evaluation.report import Section, png, write_report
+from levrc.evaluation import output
+from levrc.evaluation.phantom_sets import CASES
+from levrc.evaluation.report import Section, render_report
 from levrc.evaluation.runner import Runner
-from levrc.evaluation.studies import appendix, paper, sweeps, tanks
-from levrc.experiment.tracking import tracked
-from levrc.files import replacing, write_text
+from levrc.evaluation.studies import alpha, appendix, networks, paper, sweeps, tanks
+from levrc.experiment.config import overrides, sweep_job
+from levrc.experiment.tracking import check_logger, run_name, tracked
 from levrc.methods.named import METHODS
 
-FORMAT_VERSION = 1
 STUDIES: dict[str, Callable[[Runner], Section]] = {
     "support": paper.support,
     "cases": paper.cases,
-    "training": paper.training,
+    "training": networks.training,
+    "held-out": networks.held_out,
     "unfamiliar": paper.unfamiliar,
     "noise": sweeps.noise,
-    "alpha": sweeps.alpha,
+    "alpha": alpha.alpha,
     "appendix": appendix.appendix,
     "ablation": sweeps.ablation,
     "simulated-tank": tanks.simulated,
@@ -32,46 +35,62 @@ STUDIES: dict[str, Callable[[Runner], Section]] = {
 
 
 def evaluate(config: dict[str, Any]) -> Path:
-    config = config | {"studies": _names(config, "studies", STUDIES), "methods": _names(config, "methods", METHODS)}
-    if config["phantoms"] is not None and config["phantoms"] < 1:
-        raise InputError("phantoms must be at least 1, or null for all.")
-    runner, out = Runner(config), Path(config["out"])
+    config = _checked(config)
+    runner = Runner(config)
+    out = _folder(config)
     sections: dict[str, Section] = {}
-    pictures: dict[str, list[bytes]] = {}
-    with tracked(config, "evaluate", Path(config["paths"]["runs"]) / "evaluate") as run:
+    with tracked(config, "evaluate", run_name("evaluation"), Path(config["paths"]["runs"]) / "evaluate") as run:
         for name in dict.fromkeys(config["studies"] + ["tank"] * bool(config["tank"]["folder"])):
-            section = sections[name] = STUDIES[name](runner)
-            pictures[name] = [png(figure) for figure in section.figures.values()]
-            _publish(name, section, pictures[name], out, run)
-    metrics = {name: {k: round(float(v), 4) for k, v in section.metrics.items()} for name, section in sections.items()}
-    write_text(out / "metrics.json", json.dumps({"format_version": FORMAT_VERSION} | metrics, indent=2) + "\n")
-    facts = {"levrc": version("levrc"), "split": config["split"]} | config["solver"]
-    facts |= {f"weights of {method}": path and Path(path).name for method, path in config["weights"].items()}
-    write_report(
-        out / "report.html", sections, pictures, {k: "as shipped" if v is None else v for k, v in facts.items()}
-    )
+            sections[name] = STUDIES[name](runner)
+            _show(name, sections[name], run)
+        weights = runner.networks.scored()
+        run.summary["weights"] = weights
+        for network in weights:
+            print(f"Scored {network['method']} with {network['weights']}")
+        settings = {"levrc": version("levrc"), "split": config["split"]} | config["solver"]
+        report = render_report(sections, weights, settings)
+        output.write(out, output.contents(sections, report, weights), STUDIES)
     return out / "report.html"
 
 
-def _names(config: dict[str, Any], key: str, known: dict[str, Any]) -> list[str]:
-    names = [config[key]] if isinstance(config[key], str) else list(config[key] or [])
-    for name in names or [""]:
-        if name not in known:
-            raise unknown(f"name in {key}", name, known)
-    return names
+def _folder(config: dict[str, Any]) -> Path:
+    """Each job of a sweep has its own, unless the user's `out` follows the swept settings already."""
+    interpolated = any(change.startswith("out=") and "${" in change for change in overrides())
+    return Path(config["out"], "" if interpolated else sweep_job() or "")
 
 
-def _publish(name: str, section: Section, pictures: list[bytes], out: Path, run: Any) -> None:
-    """To the terminal, the output folder and W&B."""
+def _checked(config: dict[str, Any]) -> dict[str, Any]:
+    """With one value in place of a list, as a sweep gives it, taken as a list of one."""
+    check_logger(config)
+    lists = {key: _listed(config, key) for key in ("studies", "methods", "cases", "alphas", "noise_levels")}
+    known: dict[str, Collection[str]] = {"studies": STUDIES, "methods": METHODS, "cases": CASES}
+    for key, values in lists.items():
+        for value in values:
+            if key in known and value not in known[key]:
+                raise unknown(f"name in {key}", value, known[key])
+            if key not in known and not (isinstance(value, int | float) and value >= 0):
+                raise InputError(f"{key} has '{value}'. Give numbers that are not negative, such as [1e-3,1e-4].")
+    for key in ("phantoms", "alpha_phantoms"):
+        if config[key] is not None and not (isinstance(config[key], int) and config[key] >= 1):
+            raise InputError(f"{key} must be a whole number, and at least 1.")
+    return config | lists
+
+
+def _listed(config: dict[str, Any], key: str) -> list[Any]:
+    values = config[key] if isinstance(config[key], list) else [config[key]]
+    if not values:
+        raise InputError(f"{key} is empty. Give at least one.")
+    return [value for place, value in enumerate(values) if value not in values[:place]]
+
+
+def _show(name: str, section: Section, run: wandb.Run) -> None:
+    """In the terminal and in W&B."""
     for caption, table in section.tables.items():
         print(f"\n{section.title}. {caption}\n{table.fillna('').rename_axis(index=None, columns=None).to_string()}\n")
-    write_text(out / "samples" / f"{name}.csv", section.samples.to_csv(index=False, float_format="%.6g"))
+    logged: dict[str, Any] = dict(section.metrics)
+    logged["samples"] = wandb.Table(dataframe=section.samples)
     if section.curve is not None:
-        write_text(out / "plots" / f"{name}.csv", section.curve.to_csv(index=False, float_format="%.6g"))
-    logged: dict[str, Any] = {f"{name}/{key}": value for key, value in section.metrics.items()}
-    logged[f"{name}/samples"] = wandb.Table(dataframe=section.samples)
-    for number, (caption, picture) in enumerate(zip(section.figures, pictures, strict=True), start=1):
-        with replacing(path := out / "figures" / f"{name}-{number}.png") as scratch:
-            scratch.write_bytes(picture)
-        logged[f"{name}/figure-{number}"] = wandb.Image(str(path), caption=caption)
-    run.log(logged)
+        logged["curve"] = wandb.Table(dataframe=section.curve)
+    for number, (caption, picture) in enumerate(zip(section.figures, section.pictures, strict=True), start=1):
+        logged[f"figure-{number}"] = wandb.Image(Image.open(io.BytesIO(picture)), caption=caption)
+    run.log({f"{name}/{key}": value for key, value in logged.items()})

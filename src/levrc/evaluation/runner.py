@@ -1,9 +1,8 @@
 """Running trials: in parallel, each at most once, and kept on disk so that a study resumes."""
 
-import hashlib
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import cached_property, partial
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -11,47 +10,65 @@ import numpy as np
 import pandas as pd
 from tqdm import tqdm
 
-import levrc
 from levrc.arrays import Array
+from levrc.datasets.generate import generate
 from levrc.datasets.recipe import digest
+from levrc.datasets.shelf import name_of
 from levrc.datasets.store import Dataset
 from levrc.errors import InputError
-from levrc.evaluation.phantom_sets import open_set
+from levrc.evaluation.networks import Networks
+from levrc.evaluation.phantom_sets import recipes
 from levrc.evaluation.trials import NETWORK_OF, Outcome, Trial, run_trial
+from levrc.experiment.code import code_digest
 from levrc.experiment.config import workers_of
 from levrc.files import replacing
 from levrc.formats.containers.npz import read_npz
-from levrc.methods.catalogue import weights_for
+from levrc.geometry.setup import Setup
+from levrc.methods.catalogue import file_of, load_weights
 from levrc.methods.settings import Settings
-
-_NOT_NUMERICAL = {"cli", "plots", "training", "studies", "report.py", "run.py"}
+from levrc.revisions import SIMULATION
 
 
 class Runner:
     def __init__(self, config: dict[str, Any]) -> None:
-        self.config, self.workers = config, workers_of(config)
+        self.config = config
         self.methods: list[str] = config["methods"]
-        self.settings = Settings(pixels=80, **config["solver"])
+        self.networks = Networks(config)
+        self.recipes = recipes(config["split"])
+        self._workers = workers_of(config)
+        self._settings = Settings(pixels=80, **config["solver"])
         self._sets: dict[str, Dataset] = {}
 
     def dataset(self, name: str) -> Dataset:
         if name not in self._sets:
-            frozen, scratch = (Path(self.config["paths"][key]).resolve() for key in ("test_sets", "datasets"))
-            self._sets[name] = open_set(name, self.config["split"], frozen, scratch, self.workers)
+            self._sets[name] = self._open(name)
         return self._sets[name]
+
+    def _open(self, name: str) -> Dataset:
+        """The frozen set if there is one. Otherwise, as outside a checkout, it is simulated from its seed."""
+        paths, split = self.config["paths"], self.config["split"]
+        frozen = Path(paths["test_sets"], f"{name}.zarr").resolve()
+        if split == "test" and frozen.exists():
+            return Dataset(frozen)
+        recipe = self.recipes[name]
+        recipe = replace(recipe, samples=min(recipe.samples, self.config["phantoms"] or recipe.samples))
+        return generate(recipe, Path(paths["datasets"], split, name_of(recipe)).resolve(), self._workers)
 
     def indices(self, name: str, most: int | None = None) -> range:
         return range(min(filter(None, [len(self.dataset(name)), most, self.config["phantoms"]])))
 
-    def settings_for(self, method: str, **changes: Any) -> Settings:
-        weights = self.config["weights"].get(NETWORK_OF.get(method))
-        return replace(self.settings, weights=weights and str(Path(weights).resolve()), **changes)
+    def settings_for(self, method: str, setup: Setup, **changes: Any) -> Settings:
+        network = NETWORK_OF.get(method)
+        # Workers on a cluster may have another working folder.
+        weights = network and file_of(self.networks.source(network, setup)).resolve()
+        return replace(self._settings, weights=weights, **changes)
 
     def trials(self, name: str, methods: Sequence[str], most: int | None = None, **changes: Any) -> list[Trial]:
         """Each method on the first phantoms of a set. `changes` are fields of the settings or of the trial."""
         own = {key: changes.pop(key) for key in list(changes) if key in Trial.__dataclass_fields__}
+        settings = {method: self.settings_for(method, self.dataset(name).setup, **changes) for method in methods}
         return [
-            Trial(name, index, method, self.settings_for(method, **changes), **own)
+            Trial(name, index, method, settings[method], **own)
             for index in self.indices(name, most)
             for method in methods
         ]
@@ -61,7 +78,7 @@ class Runner:
         jobs = {self._path(trial): trial for trial in trials if self._stored(trial) is None}
         sources = {name: self.dataset(name) for name in {trial.source for trial in trials if trial.target is None}}
         with tqdm(desc=title, total=len(trials), initial=len(trials) - len(jobs), unit="trial") as progress:
-            for trial, outcome in self.workers.run(partial(run_trial, sources), jobs.values()):
+            for trial, outcome in self._workers.run(partial(run_trial, sources), jobs.values()):
                 with replacing(self._path(trial)) as scratch:
                     np.savez_compressed(scratch, **outcome)
                 progress.update()
@@ -82,22 +99,8 @@ class Runner:
 
     def _path(self, trial: Trial) -> Path:
         """Named by everything that the outcome depends on, so that a stale one is never taken for it."""
-        key = [self._code, repr(trial), self._fingerprint(trial)]
+        data = trial.target.checksum if trial.target else self.dataset(trial.source).recipe.digest
+        weights = trial.settings.weights and load_weights(trial.settings.weights).checksum
+        anywhere = replace(trial, settings=replace(trial.settings, weights=weights))
+        key = [code_digest(run_trial.__module__), SIMULATION, data, repr(anywhere)]
         return Path(self.config["paths"]["trials"]) / f"{digest(key)}{digest(key[::-1])}.npz"
-
-    def _fingerprint(self, trial: Trial) -> list[Any]:
-        if trial.target is not None:
-            data, setup = trial.target.checksum, trial.target.measurement.setup
-        else:
-            recipe = self.dataset(trial.source).recipe
-            data, setup = recipe.digest, self.dataset(trial.source).setup
-        network = NETWORK_OF.get(trial.method)
-        return [data, network and weights_for(network, setup, trial.settings.weights).checksum]
-
-    @cached_property
-    def _code(self) -> str:
-        package, checksum = Path(levrc.__file__).parent, hashlib.sha256()
-        for file in sorted(package.rglob("*.py")):
-            if _NOT_NUMERICAL.isdisjoint(file.relative_to(package).parts):
-                checksum.update(file.read_bytes())
-        return checksum.hexdigest()

@@ -1,12 +1,16 @@
 """From Hydra's configs to the plain objects that the rest of the package takes."""
 
+import os
 from pathlib import Path
 from typing import Any, cast
 
+from hydra.core.hydra_config import HydraConfig
+from hydra.types import RunMode
 from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import MissingMandatoryValue
 
 import levrc
+from levrc.datasets import shelf
 from levrc.datasets.generate import generate
 from levrc.datasets.recipe import Recipe
 from levrc.datasets.store import Dataset
@@ -38,8 +42,36 @@ def recipe_of(config: dict[str, Any]) -> Recipe:
 
 
 def dataset_of(config: dict[str, Any]) -> Dataset:
-    """Generated if it is missing. Its name holds a digest of its recipe, so other settings never overwrite it."""
+    """From wherever an earlier run or the pipeline left it. Otherwise it is simulated into paths.datasets."""
     recipe = recipe_of(config)
-    return generate(
-        recipe, Path(config["paths"]["datasets"]) / f"{recipe.family}-{recipe.digest}.zarr", workers_of(config)
-    )
+    own = Path(config["paths"]["datasets"]) / shelf.name_of(recipe)
+    return generate(recipe, shelf.find(recipe, _shelves(config)) or own, workers_of(config))
+
+
+def own_dataset_of(config: dict[str, Any]) -> Dataset:
+    """The same, but always in paths.datasets."""
+    recipe = recipe_of(config)
+    own = Path(config["paths"]["datasets"]) / shelf.name_of(recipe)
+    if found := shelf.find(recipe, _shelves(config)):
+        shelf.adopt(found, own)
+    dataset = generate(recipe, own, workers_of(config))
+    if config["prune"]:
+        shelf.prune(own)
+    return dataset
+
+
+def _shelves(config: dict[str, Any]) -> list[Path]:
+    shared = Path(config["paths"]["shared"])
+    return [Path(config["paths"]["datasets"]), shared / "datasets", *sorted(shared.glob("pipeline/*"))]
+
+
+def overrides() -> list[str]:
+    """What the command line changed for this job."""
+    return list(HydraConfig.get().overrides.task) if HydraConfig.initialized() else []
+
+
+def sweep_job() -> str | None:
+    """What tells this job from the others of its Hydra multirun or W&B sweep, if it is part of one."""
+    if HydraConfig.initialized() and HydraConfig.get().mode == RunMode.MULTIRUN:
+        return str(HydraConfig.get().job.num)
+    return os.environ.get("WANDB_RUN_ID") if "WANDB_SWEEP_ID" in os.environ else None

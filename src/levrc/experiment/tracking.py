@@ -1,5 +1,7 @@
 """Weights & Biases runs."""
 
+import os
+import textwrap
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -7,21 +9,44 @@ from typing import Any
 
 import wandb
 
-from levrc.errors import unknown
+from levrc.errors import InputError, unknown
+from levrc.experiment.config import overrides
 
 _MODES = ("offline", "online", "disabled")
+_UNINTERESTING = ("paths", "logger", "parallel", "export", "resume", "out=")
+
+
+def run_name(subject: str) -> str:
+    """Such as `levr-c on circles, learning_rate=0.01`: with what the command line changed."""
+    changes = [change.lstrip("+") for change in overrides()]
+    shown = [change.removeprefix("model.") for change in changes if not change.startswith(_UNINTERESTING)]
+    return textwrap.shorten(", ".join([subject, *shown]), 120, placeholder=" …")
+
+
+def check_logger(config: dict[str, Any]) -> None:
+    if config["logger"]["mode"] not in _MODES:
+        raise unknown("logger.mode", config["logger"]["mode"], _MODES)
 
 
 @contextmanager
-def tracked(config: dict[str, Any], job: str, folder: Path) -> Iterator[wandb.Run]:
-    """A run that is finished on the way out, so that each job of a Hydra multirun gets its own."""
-    settings = config["logger"]
-    if settings["mode"] not in _MODES:
-        raise unknown("logger.mode", settings["mode"], _MODES)
+def tracked(
+    config: dict[str, Any], job: str, name: str, folder: Path, run_id: str | None = None
+) -> Iterator[wandb.Run]:
+    """A run that is finished on the way out, so that each job of a Hydra multirun gets its own.
+
+    A run that has `run_id` already is continued.
+    """
+    settings = {"name": name} | config["logger"]
+    if run_id and "WANDB_RUN_ID" not in os.environ:  # a sweep's agent has chosen the run
+        settings = {"id": run_id, "resume": "allow"} | settings
     folder.mkdir(parents=True, exist_ok=True)
     if settings["mode"] != "online":
         wandb.setup(wandb.Settings(mode=settings["mode"]))
-    run = wandb.init(**settings, config=config, job_type=job, name=folder.name, dir=folder, reinit="finish_previous")
+    try:
+        run = wandb.init(**settings, config=config, job_type=job, dir=folder, reinit="finish_previous")
+    except wandb.Error as error:
+        cause = " ".join(str(error).split())
+        raise InputError(f"W&B cannot start ({cause}) Run `wandb login`, or set logger.mode=offline.") from None
     try:
         yield run
     except BaseException:

@@ -21,10 +21,14 @@ _MODEL_CONFIGS = {"levr-c": "unet", "levr-c-plus": "unet_plus", "deep-calderon":
 _DISC_ELECTRODES = range(16, 33)
 
 
+def file_of(source: str | Path) -> Path:
+    shipped = any(source in names for names in SHIPPED.values())
+    return FOLDER / f"{source}.safetensors" if shipped else Path(source)
+
+
 def load_weights(source: str | Path) -> Weights:
     """A weights file, or shipped weights by name."""
-    shipped = any(source in names for names in SHIPPED.values())
-    path = FOLDER / f"{source}.safetensors" if shipped else Path(source)
+    path = file_of(source)
     return _load(path, path.stat().st_mtime_ns if path.exists() else 0)
 
 

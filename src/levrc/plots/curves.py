@@ -2,17 +2,25 @@
 
 from collections.abc import Mapping, Sequence
 
+import numpy as np
 from matplotlib.figure import Figure
 
-Lines = Mapping[str, tuple[Sequence[float], Sequence[float]]]
+Lines = Mapping[str, Sequence[Sequence[float]]]  # x and y, and optionally the half-width of a band around y
+_COLUMNS = 3
 
 
 def line_plots(panels: Mapping[str, Lines], x_label: str, log_x: bool = True) -> Figure:
     """One panel for each title, with one line for each name, on a logarithmic y axis."""
-    figure = Figure(figsize=(max(3.3 * len(panels), 5), 3.3), layout="constrained", dpi=110)
-    for panel, (title, lines) in zip(figure.subplots(1, len(panels), squeeze=False)[0], panels.items(), strict=True):
-        for name, (x, y) in lines.items():
-            panel.plot(x, y, marker="o", markersize=3, label=name)
+    columns = min(len(panels), _COLUMNS)
+    rows = -(-len(panels) // columns)
+    figure = Figure(figsize=(max(3.3 * columns, 5), 3.3 * rows), layout="constrained", dpi=110)
+    for place, (title, lines) in enumerate(panels.items(), start=1):
+        panel = figure.add_subplot(rows, columns, place)
+        for name, values in lines.items():
+            x, y, *bands = map(np.asarray, values)
+            (line,) = panel.plot(x, y, marker="o", markersize=3, label=name)
+            for half_width in bands:
+                panel.fill_between(x, y - half_width, y + half_width, color=line.get_color(), alpha=0.2, linewidth=0)
         panel.set(xscale="log" if log_x else "linear", yscale="log", xlabel=x_label)
         panel.set_title(title, fontsize=10)
         panel.grid(alpha=0.3)

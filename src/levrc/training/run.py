@@ -1,183 +1,171 @@
-"""One training run, from a composed config to a weights file."""
+"""One training run, from a composed config to a weights file.
+
+Under DDP every process may run this. The dataset and the inputs have locks, so whoever comes first makes them. Only
+the first process holds the run's folder, logs and exports.
+"""
 
 import shutil
-import warnings
-from dataclasses import asdict, replace
-from itertools import count
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import Any
 
 import pytorch_lightning as pl
 import torch
 import wandb
-from filelock import FileLock
-from pytorch_lightning.callbacks import ModelCheckpoint
-from pytorch_lightning.loggers import CSVLogger, Logger, WandbLogger
+from pytorch_lightning.loggers import Logger, WandbLogger
 
 from levrc.datasets.recipe import digest
 from levrc.datasets.store import Dataset
-from levrc.errors import InputError, blaming, unknown
+from levrc.errors import InputError
+from levrc.experiment.code import code_digest
 from levrc.experiment.config import dataset_of, recipe_of
-from levrc.experiment.tracking import tracked
-from levrc.formats.containers.unpacking import unpacking
-from levrc.formats.setup_file import parse_setup
+from levrc.experiment.tracking import check_logger, run_name, tracked
 from levrc.geometry.symmetry import symmetries
-from levrc.inverse.pixels.sharpening import CUT_OFFS, SAMPLING, Sharpening
-from levrc.methods.catalogue import SHIPPED, load_weights
-from levrc.methods.inputs import LINEARISED_IMAGES
+from levrc.inverse.pixels.sharpening import Sharpening
+from levrc.methods.catalogue import load_weights
 from levrc.networks.inference import load_state
 from levrc.networks.weights import Card, Weights
 from levrc.parallel import Workers
-from levrc.plots.gallery import gallery
-from levrc.training.examples import fit_sharpening, write_examples
-from levrc.training.module import CHECKPOINT_VERSION, Data, Learner
-from levrc.versions import check_version
+from levrc.training.batches import Data, Examples
+from levrc.training.card import card_of, settings_fixed_by, sharpens, with_settings
+from levrc.training.checkpoints import Checkpoint, first_sharpening
+from levrc.training.checks import check
+from levrc.training.examples import InputCache, sharpening_pairs
+from levrc.training.folder import BEST, LAST, WEIGHTS, claimed, find_folder, wandb_id
+from levrc.training.logs import csv_logger, log_pictures, log_weights
+from levrc.training.module import Learner
+from levrc.training.trainer import as_launched, build_trainer, started_together
 
-WEIGHTS, CHECKPOINT, EXAMPLES = "weights.safetensors", "last.ckpt", "examples.bin"
-_RECIPE_KEYS = ("seed", "model", "trainer")
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    """A run's settings as they will be used, and what it starts from."""
+
+    config: dict[str, Any]
+    card: Card
+    start: Weights | None
+    checkpoint: Checkpoint | None
+
+    @classmethod
+    def of(cls, config: dict[str, Any]) -> "Plan":
+        check(config)
+        config = config | {"trainer": as_launched(config["trainer"])}
+        init = config["model"]["init"]
+        start = None if init is None else load_weights(init)
+        checkpoint = Checkpoint.read(Path(config["resume"])) if config["resume"] else None
+        origin = checkpoint or start
+        if origin:
+            fixed = settings_fixed_by(origin.card) | ({"optimizer": checkpoint.optimizer} if checkpoint else {})
+            config = with_settings(config, fixed, config["resume"] or init)
+        return cls(config, card_of(config, origin.card if origin else None), start, checkpoint)
+
+    @property
+    def stem(self) -> Path:
+        """Its folder, but for the number of the attempt."""
+        config, card = self.config, self.card
+        key = [card.dataset, config["dataset"], config["resume"], self.start and self.start.checksum, card.training]
+        return Path(config["paths"]["runs"]) / f"{card.method}-{card.dataset['family']}-{digest(key)}"
+
+    def continuing(self, folder: Path) -> "Plan":
+        return replace(self, checkpoint=Checkpoint.read(folder / LAST)) if (folder / LAST).exists() else self
 
 
-def train(config: dict[str, Any]) -> Path:
-    """Train, resuming an interrupted run with the same settings. Returns the weights file."""
-    _check(config)
-    start = None if config["model"]["init"] is None else load_weights(config["model"]["init"])
-    card = card_of(config, start)
+def train(config: dict[str, Any]) -> Path | None:
+    """Train, resuming an unfinished run with the same settings and code. The first process gets the weights file."""
+    plan = Plan.of(config)
+    config, code = plan.config, code_digest(__name__)
+    check_logger(config)
+    if not build_trainer(config["trainer"], plan.stem, []).is_global_zero:
+        folder = find_folder(plan.stem, code)
+        plan = plan.continuing(folder)
+        _fit(plan, *_prepare(plan), folder, [])
+        return None
+
+    with claimed(plan.stem, code, wait=not started_together()) as folder:
+        plan = plan.continuing(folder)
+        run_id = wandb_id(folder, plan.checkpoint.path if plan.checkpoint else None)
+        name = run_name(f"{plan.card.method} on {plan.card.dataset['family']}")
+        # W&B comes first, so that a missing login costs no simulation.
+        with tracked(config, "train", name, folder, run_id) as run:
+            print(f"Run: {folder}" + (f", going on from {plan.checkpoint.path}" if plan.checkpoint else ""), flush=True)
+            data, sharpening = _prepare(plan)
+            loggers: list[Logger] = [csv_logger(folder, plan.checkpoint)]
+            if config["logger"]["mode"] != "disabled":
+                loggers.append(WandbLogger(experiment=run, save_dir=folder))
+            _fit(plan, data, sharpening, folder, loggers)
+            return _publish(plan, data, sharpening, folder, run)
+
+
+def _prepare(plan: Plan) -> tuple[Data, Sharpening | None]:
+    config, card = plan.config, plan.card
     dataset = dataset_of(config)
-    name = f"{card.method}-{digest([card.dataset, config['dataset'], config['resume'], card.training])}"
-    runs = Path(config["paths"]["runs"])
-    runs.mkdir(parents=True, exist_ok=True)
-    with FileLock(runs / f".{name}.lock"):
-        folder = next(path for n in count(1) if not ((path := runs / f"{name}-{n}") / WEIGHTS).exists())
-        with tracked(config, "train", folder) as run:
-            weights = _fit(config, card, start, dataset, folder, run)
-        if config["export"]:
-            weights.save(Path(config["export"]))
-        weights.save(folder / WEIGHTS)
-    return Path(config["export"] or folder / WEIGHTS)
+    split = len(dataset) - config["dataset"]["validation"]
+    turns = symmetries(dataset.setup.grid(card.pixels)) if config["model"]["augment"] else [0]
+    cache = InputCache(Path(config["paths"]["inputs"]), dataset, card)
+    sharpening = _sharpening(plan, dataset, cache, split, turns)
+    examples = Examples(cache.examples(sharpening, Workers(config["parallel"].get("workers"))), card)
+    return Data(examples, range(split), range(split, len(dataset)), config["model"], config["seed"], turns), sharpening
 
 
-def build_trainer(settings: dict[str, Any], folder: Path, loggers: list[Logger]) -> pl.Trainer:
-    warnings.filterwarnings(
-        "ignore", ".*(does not have many workers|exists and is not empty|is smaller than the log|LeafSpec).*"
-    )
-    if settings["precision"] == "auto":
-        settings = settings | {"precision": "bf16-mixed" if _has_bfloat16(settings["accelerator"]) else "32-true"}
-    checkpoint = ModelCheckpoint(
-        folder, Path(CHECKPOINT).stem, enable_version_counter=False, save_on_train_epoch_end=True
-    )
-    fixed: dict[str, Any] = {"num_sanity_val_steps": 0, "use_distributed_sampler": False, "enable_model_summary": False}
-    return pl.Trainer(**fixed | settings, logger=loggers, callbacks=[checkpoint], default_root_dir=folder)
+def _sharpening(plan: Plan, dataset: Dataset, cache: InputCache, split: int, turns: Sequence[int]) -> Sharpening | None:
+    """A network that has learned behind one layer keeps it."""
+    if not sharpens(plan.card):
+        return None
+    if plan.checkpoint and plan.checkpoint.sharpening:
+        return Sharpening(**plan.checkpoint.sharpening)
+    if plan.start and plan.start.sharpening:
+        return Sharpening(**plan.start.sharpening)
+    if plan.checkpoint:
+        return first_sharpening(*sharpening_pairs(dataset, plan.card, split))
+    return cache.sharpening(split, turns)
 
 
-def _fit(
-    config: dict[str, Any], card: Card, start: Weights | None, dataset: Dataset, folder: Path, run: Any
-) -> Weights:
-    settings, split = config["model"], len(dataset) - config["dataset"]["validation"]
-    sharpening = None
-    if start is not None:
-        sharpening = Sharpening(**start.sharpening) if start.sharpening else None
-    elif _sharpens(settings):
-        sharpening = fit_sharpening(dataset, card, split)
-    write_examples(dataset, card, sharpening, folder / EXAMPLES, Workers(config["parallel"].get("workers")))
-
-    turns = symmetries(parse_setup(card.dataset["setup"]).grid(card.pixels)) if settings["augment"] else [0]
-    data = Data(folder / EXAMPLES, card, range(split), range(split, len(dataset)), settings, config["seed"], turns)
-    torch.manual_seed(config["seed"])
-    learner = Learner(asdict(card), settings)
-    if start is not None:
-        load_state(learner.network, start)
-    loggers: list[Logger] = [CSVLogger(folder, name="csv")]
-    if config["logger"]["mode"] != "disabled":
-        loggers.append(WandbLogger(experiment=run, save_dir=folder))
-    checkpoint = folder / CHECKPOINT
-    resume = checkpoint if checkpoint.exists() else config["resume"]
-    if resume:
-        _check_checkpoint(Path(resume))
-    trainer = build_trainer(config["trainer"], folder, loggers)
-    trainer.fit(learner, datamodule=data, ckpt_path=resume, weights_only=True)
-    if not checkpoint.exists():
-        shutil.copyfile(resume, checkpoint) if resume else trainer.save_checkpoint(checkpoint)
-
-    # With several processes, only the checkpoint has the history.
-    learner = Learner.load_from_checkpoint(checkpoint, map_location="cpu", weights_only=True).eval()
-    _log_pictures(learner, data, folder, run)
-    (folder / EXAMPLES).unlink()
-    card = replace(card, training=card.training | {"validation": len(data.validation), "history": learner.history})
-    state = {name: tensor.numpy() for name, tensor in learner.network.state_dict().items()}
-    return Weights(card, state, {} if sharpening is None else asdict(sharpening))
+def _fit(plan: Plan, data: Data, sharpening: Sharpening | None, folder: Path, loggers: list[Logger]) -> None:
+    torch.manual_seed(plan.config["seed"])
+    learner = Learner(asdict(plan.card), plan.config["model"])
+    if sharpening:
+        learner.sharpening = {name: torch.from_numpy(array) for name, array in asdict(sharpening).items()}
+    if plan.start and not plan.checkpoint:
+        load_state(learner.network, plan.start)
+    trainer = build_trainer(plan.config["trainer"], folder, loggers)
+    resumed = plan.checkpoint.path if plan.checkpoint else None
+    try:
+        trainer.fit(learner, datamodule=data, ckpt_path=resumed, weights_only=True)
+    except SystemExit:  # how Lightning leaves at Ctrl-C, and at SIGTERM with the status of a success
+        raise KeyboardInterrupt from None
+    _ensure_checkpoint(trainer, learner, resumed, folder / LAST)
 
 
-def _log_pictures(learner: Learner, data: Data, folder: Path, run: Any) -> None:
-    inputs, contrast = data.examples[[(sample, 0) for sample in data.validation[:6]]]
-    with torch.inference_mode():
-        estimate = learner.estimate(learner.network(inputs))
-    columns = {"first input": inputs[:, 0], "network": estimate, "true contrast": contrast}
-    gallery({title: list(images.numpy()) for title, images in columns.items()}).savefig(folder / "samples.png")
-    run.log({"val/samples": wandb.Image(str(folder / "samples.png"))})
+def _ensure_checkpoint(trainer: pl.Trainer, learner: Learner, resumed: Path | None, path: Path) -> None:
+    """Lightning writes none if checkpoints are switched off, or if the one that was resumed had finished."""
+    if trainer.checkpoint_callback is None or trainer.fast_dev_run:  # type: ignore[attr-defined]
+        if not learner.history:  # it learned in spawned processes, which hand back only the weights
+            raise InputError("ddp_spawn needs checkpoints. Switch them on, or add trainer.strategy=ddp.")
+        trainer.save_checkpoint(path)
+    elif resumed and trainer.is_global_zero and not path.exists():
+        shutil.copyfile(resumed, path)
 
 
-def card_of(config: dict[str, Any], start: Weights | None) -> Card:
-    settings, recipe = config["model"], recipe_of(config)
-    training = {key: config[key] for key in _RECIPE_KEYS}
-    if start is not None:
-        if (start.card.method, start.card.pixels) != (settings["method"], recipe.pixels):
-            raise InputError(
-                f"model.init is a {start.card.method} network for {start.card.pixels} pixels, unlike this run. "
-                "Change model or dataset.pixels, or set model.init=null."
-            )
-        return replace(start.card, dataset=asdict(recipe), threshold=settings["threshold"], training=training)
-    plus = settings["method"] == "levr-c-plus"
-    architecture = {key: settings[key] for key in ("widths", "patch", "kernel")} | {
-        "inputs": LINEARISED_IMAGES + 2 if plus else 1 + _sharpens(settings) * len(CUT_OFFS),
-        "outputs": 3 if plus else 1,
-        "zoom": settings["shrink"],
-    }
-    return Card(
-        settings["method"],
-        recipe.pixels,
-        settings["shrink"],
-        recipe.setup["calderon_radius"],
-        "cross_entropy" if plus else settings["loss"],
-        settings["threshold"],
-        architecture,
-        asdict(recipe),
-        training,
-    )
+def _publish(plan: Plan, data: Data, sharpening: Sharpening | None, folder: Path, run: wandb.Run) -> Path:
+    last = _load(folder / LAST)  # with spawned processes, only the checkpoint has the history
+    if cause := last.divergence():
+        raise InputError(f"the training diverged: {cause}. Nothing was exported. Lower model.learning_rate.")
+    # What was learned after the last validation has no rival.
+    chosen = _load(folder / BEST) if "val/loss" in last.history[-1] and (folder / BEST).exists() else last
+    outcome = {"validation": len(data.validation), "history": last.history, "kept": chosen.history[-1]}
+    card = replace(plan.card, training=plan.card.training | outcome)
+    state = {name: tensor.numpy() for name, tensor in chosen.network.state_dict().items()}
+    weights = Weights(card, state, asdict(sharpening) if sharpening else {})
+
+    log_pictures(chosen, data, folder, run)
+    export = plan.config["export"]
+    if export:
+        weights.save(Path(export))
+    weights.save(folder / WEIGHTS)  # last, since it marks the run as finished
+    log_weights(folder / WEIGHTS, card, recipe_of(plan.config), run)
+    return Path(export or folder / WEIGHTS)
 
 
-def _sharpens(settings: dict[str, Any]) -> bool:
-    return bool(settings["sharpen"]) and settings["method"] != "levr-c-plus"
-
-
-def _check(config: dict[str, Any]) -> None:
-    model, dataset = config["model"], config["dataset"]
-    choices = {"method": SHIPPED, "loss": ("cross_entropy", "squared"), "optimizer": ("muon", "adam")}
-    for key, known in choices.items():
-        if model[key] not in known:
-            raise unknown(f"model.{key}", model[key], known)
-    if model["method"] == "deep-calderon" and model["loss"] != "squared":
-        raise InputError("Deep Calderón regresses the contrast. Set model.loss=squared.")
-    if not 0 < dataset["validation"] < dataset["samples"]:
-        raise InputError("dataset.validation must be at least 1 and less than dataset.samples.")
-    if min(model["batch_size"], model["shrink"], model["patch"], config["trainer"]["max_epochs"]) < 1:
-        raise InputError("model.batch_size, model.shrink, model.patch and trainer.max_epochs must be at least 1.")
-    if not model["learning_rate"] > 0:
-        raise InputError("model.learning_rate must be positive.")
-    if dataset["pixels"] % SAMPLING or dataset["pixels"] % (model["shrink"] * model["patch"]):
-        raise InputError(f"dataset.pixels must be a multiple of {SAMPLING} and of model.shrink × model.patch.")
-    if config["resume"] and not Path(config["resume"]).is_file():
-        raise InputError(f"{config['resume']}: no such checkpoint. Check the path.")
-
-
-def _check_checkpoint(path: Path) -> None:
-    with blaming(path), unpacking("checkpoint"):
-        stamp = torch.load(path, map_location="cpu", weights_only=True).get("levrc")
-        if stamp is None:
-            raise InputError("this is not a checkpoint that levrc wrote. Give a run's last.ckpt.")
-        check_version("checkpoint", stamp["format_version"], CHECKPOINT_VERSION)
-
-
-def _has_bfloat16(accelerator: str) -> bool:
-    if accelerator != "cpu" and torch.cuda.is_available():
-        return torch.cuda.is_bf16_supported()
-    return torch.cpu._is_avx512_bf16_supported()
+def _load(checkpoint: Path) -> Learner:
+    return Learner.load_from_checkpoint(checkpoint, map_location="cpu", weights_only=True).eval()

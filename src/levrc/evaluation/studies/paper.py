@@ -1,4 +1,4 @@
-"""The paper's tables, loss curves and galleries."""
+"""The paper's tables and galleries."""
 
 from collections.abc import Sequence
 
@@ -6,12 +6,10 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from levrc.evaluation.phantom_sets import CASES, UNFAMILIAR
-from levrc.evaluation.report import Section, error_table, label, mean_errors
+from levrc.evaluation.report import Section, error_table, half_interval, label, mean_errors, percent_interval
 from levrc.evaluation.runner import Runner
-from levrc.evaluation.trials import NETWORK_OF, Trial
+from levrc.evaluation.trials import Trial
 from levrc.experiment.overlap import OVERLAPS
-from levrc.methods.catalogue import weights_for
-from levrc.plots.curves import line_plots
 from levrc.plots.gallery import gallery
 
 PUBLISHED_OVERLAPS = {"dice": (0.9750, 1.64e-4), "recall": (0.9880, 3.67e-4), "precision": (0.9633, 3.95e-4)}
@@ -25,38 +23,55 @@ PUBLISHED_ERRORS = {
 
 def support(runner: Runner) -> Section:
     methods = [{"levr-c": "levr-c/support"}.get(name, name) for name in runner.methods if name.startswith("levr-c")]
-    samples = runner.run(runner.trials("circles", methods or ["levr-c/support"]), "Support")
-    moments = {"published: levr-c": PUBLISHED_OVERLAPS} | {
+    methods = methods or ["levr-c/support"]
+    samples = runner.run(runner.trials("circles", methods), "Support")
+    measured = {
         label(method): {name: (rows[name].mean(), rows[name].var()) for name in OVERLAPS}
         for method, rows in samples.groupby("method", sort=False)
     }
     table = {
         row: {f"{name.title()} (%)": f"{100 * mean:.2f}" for name, (mean, _) in values.items()}
         | {f"var({name.title()})": f"{variance:.1e}" for name, (_, variance) in values.items()}
-        for row, values in moments.items()
+        for row, values in ({"published: levr-c": PUBLISHED_OVERLAPS} | measured).items()
     }
+    tables = {f"{samples['phantom'].nunique()} phantoms of the Circle Dataset": pd.DataFrame(table).T}
+    metrics = {f"{row}/{name}": 100 * mean for row, values in measured.items() for name, (mean, _) in values.items()}
+
+    if "levr-c/support" in methods:
+        fresh = runner.run(runner.trials("fresh-circles", ["levr-c/support"]), "Support, on fresh phantoms")
+        row = {f"{name.title()} (%)": percent_interval(fresh[name]) for name in OVERLAPS}
+        tables[f"{len(fresh)} fresh phantoms"] = pd.DataFrame(row, ["levr-c"])
+        for name in OVERLAPS:
+            metrics[f"fresh/levr-c/{name}"] = 100 * fresh[name].mean()
+            metrics[f"fresh/levr-c/{name}/interval"] = 100 * half_interval(fresh[name])
+        samples = pd.concat([samples, fresh])
     return Section(
         "The support (Table 1)",
         "For levr-c this is the network's thresholded output, and for levr-c-plus the support of the final image. "
-        "Some circles have almost no contrast, and count all the same.",
+        "Some circles have almost no contrast, and count all the same. They make the mean of 100 phantoms unsteady, "
+        "so levr-c is also scored on many more.",
         samples[["set", "phantom", "method", *OVERLAPS]],
-        {f"{samples['phantom'].nunique()} phantoms of the Circle Dataset": pd.DataFrame(table).T},
-        metrics={f"{row}/{name}": 100 * moments[row][name][0] for row in list(moments)[1:] for name in OVERLAPS},
+        tables,
+        metrics=metrics,
     )
 
 
 def cases(runner: Runner) -> Section:
-    trials = [trial for case in CASES for trial in runner.trials(case, ["zero", *runner.methods, "true-support"])]
+    trials = [
+        trial
+        for case in runner.config["cases"]
+        for trial in runner.trials(case, ["zero", *runner.methods, "true-support"])
+    ]
     samples = runner.run(trials, "Cases")
     table = error_table(samples, "set")
-    quoted = pd.DataFrame({f"published: {name}": row for name, row in PUBLISHED_ERRORS.items()}, table.columns).T
-    shown = [(case, index) for case in CASES for index in runner.indices(case, 2)]
+    quoted = pd.DataFrame({f"published: {name}": row for name, row in PUBLISHED_ERRORS.items()}, list(CASES)).T
+    shown = [(case, index) for case in runner.config["cases"] for index in runner.indices(case, 2)]
     return Section(
         "Contrasts 2, 3 and 4 (Table 2)",
         "Circles on the square, simulated at N = 320 with noise 1e-4 and inverted at N = 80. The true support shows "
         "the best that the paper's Gauss-Newton can do with a perfect network.",
         samples,
-        {f"Error (%) over {samples['phantom'].nunique()} phantoms a case": pd.concat([table, quoted])},
+        {f"Error (%) over {samples['phantom'].nunique()} phantoms a case": pd.concat([table, quoted[table.columns]])},
         {"The first phantoms of each case, with their errors.": _gallery(runner, trials, shown)},
         mean_errors(samples, "set"),
     )
@@ -83,25 +98,6 @@ def unfamiliar(runner: Runner) -> Section:
             )
         },
         mean_errors(samples, "set"),
-    )
-
-
-def training(runner: Runner) -> Section:
-    panels, histories = {}, []
-    for method in [name for name in runner.methods if name in NETWORK_OF] or ["levr-c"]:
-        card = weights_for(method, runner.dataset("circles").setup, runner.settings_for(method).weights).card
-        history = pd.DataFrame(card.training["history"])[["train/loss", "val/loss"]]
-        history = (history / history["train/loss"].max()).set_axis(["training", "validation"], axis=1)
-        panels[method] = {name: (history.index + 1, history[name]) for name in history}
-        histories.append(history.assign(method=method, epoch=history.index + 1))
-    samples = pd.concat(histories)
-    return Section(
-        "Training",
-        "Each curve is divided by its network's largest training loss. The support networks minimise cross-entropy "
-        "unless their recipe says otherwise, and Deep Calderón a squared error.",
-        samples,
-        figures={"Normalised losses, as stored with the weights.": line_plots(panels, "epoch", log_x=False)},
-        curve=samples.pivot(index="epoch", columns="method", values="validation").reset_index(),
     )
 
 

@@ -1,14 +1,12 @@
-"""One thing varied at a time: α, the noise, and the parts of levr-c-plus."""
+"""One thing varied at a time: the noise, and the parts of levr-c-plus."""
 
 import pandas as pd
 
 from levrc.evaluation.report import Section, error_table, mean_errors
 from levrc.evaluation.runner import Runner
-from levrc.evaluation.scores import split_errors
 from levrc.plots.curves import line_plots
-from levrc.plots.gallery import gallery
 
-ALPHA_PHANTOMS, NOISE_PHANTOMS, ABLATION_PHANTOMS = 4, 20, 20
+NOISE_PHANTOMS, ABLATION_PHANTOMS = 20, 20
 ABLATION = {
     "levr-c": "levr-c",
     "levr-c-plus/gauss-newton": "+ linearised images for the network",
@@ -17,37 +15,6 @@ ABLATION = {
     "levr-c-plus/repaired": "+ search for overlooked inclusions",
     "levr-c-plus": "+ smooth fallback = levr-c-plus",
 }
-
-
-def alpha(runner: Runner) -> Section:
-    methods, alphas = ["levr-c", "tikhonov"], runner.config["alphas"]
-    trials = [trial for value in alphas for trial in runner.trials("case-1.1", methods, ALPHA_PHANTOMS, alpha=value)]
-    samples = runner.run(trials, "α").assign(alpha=[trial.settings.alpha for trial in trials])
-    # As in the paper, Tikhonov's error is split by the learned support too.
-    supports = {trial.index: runner.image(trial, "support") for trial in trials if trial.method == "levr-c"}
-    samples[["error_inside", "error_outside"]] = [
-        split_errors(runner.image(trial, "contrast"), runner.image(trial, "truth"), supports[trial.index])
-        for trial in trials
-    ]
-    names = {"error": "E", "error_inside": "E⁺, inside the support", "error_outside": "E⁻, outside it"}
-    means = samples.groupby(["method", "alpha"])[list(names)].mean()
-    panels = {title: {m: (means.loc[m].index, means.loc[m][key]) for m in methods} for key, title in names.items()}
-    first = {f"α = {value:g}": [t for t in trials if (t.index, t.settings.alpha) == (0, value)] for value in alphas}
-    columns = {title: [runner.image(trial, "contrast") for trial in pair] for title, pair in first.items()}
-    errors = {title: [f"{runner.image(trial, 'error'):.1%}" for trial in pair] for title, pair in first.items()}
-    truth = {"truth": [runner.image(trials[0], "truth")] * len(methods)}
-    table = (100 * means["error"].unstack()[alphas]).map("{:.2f}".format).rename(columns="α = {:g}".format)
-    return Section(
-        "The regularisation parameter",
-        f"The first {len(supports)} phantoms of Case 1.1. E⁺ and E⁻ are absolute errors over pixels.",
-        samples,
-        {"Mean error (%)": table},
-        {
-            "Mean errors against α.": line_plots(panels, "α"),
-            "The first phantom.": gallery(truth | columns, methods, errors, "truth"),
-        },
-        curve=(100 * means["error"].unstack(0)).reset_index(),
-    )
 
 
 def noise(runner: Runner) -> Section:

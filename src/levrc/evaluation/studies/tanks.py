@@ -1,5 +1,6 @@
 """The score of the Kuopio Tomography Challenge, on its measured targets and on simulations of its tank."""
 
+from dataclasses import replace
 from pathlib import Path
 
 import pandas as pd
@@ -25,7 +26,7 @@ def measured(runner: Runner) -> Section:
             "measured",
             target.number,
             method,
-            runner.settings_for(method, pixels=_pixels(method)),
+            runner.settings_for(method, target.measurement.setup, pixels=_pixels(method)),
             level=level,
             target=target,
         )
@@ -47,17 +48,8 @@ def measured(runner: Runner) -> Section:
 
 def simulated(runner: Runner) -> Section:
     methods = ["levr-c-plus/network", "levr-c-plus/even", "levr-c-plus"]
-    trials = [
-        Trial(
-            "tank",
-            index,
-            method,
-            runner.settings_for(method, pixels=CHALLENGE_PIXELS),
-            level=LEVELS[index % len(LEVELS)],
-        )
-        for index in runner.indices("tank")
-        for method in methods
-    ]
+    unlevelled = runner.trials("tank", methods, pixels=CHALLENGE_PIXELS)
+    trials = [replace(trial, level=LEVELS[trial.index % len(LEVELS)]) for trial in unlevelled]
     text = (
         "The challenge's score on imperfect simulations of its tank, with each phantom at one level. They include "
         "faint agar and small rods, so they are harder than its measured targets."

@@ -1,0 +1,1 @@
+"""The commands behind dvc.yaml and `make ship`."""

@@ -1,0 +1,34 @@
+"""Publishing what the pipeline made: its weights into the package, and its evaluation as results/."""
+
+import shutil
+import sys
+from pathlib import Path
+
+from dvc.repo import Repo
+
+from levrc.files import replacing
+from pipeline.stages import RESULTS, WEIGHTS
+
+SHIPPED_WEIGHTS = Path("src/levrc/weights")
+SHIPPED_RESULTS = Path("results")
+
+
+def ship() -> None:
+    with Repo() as repo:
+        if repo.status(targets=["evaluate"]):
+            sys.exit(
+                "levrc: error: the evaluation is missing, or is not of these weights and settings. "
+                "Run `dvc repro --single-item evaluate`, and ship again."
+            )
+    copies = {SHIPPED_WEIGHTS / file.name: file for file in WEIGHTS.glob("[!.]*.safetensors")}
+    copies |= {SHIPPED_RESULTS / file.relative_to(RESULTS): file for file in _files(RESULTS)}
+    for target, source in copies.items():
+        with replacing(target) as scratch:
+            shutil.copyfile(source, scratch)
+    for stale in set(_files(SHIPPED_RESULTS)) - set(copies):
+        stale.unlink()
+    print(f"Shipped {WEIGHTS} to {SHIPPED_WEIGHTS}, and {RESULTS} to {SHIPPED_RESULTS}. Commit them with dvc.lock.")
+
+
+def _files(folder: Path) -> list[Path]:
+    return [path for path in folder.rglob("[!.]*") if path.is_file()]

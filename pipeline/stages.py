@@ -1,0 +1,84 @@
+"""From params.yaml to each stage's levrc command. No shell reads the overrides, so every shell gives the same."""
+
+import os
+import shlex
+import sys
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+WEIGHTS = Path("pipeline/weights")
+RESULTS = Path("pipeline/results")
+_NETWORK_METHODS = ("levr-c", "levr-c-plus", "deep-calderon")
+_HARMLESS_GROUPS = ("logger", "parallel")
+
+
+def generate(dataset: str) -> None:
+    _levrc("generate", *_dataset_overrides(dataset), "prune=true")
+
+
+def train(dataset: str, network: str) -> None:
+    settings = _read("params.yaml")["networks"][dataset][network]
+    _levrc(
+        "train",
+        *_dataset_overrides(dataset),
+        f"model={settings['model']}",
+        f"trainer.max_epochs={settings['epochs']}",
+        f"model.learning_rate={settings['learning_rate']}",
+        f"export={WEIGHTS / network}.safetensors",
+        *_overrides(settings),
+    )
+
+
+def evaluate() -> None:
+    settings = _read("params.yaml")["evaluation"]
+    _levrc(
+        "evaluate",
+        f"out={RESULTS}",
+        *(f"weights.{method}={WEIGHTS}" for method in _NETWORK_METHODS),
+        f"solver.alpha={settings['alpha']}",
+        f"solver.iterations={settings['iterations']}",
+        *_overrides(settings),
+    )
+
+
+def _dataset_overrides(name: str) -> list[str]:
+    settings = _read("params.yaml")["datasets"][name]
+    source = Path(_read(f"conf/setup/{settings['setup']}.yaml")["source"])
+    _mind(source)
+    return [
+        f"setup={settings['setup']}",
+        f"dataset={name}",
+        f"dataset.samples={settings['samples']}",
+        f"paths.datasets=artifacts/pipeline/{name}",
+        *_overrides(settings),
+    ]
+
+
+def _overrides(settings: dict[str, Any]) -> list[str]:
+    overrides = shlex.split(os.path.expandvars(settings["overrides"] or ""))
+    for override in overrides:
+        key, _, value = override.lstrip("+").partition("=")
+        if key not in _HARMLESS_GROUPS:
+            _mind(Path("conf", key, f"{value}.yaml"))
+            _mind(Path(value))
+    return overrides
+
+
+def _mind(file: Path) -> None:
+    """DVC cannot follow a setting to the file that it names."""
+    if file.is_file() and str(file) not in Path("dvc.yaml").read_text("utf-8"):
+        print(f"levrc: warning: DVC will miss an edit of {file}. Add it to this stage's deps.", file=sys.stderr)
+
+
+def _read(file: str) -> dict[str, Any]:
+    return yaml.safe_load(Path(file).read_text("utf-8"))
+
+
+def _levrc(*arguments: str) -> None:
+    """Become the command, with this checkout's code even where the environment has another's."""
+    search_path = [str(Path("src").resolve()), os.environ.get("PYTHONPATH")]
+    os.environ["PYTHONPATH"] = os.pathsep.join(filter(None, search_path))
+    print(shlex.join(["levrc", *arguments]), flush=True)
+    os.execv(sys.executable, [sys.executable, "-m", "levrc", *arguments])

@@ -1,0 +1,41 @@
+"""A digest of the code behind a cached result, so that other code never takes that result for its own."""
+
+import ast
+from functools import cache
+from pathlib import Path
+
+import levrc
+from levrc.datasets.recipe import digest
+
+_SOURCE = Path(levrc.__file__).parents[1]
+
+
+@cache
+def code_digest(module: str) -> str:
+    """Of a module and all of levrc that it imports. Comments, docstrings and layout do not count."""
+    trees: dict[str, str] = {}
+    waiting = [module]
+    while waiting:
+        name = waiting.pop()
+        file = _SOURCE.joinpath(*name.split(".")).with_suffix(".py")
+        if name.startswith("levrc.") and name not in trees and file.is_file():
+            tree = _Undocumented().visit(ast.parse(file.read_bytes()))
+            trees[name] = ast.dump(tree)
+            waiting += _imports(tree)
+    return digest(trees)
+
+
+def _imports(tree: ast.AST) -> list[str]:
+    """Every name that may be a module."""
+    names = []
+    for node in ast.walk(tree):
+        if isinstance(node, ast.ImportFrom):
+            names += [f"{node.module}", *(f"{node.module}.{alias.name}" for alias in node.names)]
+        elif isinstance(node, ast.Import):
+            names += [alias.name for alias in node.names]
+    return names
+
+
+class _Undocumented(ast.NodeTransformer):
+    def visit_Expr(self, node: ast.Expr) -> ast.Expr | None:
+        return None if isinstance(node.value, ast.Constant) else node

@@ -1,0 +1,9 @@
+"""One number for the behaviour of each costly kind of work. Raise it when that behaviour changes.
+
+DVC watches these in place of the source, so a comment or a renaming reruns nothing. `tests/test_revisions.py` fails
+when a small probe's output moves while its number stays.
+"""
+
+SIMULATION = 1
+TRAINING = 2
+EVALUATION = 2

@@ -1,0 +1,60 @@
+"""The card of the network that a config describes."""
+
+import sys
+from dataclasses import asdict, replace
+from typing import Any
+
+from levrc.errors import InputError
+from levrc.experiment.config import recipe_of
+from levrc.inverse.pixels.sharpening import SIGNAL_TO_NOISE
+from levrc.methods.inputs import LINEARISED_IMAGES
+from levrc.networks.weights import Card
+from levrc.revisions import SIMULATION, TRAINING
+
+
+def card_of(config: dict[str, Any], origin: Card | None) -> Card:
+    """`origin` is that of the weights or the checkpoint that the run starts from."""
+    settings, recipe = config["model"], recipe_of(config)
+    training = {key: config[key] for key in ("seed", "model", "trainer")}
+    training["revisions"] = {"simulation": SIMULATION, "training": TRAINING}
+    if origin is not None:
+        if (origin.method, origin.pixels) != (settings["method"], recipe.pixels):
+            raise InputError(
+                f"{config['resume'] or 'model.init'} is a {origin.method} network for {origin.pixels} pixels, "
+                "unlike this run. Change model or dataset.pixels, or start without it."
+            )
+        return replace(origin, dataset=asdict(recipe), threshold=settings["threshold"], training=training)
+    plus = settings["method"] == "levr-c-plus"
+    architecture = {key: settings[key] for key in ("widths", "patch", "kernel")} | {
+        "inputs": LINEARISED_IMAGES + 2 if plus else 1 + bool(settings["sharpen"]) * len(SIGNAL_TO_NOISE),
+        "outputs": 3 if plus else 1,
+        "zoom": settings["shrink"],
+    }
+    return Card(
+        method=settings["method"],
+        pixels=recipe.pixels,
+        shrink=settings["shrink"],
+        calderon_radius=recipe.setup["calderon_radius"],
+        loss="cross_entropy" if plus else settings["loss"],
+        threshold=settings["threshold"],
+        architecture=architecture,
+        dataset=asdict(recipe),
+        training=training,
+    )
+
+
+def sharpens(card: Card) -> bool:
+    return card.method != "levr-c-plus" and card.architecture["inputs"] > 1
+
+
+def settings_fixed_by(origin: Card) -> dict[str, Any]:
+    """Those of `model` that a run which starts from this network cannot change."""
+    shape = {key: origin.architecture[key] for key in ("widths", "patch", "kernel")}
+    return shape | {"shrink": origin.shrink, "loss": origin.loss, "sharpen": sharpens(origin)}
+
+
+def with_settings(config: dict[str, Any], fixed: dict[str, Any], source: object) -> dict[str, Any]:
+    """So that a run reports what it uses."""
+    if changes := [f"model.{key}={value}" for key, value in fixed.items() if config["model"][key] != value]:
+        print(f"Taking {', '.join(changes)} from {source}.", file=sys.stderr)
+    return config | {"model": config["model"] | fixed}

@@ -1,0 +1,101 @@
+"""Lightning's Trainer, from the `trainer` config and the way that the job was started."""
+
+import inspect
+import logging
+import os
+import sys
+import warnings
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import pytorch_lightning as pl
+import torch
+from hydra.errors import InstantiationException
+from hydra.utils import instantiate
+from pytorch_lightning.accelerators import CUDAAccelerator, MPSAccelerator
+from pytorch_lightning.callbacks import ModelCheckpoint
+from pytorch_lightning.loggers import Logger
+from pytorch_lightning.utilities.exceptions import MisconfigurationException
+
+from levrc.errors import InputError, unknown
+from levrc.training.folder import BEST, LAST
+
+_HARMLESS = "have many workers|exists and is not empty|is smaller than the log|LeafSpec|dirpath has changed"
+_DEFAULTS = {"num_sanity_val_steps": 0, "use_distributed_sampler": False, "enable_model_summary": False}
+
+
+def as_launched(settings: dict[str, Any]) -> dict[str, Any]:
+    """Under torchrun the processes exist already, so they set the devices and nodes, and none is spawned."""
+    if "TORCHELASTIC_RUN_ID" not in os.environ:
+        return settings
+    devices = int(os.environ["LOCAL_WORLD_SIZE"])
+    strategy = settings.get("strategy", "auto")
+    return settings | {
+        "devices": settings["devices"] if isinstance(settings["devices"], list) else devices,
+        "num_nodes": int(os.environ["WORLD_SIZE"]) // devices,
+        "strategy": "ddp" if strategy in ("auto", "ddp_spawn") else strategy,
+    }
+
+
+def started_together() -> bool:
+    """Whether the other processes are running already, and so would not wait with the first for a lock."""
+    return max(int(os.environ.get(name, 1)) for name in ("WORLD_SIZE", "SLURM_NTASKS")) > 1
+
+
+def build_trainer(settings: dict[str, Any], folder: Path, loggers: Sequence[Logger]) -> pl.Trainer:
+    """Callbacks and loggers among the settings, given by `_target_`, join levrc's own."""
+    warnings.filterwarnings("ignore", f".*({_HARMLESS}).*")
+    for name in ("pytorch_lightning", "lightning_fabric"):
+        logging.getLogger(name).setLevel(logging.WARNING)
+    _check(settings)
+    try:
+        arguments = _DEFAULTS | instantiate(settings, _convert_="all")
+        arguments.setdefault("default_root_dir", folder)
+        arguments.setdefault("enable_progress_bar", sys.stdout.isatty())  # a log file gets a line for each epoch
+        if arguments["precision"] == "auto":
+            arguments["precision"] = "bf16-mixed" if has_bfloat16(settings["accelerator"]) else "32-true"
+        arguments["logger"] = [*loggers, *_objects(arguments.get("logger"))]
+        arguments["callbacks"] = _objects(arguments.get("callbacks"))
+        if arguments.get("enable_checkpointing", True):
+            arguments["callbacks"] += _checkpoints(folder)
+        return pl.Trainer(**arguments)
+    except (MisconfigurationException, InstantiationException, ValueError, TypeError) as error:
+        raise InputError(f"Lightning refuses the trainer settings: {' '.join(str(error).split())}") from None
+
+
+def has_bfloat16(accelerator: str) -> bool:
+    """In hardware. Emulated, it is slower than float32."""
+    if accelerator != "cpu" and CUDAAccelerator.is_available():
+        return torch.cuda.is_bf16_supported(including_emulation=False)
+    return torch.cpu._is_avx512_bf16_supported()
+
+
+def _check(settings: dict[str, Any]) -> None:
+    known = inspect.signature(pl.Trainer).parameters
+    for key in settings:
+        if key not in known:
+            raise unknown("trainer setting", key, known)
+    if settings["accelerator"] == "gpu" and not (CUDAAccelerator.is_available() or MPSAccelerator.is_available()):
+        raise InputError("torch finds no GPU here. Leave out trainer=gpu, or install a CUDA build of torch.")
+
+
+def _objects(setting: object) -> list[Any]:
+    if setting is None or isinstance(setting, bool):
+        return []
+    return setting if isinstance(setting, list) else [setting]
+
+
+def _checkpoints(folder: Path) -> list[ModelCheckpoint]:
+    """The best comes first, so that a run resumed from the last one knows of it."""
+    shared: dict[str, Any] = {"enable_version_counter": False, "save_on_train_epoch_end": True}
+    return [
+        _BestCheckpoint(folder, Path(BEST).stem, monitor="val/loss", **shared),
+        ModelCheckpoint(folder, Path(LAST).stem, **shared),
+    ]
+
+
+class _BestCheckpoint(ModelCheckpoint):
+    def on_train_epoch_end(self, trainer: pl.Trainer, pl_module: pl.LightningModule) -> None:
+        if self.monitor in trainer.callback_metrics:  # validation may be rarer than epochs, or off
+            super().on_train_epoch_end(trainer, pl_module)

@@ -1,0 +1,109 @@
+"""Small outputs of each costly kind of work. `python -m tests.probes` records those whose revision has been raised.
+
+They use no shipped weights, and spell out the settings that DVC watches in conf/.
+"""
+
+import json
+import tempfile
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+from scipy import ndimage
+
+from levrc import revisions
+from levrc.datasets.generate import simulate_block
+from levrc.datasets.store import Dataset
+from levrc.evaluation.phantom_sets import CASES, recipes
+from levrc.evaluation.run import evaluate
+from levrc.evaluation.scores import challenge_score
+from levrc.inverse.data.problem import pose
+from levrc.inverse.pixels.sharpening import Sharpening
+from levrc.inverse.shapes.refine import Parts, refine
+from levrc.methods.named import network_output
+from levrc.methods.settings import Settings
+from levrc.networks.weights import Weights
+from levrc.phantoms.families import FAMILIES
+from levrc.training.card import card_of
+from levrc.training.examples import sharpening_pairs
+from levrc.training.run import train
+from tests.support import ROOT, TINY, configured
+
+RECORD = ROOT / "tests" / "fixtures" / "probes.json"
+
+
+def size(array):
+    """A norm with uneven weights, so that a shift or a mirror image shows too."""
+    values = np.nan_to_num(np.ravel(array).astype(float))
+    return float(np.linalg.norm(values * np.random.default_rng(0).random(len(values))))
+
+
+def frozen(name):
+    return Dataset(ROOT / "data" / f"{name}.zarr")
+
+
+def simulation(folder):
+    small = {"samples": 6, "pixels": 32, "simulation_pixels": 48, "noisy_share": 0.5, "store_calderon": True}
+    square, tank = (replace(recipes("validation")[name], **small) for name in ("circles", "tank"))
+    chosen = {family: replace(square, family=family) for family in FAMILIES}
+    chosen |= {"imperfect": tank} | {f"any-disc {seed}": replace(tank, rig="any-disc", seed=seed) for seed in range(4)}
+    values = {}
+    for name, recipe in chosen.items():
+        block = simulate_block(recipe, 0)
+        arrays = {"change": block.voltages - block.reference, "contrast": block.contrast, "calderon": block.calderon}
+        values |= {f"{name}/{key}": size(array) for key, array in arrays.items()}
+    return values
+
+
+def training(folder):
+    values = {}
+    fixed = ["model.learning_rate=0.004", "model.weight_decay=0.05", "trainer.precision=32-true", "logger=csv"]
+    for model in ("unet", "deep_calderon", "unet_plus"):
+        config = configured("train", folder, *TINY, *fixed, "trainer.accelerator=cpu", f"model={model}")
+        weights = Weights.load(train(config))
+        last = weights.card.training["history"][-1]
+        values |= {f"{model}/{key}": last[key] for key in ("train/loss", "val/loss")}
+        values[f"{model}/first layer"] = size(weights.network["down.0.0.matrix"])
+        values[f"{model}/shifts"] = size(weights.network["up.0.1.norm.bias"])
+
+    # So few samples show the linear layer only its largest components. These show it all.
+    card = card_of(configured("train", folder), None)
+    pairs = [sharpening_pairs(frozen(name), card, 100) for name in ("circles", *CASES)]
+    images, targets = (np.concatenate(part) for part in zip(*pairs, strict=True))
+    outputs = Sharpening.fit(images, targets, range(8))(images[:20])
+    return values | {f"sharpening/{number}": size(outputs[:, number]) for number in range(outputs.shape[1])}
+
+
+def evaluation(folder):
+    options = ["studies=[cases,noise]", "methods=[calderon,tikhonov]", "cases=case-1.2", "noise_levels=[1e-3]"]
+    options += ["phantoms=1", "solver.alpha=1e-3", "solver.iterations=3", "parallel.workers=1", "logger=csv"]
+    metrics = json.loads((evaluate(configured("evaluate", folder, *options)).parent / "metrics.json").read_text())
+    values = metrics["cases"] | metrics["noise"]
+
+    for name, pixels in [("polygons", 80), ("smooth", 80), ("tank", 64)]:
+        block = frozen(name).read(0)
+        true, grid = block.contrast[0], block.setup.grid(pixels)
+        masks = [ndimage.zoom(1.0 * mask, pixels / len(true), order=1) for mask in (true == 0, true < 0, true > 0)]
+        probabilities = ndimage.gaussian_filter(np.array(masks), (0, 1, 1))
+        contrast = refine(pose(block.measurement(0)), probabilities, grid, Parts()).contrast
+        values[f"refined/{name}"] = size(contrast / (2 + contrast))
+    labels = np.sign(true) % 3
+    values["challenge score"] = challenge_score(np.roll(labels, 9, axis=0), labels)
+
+    problem = pose(frozen("circles").read(0).measurement(0))
+    for method in ("levr-c", "levr-c-plus"):
+        settings = Settings(16, weights=ROOT / "tests" / "fixtures" / "v1" / f"{method}.safetensors")
+        values[f"network/{method}"] = size(network_output(method, problem, settings))
+    return values
+
+
+# With how far another processor's rounding may move each: single precision, and then iterations that amplify it.
+PROBES = {"SIMULATION": (simulation, 1e-4), "TRAINING": (training, 5e-3), "EVALUATION": (evaluation, 5e-3)}
+
+if __name__ == "__main__":
+    record = json.loads(RECORD.read_text())
+    for kind, (probe, _) in PROBES.items():
+        if (revision := getattr(revisions, kind)) > record.get(kind, {}).get("revision", 0):
+            with tempfile.TemporaryDirectory() as scratch:
+                record[kind] = {"revision": revision, "values": probe(Path(scratch))}
+    RECORD.write_text(json.dumps(record, indent=1) + "\n")
