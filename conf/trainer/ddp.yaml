@@ -1,3 +1,3 @@
 defaults: [default, _self_]
-strategy: ddp_spawn  # plain ddp relaunches the command line, which breaks under --multirun
+strategy: ddp_spawn  # plain ddp starts the whole command line again, with every job of a multirun
 devices: 2
