@@ -83,26 +83,29 @@ def checkout(tmp_path):
 
 
 def test_each_version_of_a_dataset_comes_back(checkout, tmp_path):
+    # DVC's `exp apply` ends in an error while any stage has never run, so only the first is left.
+    stages = yaml.safe_load((checkout.path / "dvc.yaml").read_text())["stages"]
+    (checkout.path / "dvc.yaml").write_text(yaml.safe_dump({"stages": {"generate": stages["generate"]}}))
     versions = {}
     for tag, seed in [("one", "seed: 1"), ("two", "seed: 7")]:
         checkout.edit("conf/dataset/circles.yaml", "seed: 1", seed)
-        checkout.dvc("repro generate")
+        checkout.dvc("repro")
         checkout.commit(tag)
-        checkout.dvc("push generate")
+        checkout.dvc("push")
         versions[tag] = contents(checkout.path / DATASET)
     assert versions["one"].keys().isdisjoint(versions["two"])
 
     checkout.run("git checkout one")
-    checkout.dvc("checkout generate")
+    checkout.dvc("checkout")
     assert contents(checkout.path / DATASET) == versions["one"]
 
     run("git", "clone", "--branch", "two", checkout.path, "second", cwd=tmp_path)
     clone = Checkout(tmp_path / "second")
-    clone.dvc("pull generate")
+    clone.dvc("pull")
     assert contents(clone.path / DATASET) == versions["two"]
 
     for name, samples in [("fewer", 20), ("fewest", 10)]:
-        clone.dvc(f"exp run generate --name {name} -S datasets.circles.samples={samples}")
+        clone.dvc(f"exp run --name {name} -S datasets.circles.samples={samples}")
         versions[name] = contents(clone.path / DATASET)
     clone.dvc("exp apply fewer")
     assert contents(clone.path / DATASET) == versions["fewer"] != versions["fewest"]
