@@ -4,13 +4,16 @@ stages:
     foreach: ${datasets}
     do:
       cmd: python3 -m pipeline generate ${key}
-      deps:
-        - src/levrc/setups
       params:
         - datasets.${key}
         - conf/dataset/${key}.yaml:
         - conf/setup/${item.setup}.yaml:
         - src/levrc/revisions.py: [SIMULATION]
+        # Any of these may be the source. An edit of another finds the dataset whole, and changes nothing.
+        - src/levrc/setups/act3.yaml:
+        - src/levrc/setups/kit4.yaml:
+        - src/levrc/setups/ktc2023.yaml:
+        - src/levrc/setups/square32.yaml:
       outs:
         - artifacts/pipeline/${key}:
             persist: true  # a stopped stage goes on from its finished blocks

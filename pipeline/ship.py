@@ -7,7 +7,7 @@ from pathlib import Path
 from dvc.repo import Repo
 
 from levrc.files import replacing
-from pipeline.stages import RESULTS, WEIGHTS
+from pipeline.stages import RESULTS, WEIGHTS, stages_behind_weights
 
 SHIPPED_WEIGHTS = Path("src/levrc/weights")
 SHIPPED_RESULTS = Path("results")
@@ -15,11 +15,12 @@ SHIPPED_RESULTS = Path("results")
 
 def ship() -> None:
     with Repo() as repo:
-        if repo.status(targets=["evaluate"]):
-            sys.exit(
-                "levrc: error: the evaluation is missing, or is not of these weights and settings. "
-                "Run `dvc repro --single-item evaluate`, and ship again."
-            )
+        outdated = repo.status(targets=[*stages_behind_weights(), "evaluate"])
+    if outdated:
+        sys.exit(
+            f"levrc: error: these stages are outdated or lack their data: {', '.join(outdated)}. "
+            "Run `dvc repro --single-item STAGE` on each, or `dvc pull`, and ship again."
+        )
     copies = {SHIPPED_WEIGHTS / file.name: file for file in WEIGHTS.glob("[!.]*.safetensors")}
     copies |= {SHIPPED_RESULTS / file.relative_to(RESULTS): file for file in _files(RESULTS)}
     for target, source in copies.items():
@@ -27,6 +28,7 @@ def ship() -> None:
             shutil.copyfile(source, scratch)
     for stale in set(_files(SHIPPED_RESULTS)) - set(copies):
         stale.unlink()
+        print(f"Removed {stale}, which this evaluation does not have.")
     print(f"Shipped {WEIGHTS} to {SHIPPED_WEIGHTS}, and {RESULTS} to {SHIPPED_RESULTS}. Commit them with dvc.lock.")
 
 

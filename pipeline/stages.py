@@ -43,6 +43,16 @@ def evaluate() -> None:
     )
 
 
+def stages_behind_weights() -> list[str]:
+    """Those that made the networks which are in WEIGHTS now."""
+    stages = []
+    for dataset, networks in _read("params.yaml")["networks"].items():
+        made = [network for network in networks if (WEIGHTS / f"{network}.safetensors").exists()]
+        if made:
+            stages += [f"generate@{dataset}", *(f"train-{dataset}@{network}" for network in made)]
+    return stages
+
+
 def _dataset_overrides(name: str) -> list[str]:
     settings = _read("params.yaml")["datasets"][name]
     source = Path(_read(f"conf/setup/{settings['setup']}.yaml")["source"])

@@ -5,6 +5,7 @@ from pathlib import Path
 os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1", DVC_NO_ANALYTICS="1", WANDB_ERROR_REPORTING="false")
 
 import pytest
+from hydra.core.hydra_config import HydraConfig
 from hypothesis import settings
 
 from levrc.cli.main import main
@@ -26,6 +27,7 @@ def shared():
 def cli(capsys, tmp_path, monkeypatch):
     """Runs the command in a scratch folder, and gives its exit status, output and errors."""
     monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(HydraConfig.instance(), "cfg", None)  # so that no later test is taken for a job of this one
 
     def run(*arguments):
         try:

@@ -103,6 +103,8 @@ def test_a_folder_holds_one_evaluation_and_the_users_own_files(cli, tmp_path):
 def test_an_experiments_network_is_not_taken_for_the_shipped_one(tmp_path):
     with pytest.raises(levrc.InputError, match=r"weights\.levr-c=FILE"):
         evaluate(configured("evaluate", tmp_path, "experiment=paper"))
+    with pytest.raises(levrc.InputError, match=r"Give it as weights\.levr-c\."):
+        evaluate(configured("evaluate", tmp_path, "weights.deep-calderon=square"))
 
 
 @pytest.mark.parametrize("overrides", [[], ["experiment=device", f"setup.source={ROOT / 'examples/chest.yaml'}"]])

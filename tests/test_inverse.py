@@ -114,7 +114,7 @@ def test_models_match_finite_differences(kind):
     model, parameters = Curves(seeds, kind == "soft"), np.concatenate([seed.parameters for seed in seeds])
     if kind == "smooth":
         model = SmoothField(abs(fitter.grid.points) < 0.5, fitter.grid)
-        parameters = 0.03 * rng.normal(size=len(model.prior.guess))
+        parameters = 0.03 * rng.normal(size=len(model.prior.mean))
     step = 1e-6 * rng.normal(size=len(parameters))
     ahead, behind = (fitter.change(model.conductivity(parameters + s, fitter.grid), fitter.grid) for s in (step, -step))
     by_cell = fitter.cell_jacobian(model.conductivity(parameters, fitter.grid))

@@ -120,6 +120,11 @@ def test_a_pipeline_is_run_changed_stopped_restored_and_shipped(checkout):
     def scored():
         return [entry["weights"] for entry in json.loads((path / "pipeline/results/weights.json").read_text())]
 
+    def refusal_to_ship():
+        done = subprocess.run(["make", "ship"], cwd=path, capture_output=True, text=True)
+        assert done.returncode and published() == released
+        return done.stderr
+
     released = published()
     assert checkout.stages_run_by("repro --single-item evaluate") == ["evaluate"]
     assert scored() == ["square, as shipped"]
@@ -135,7 +140,7 @@ def test_a_pipeline_is_run_changed_stopped_restored_and_shipped(checkout):
     checkout.dvc("push")
     made = contents(path / "pipeline")
 
-    for file in [*path.glob("src/**/*.py"), *path.glob("conf/**/*.yaml")]:
+    for file in [*path.glob("src/**/*.py"), *path.glob("src/**/*.yaml"), *path.glob("conf/**/*.yaml")]:
         file.write_text(file.read_text("utf-8") + "# A remark.\n", "utf-8")
     assert checkout.outdated() == set()
     for file, old, new, stage in [
@@ -148,12 +153,12 @@ def test_a_pipeline_is_run_changed_stopped_restored_and_shipped(checkout):
         checkout.edit(file, new, old)
 
     checkout.edit("params.yaml", "epochs: 1", "epochs: 1000")
+    assert "train-circles@square" in refusal_to_ship()
     lock = (path / "dvc.lock").read_text()
     command = [path / ".venv/bin/dvc", "repro"]
     signal_when(lambda: len(list(path.glob("artifacts/runs/*/last.ckpt"))) > 1, command, path, **checkout.environment)
     assert published() == released and (path / "dvc.lock").read_text() == lock
-    refused = subprocess.run(["make", "ship"], cwd=path, capture_output=True, text=True)
-    assert refused.returncode and "dvc repro" in refused.stderr and published() == released
+    assert "evaluate" in refusal_to_ship()
 
     checkout.run("git checkout .")
     shutil.rmtree(path / ".dvc/cache")

@@ -1,3 +1,4 @@
+import re
 from dataclasses import asdict
 
 import numpy as np
@@ -14,7 +15,7 @@ from levrc.training import trainer
 from levrc.training.card import card_of
 from levrc.training.module import Learner
 from levrc.training.optimizer import MuonAdamW
-from tests.support import ROOT, configured, trained, with_rod
+from tests.support import ROOT, TINY, configured, trained, with_rod
 
 EARLY_STOPPING = "{_target_:pytorch_lightning.callbacks.EarlyStopping,monitor:val/loss,min_delta:9,patience:1}"
 OPTIONS = [f"{path.parent.name}={path.stem}" for path in sorted(ROOT.glob("conf/*/*.yaml")) if path.stem != "base"]
@@ -135,6 +136,14 @@ def test_a_run_that_diverges_exports_nothing(tmp_path, rate, cause):
     assert not list(tmp_path.rglob("*.safetensors"))
 
 
+def test_a_multirun_outlives_a_job_that_diverges_and_names_what_is_amiss(cli, tmp_path):
+    options = [*TINY, "logger=csv", "+model.lr=1", "export=mine.safetensors"]
+    status, output, errors = cli("train", "--multirun", "model.learning_rate=1e30,1e-3", *options)
+    (weights,) = tmp_path.glob("artifacts/runs/*/weights.safetensors")
+    assert status == 2 and f"Weights: {weights.relative_to(tmp_path)}" in output
+    assert all(part in errors for part in ("failed: #0.", "does not read model.lr", "overwrites mine.safetensors"))
+
+
 def test_the_best_epoch_is_kept_and_exported(tmp_path, monkeypatch):
     def worse_after_the_second_epoch(self, raw, contrast):
         return losses(self, raw, contrast) + (not self.training) * abs(self.current_epoch - 1)
@@ -173,6 +182,9 @@ def test_weights_for_a_users_device_serve_that_device_alone(tmp_path):
         ("model.optimizer=sgd", "Choose from"),
         ("resume=nowhere.ckpt", "no such checkpoint"),
         ("+trainer.max_step=5", "Did you mean 'max_steps'"),
+        ("+dataset.sample=5", "Did you mean 'samples'"),
+        ("+trainer.max_time=60", "DD:HH:MM:SS"),
+        (f"resume={ROOT}/tests/fixtures/v2/levr-c.ckpt trainer.max_epochs=1", "has had 2 epochs"),
         ("trainer.precision=7", "Lightning refuses"),
         ("trainer.max_epochs=-1", "max_steps"),
         ("logger.mode=onlin", "Did you mean 'online'"),
@@ -180,5 +192,5 @@ def test_weights_for_a_users_device_serve_that_device_alone(tmp_path):
 )
 def test_impossible_settings_are_refused_before_any_work(tmp_path, override, cause):
     with pytest.raises(levrc.InputError, match=cause):
-        trained(tmp_path, override)
+        trained(tmp_path, *re.split(r" (?=trainer)", override))
     assert not any(tmp_path.iterdir())

@@ -8,7 +8,7 @@ from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
-from levrc.cli.messages import BAD_INPUT, reporting
+from levrc.cli.messages import BAD_INPUT, reporting, tell
 from levrc.errors import InputError
 
 _STACK = ("hydra", "pytorch_lightning", "zarr", "wandb")
@@ -55,9 +55,10 @@ def _run(config_name: str, task: Callable[[dict[str, Any]], None], arguments: Se
             raise InputError("this command needs the experiment stack. In a checkout: pip install '.[experiments]'")
         import hydra
 
-        from levrc.experiment.config import config_folder, plain
+        from levrc.experiment.config import config_folder, in_local_multirun, plain, sweep_job
 
     composed = False
+    failed_jobs: list[str] = []
     command_line = sys.argv[:]
 
     def reported(config: Any) -> None:
@@ -65,10 +66,15 @@ def _run(config_name: str, task: Callable[[dict[str, Any]], None], arguments: Se
         composed = True
         sys.argv[:] = command_line  # DDP starts its other processes from it
         logging.getLogger("skfem").setLevel(logging.WARNING)  # Hydra would print a line for every assembly
-        with reporting():
-            settings = plain(config)
-            _check_numbers(settings, plain(hydra.compose(config_name)))
-            task(settings)
+        try:
+            with reporting():
+                settings = plain(config)
+                _check_numbers(settings, plain(hydra.compose(config_name)))
+                task(settings)
+        except SystemExit as stop:
+            if stop.code != BAD_INPUT or not in_local_multirun():
+                raise
+            failed_jobs.append(f"#{sweep_job()}")  # one that diverges must not cost the others
 
     # Hydra looks for a relative config folder beside a function's module, and for an absolute one only from a script.
     reported.__module__ = "__main__"
@@ -81,6 +87,9 @@ def _run(config_name: str, task: Callable[[dict[str, Any]], None], arguments: Se
         # Hydra has already explained an override that it could not apply.
         raise SystemExit(BAD_INPUT if stop.code == 1 and not composed else stop.code) from None
     sys.stdout.flush()
+    if failed_jobs:
+        tell("error", f"these jobs of the multirun failed: {', '.join(failed_jobs)}.")
+        raise SystemExit(BAD_INPUT)
 
 
 def _check_numbers(config: dict[str, Any], defaults: dict[str, Any], prefix: str = "") -> None:

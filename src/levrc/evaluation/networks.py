@@ -22,7 +22,8 @@ class Networks:
             if method not in SHIPPED:
                 raise unknown("method in weights", method, SHIPPED)
             for source in self._candidates(method):
-                load_weights(source)
+                if (trained_for := load_weights(source).card.method) != method:
+                    raise InputError(f"{source} was trained for {trained_for}. Give it as weights.{trained_for}.")
         if "model" in config and not any(self._sources.values()):
             raise InputError(
                 "this experiment describes a network to train, but no weights are named. Add weights.levr-c=FILE "

@@ -15,9 +15,10 @@ from levrc.evaluation.phantom_sets import CASES
 from levrc.evaluation.report import Section, render_report
 from levrc.evaluation.runner import Runner
 from levrc.evaluation.studies import alpha, appendix, networks, paper, sweeps, tanks
-from levrc.experiment.config import overrides, sweep_job
+from levrc.experiment.config import check_keys, shared_by_jobs, sweep_job
 from levrc.experiment.tracking import check_logger, run_name, tracked
 from levrc.methods.named import METHODS
+from levrc.methods.settings import Settings
 
 STUDIES: dict[str, Callable[[Runner], Section]] = {
     "support": paper.support,
@@ -37,7 +38,7 @@ STUDIES: dict[str, Callable[[Runner], Section]] = {
 def evaluate(config: dict[str, Any]) -> Path:
     config = _checked(config)
     runner = Runner(config)
-    out = _folder(config)
+    out = Path(config["out"], str(sweep_job())) if shared_by_jobs("out") else Path(config["out"])
     sections: dict[str, Section] = {}
     with tracked(config, "evaluate", run_name("evaluation"), Path(config["paths"]["runs"]) / "evaluate") as run:
         for name in dict.fromkeys(config["studies"] + ["tank"] * bool(config["tank"]["folder"])):
@@ -53,15 +54,10 @@ def evaluate(config: dict[str, Any]) -> Path:
     return out / "report.html"
 
 
-def _folder(config: dict[str, Any]) -> Path:
-    """Each job of a sweep has its own, unless the user's `out` follows the swept settings already."""
-    interpolated = any(change.startswith("out=") and "${" in change for change in overrides())
-    return Path(config["out"], "" if interpolated else sweep_job() or "")
-
-
 def _checked(config: dict[str, Any]) -> dict[str, Any]:
     """With one value in place of a list, as a sweep gives it, taken as a list of one."""
     check_logger(config)
+    check_keys("solver", config["solver"], Settings.__dataclass_fields__)
     lists = {key: _listed(config, key) for key in ("studies", "methods", "cases", "alphas", "noise_levels")}
     known: dict[str, Collection[str]] = {"studies": STUDIES, "methods": METHODS, "cases": CASES}
     for key, values in lists.items():

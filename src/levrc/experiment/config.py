@@ -1,6 +1,7 @@
 """From Hydra's configs to the plain objects that the rest of the package takes."""
 
 import os
+from collections.abc import Collection, Iterable
 from pathlib import Path
 from typing import Any, cast
 
@@ -14,7 +15,7 @@ from levrc.datasets import shelf
 from levrc.datasets.generate import generate
 from levrc.datasets.recipe import Recipe
 from levrc.datasets.store import Dataset
-from levrc.errors import InputError
+from levrc.errors import InputError, unknown
 from levrc.formats.setup_file import describe_setup, load_setup
 from levrc.parallel import Workers
 
@@ -38,6 +39,7 @@ def workers_of(config: dict[str, Any]) -> Workers:
 
 def recipe_of(config: dict[str, Any]) -> Recipe:
     settings = {key: value for key, value in config["dataset"].items() if key != "validation"}
+    check_keys("dataset", settings, Recipe.__dataclass_fields__)
     return Recipe(setup=describe_setup(load_setup(config["setup"]["source"])), **settings)
 
 
@@ -75,3 +77,22 @@ def sweep_job() -> str | None:
     if HydraConfig.initialized() and HydraConfig.get().mode == RunMode.MULTIRUN:
         return str(HydraConfig.get().job.num)
     return os.environ.get("WANDB_RUN_ID") if "WANDB_SWEEP_ID" in os.environ else None
+
+
+def shared_by_jobs(key: str) -> bool:
+    """Whether this is a sweep in which the path `key` does not follow the swept settings."""
+    interpolated = any(change.startswith(f"{key}=") and "${" in change for change in overrides())
+    return sweep_job() is not None and not interpolated
+
+
+def in_local_multirun() -> bool:
+    """Whether this process runs a multirun's jobs one after another."""
+    hydra = HydraConfig.get()
+    return hydra.mode == RunMode.MULTIRUN and hydra.launcher["_target_"].endswith("BasicLauncher")
+
+
+def check_keys(section: str, keys: Iterable[str], known: Collection[str]) -> None:
+    """Hydra lets `+` add any key."""
+    for key in keys:
+        if key not in known:
+            raise unknown(f"{section} setting", key, known)

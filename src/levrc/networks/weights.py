@@ -68,4 +68,4 @@ class Weights:
         except FileNotFoundError:
             raise InputError(f"{path}: no such weights file. Check the path.") from None
         except (SafetensorError, OSError, KeyError, TypeError, json.JSONDecodeError):
-            raise InputError(f"{path}: this is not a whole weights file. Give one that `levrc train` wrote.") from None
+            raise InputError(f"{path}: this is not a whole weights file. Give a run's weights.safetensors.") from None

@@ -24,6 +24,7 @@ class Checkpoint:
     path: Path
     card: Card
     optimizer: str
+    epochs: int
     steps: int
     sharpening: dict[str, Array]  # version 1 did not keep it
 
@@ -39,6 +40,7 @@ class Checkpoint:
                 path=path,
                 card=Card(**arguments["card"]),
                 optimizer=arguments["settings"]["optimizer"],
+                epochs=stored["epoch"] + 1,
                 steps=stored["global_step"],
                 sharpening={name: tensor.numpy() for name, tensor in tensors.items()},
             )

@@ -1,9 +1,13 @@
 """Settings that cannot work are refused before any work."""
 
+import sys
 from pathlib import Path
 from typing import Any
 
+from omegaconf import OmegaConf
+
 from levrc.errors import InputError, unknown
+from levrc.experiment.config import config_folder
 from levrc.inverse.pixels.sharpening import SAMPLING
 from levrc.methods.catalogue import SHIPPED
 
@@ -12,6 +16,9 @@ _CHOICES = {"method": SHIPPED, "loss": ("cross_entropy", "squared"), "optimizer"
 
 def check(config: dict[str, Any]) -> None:
     model, dataset, trainer = config["model"], config["dataset"], config["trainer"]
+    base = OmegaConf.load(config_folder() / "model" / "base.yaml")
+    for key in model.keys() - {*map(str, base), *_CHOICES}:  # not refused, since a config may interpolate it
+        print(f"levrc: warning: training does not read model.{key}. See conf/model/base.yaml.", file=sys.stderr)
     for key, known in _CHOICES.items():
         if model[key] not in known:
             raise unknown(f"model.{key}", model[key], known)

@@ -33,7 +33,9 @@ def claimed(stem: Path, code: str, wait: bool) -> Iterator[Path]:
     with lock:
         folder = find_folder(stem, code)
         for other in stem.parent.glob(f"{stem.name}-*"):
-            if not (other / WEIGHTS).exists() and _foreign(other, code):
+            if (other / WEIGHTS).exists():
+                print(f"{other} has finished with the same settings. This run repeats it.", file=sys.stderr)
+            elif _foreign(other, code):
                 print(f"Other code began {other}, so it is left. To go on, add resume={other / LAST}", file=sys.stderr)
         write_text(folder / _CODE, code)
         yield folder

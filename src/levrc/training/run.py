@@ -5,6 +5,7 @@ the first process holds the run's folder, logs and exports.
 """
 
 import shutil
+import sys
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass, replace
 from pathlib import Path
@@ -19,7 +20,7 @@ from levrc.datasets.recipe import digest
 from levrc.datasets.store import Dataset
 from levrc.errors import InputError
 from levrc.experiment.code import code_digest
-from levrc.experiment.config import dataset_of, recipe_of
+from levrc.experiment.config import dataset_of, recipe_of, shared_by_jobs
 from levrc.experiment.tracking import check_logger, run_name, tracked
 from levrc.geometry.symmetry import symmetries
 from levrc.inverse.pixels.sharpening import Sharpening
@@ -54,6 +55,10 @@ class Plan:
         init = config["model"]["init"]
         start = None if init is None else load_weights(init)
         checkpoint = Checkpoint.read(Path(config["resume"])) if config["resume"] else None
+        if checkpoint and 0 < config["trainer"]["max_epochs"] < checkpoint.epochs:
+            raise InputError(
+                f"{checkpoint.path}: it has had {checkpoint.epochs} epochs. trainer.max_epochs counts those too."
+            )
         origin = checkpoint or start
         if origin:
             fixed = settings_fixed_by(origin.card) | ({"optimizer": checkpoint.optimizer} if checkpoint else {})
@@ -162,9 +167,11 @@ def _publish(plan: Plan, data: Data, sharpening: Sharpening | None, folder: Path
     export = plan.config["export"]
     if export:
         weights.save(Path(export))
+        if shared_by_jobs("export"):
+            print(f"levrc: warning: every job of this sweep overwrites {export}.", file=sys.stderr)
     weights.save(folder / WEIGHTS)  # last, since it marks the run as finished
     log_weights(folder / WEIGHTS, card, recipe_of(plan.config), run)
-    return Path(export or folder / WEIGHTS)
+    return Path(export) if export and not shared_by_jobs("export") else folder / WEIGHTS
 
 
 def _load(checkpoint: Path) -> Learner:

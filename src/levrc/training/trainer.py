@@ -18,11 +18,14 @@ from pytorch_lightning.callbacks import ModelCheckpoint
 from pytorch_lightning.loggers import Logger
 from pytorch_lightning.utilities.exceptions import MisconfigurationException
 
-from levrc.errors import InputError, unknown
+from levrc.errors import InputError
+from levrc.experiment.config import check_keys
 from levrc.training.folder import BEST, LAST
 
 _HARMLESS = "have many workers|exists and is not empty|is smaller than the log|LeafSpec|dirpath has changed"
 _DEFAULTS = {"num_sanity_val_steps": 0, "use_distributed_sampler": False, "enable_model_summary": False}
+
+warnings.filterwarnings("ignore", f".*({_HARMLESS}).*")  # on import, so that spawned processes have it too
 
 
 def as_launched(settings: dict[str, Any]) -> dict[str, Any]:
@@ -45,7 +48,6 @@ def started_together() -> bool:
 
 def build_trainer(settings: dict[str, Any], folder: Path, loggers: Sequence[Logger]) -> pl.Trainer:
     """Callbacks and loggers among the settings, given by `_target_`, join levrc's own."""
-    warnings.filterwarnings("ignore", f".*({_HARMLESS}).*")
     for name in ("pytorch_lightning", "lightning_fabric"):
         logging.getLogger(name).setLevel(logging.WARNING)
     _check(settings)
@@ -72,10 +74,9 @@ def has_bfloat16(accelerator: str) -> bool:
 
 
 def _check(settings: dict[str, Any]) -> None:
-    known = inspect.signature(pl.Trainer).parameters
-    for key in settings:
-        if key not in known:
-            raise unknown("trainer setting", key, known)
+    check_keys("trainer", settings, inspect.signature(pl.Trainer).parameters)
+    if not isinstance(settings.get("max_time"), str | dict | None):
+        raise InputError("trainer.max_time must be DD:HH:MM:SS, such as 00:01:30:00.")
     if settings["accelerator"] == "gpu" and not (CUDAAccelerator.is_available() or MPSAccelerator.is_available()):
         raise InputError("torch finds no GPU here. Leave out trainer=gpu, or install a CUDA build of torch.")
 

@@ -12,7 +12,7 @@ from levrc.plots.gallery import gallery
 
 METHODS = ["levr-c", "tikhonov"]
 _CELL = ["set", "alpha", "method"]
-_MEASURES = {"error": "E", "error_inside": "E⁺, inside the support", "error_outside": "E⁻, outside it"}
+_MEASURES = {"percent": "E (%)", "error_inside": "E⁺, inside the support", "error_outside": "E⁻, outside it"}
 
 
 def alpha(runner: Runner) -> Section:
@@ -66,7 +66,7 @@ def _split_by_learned_support(runner: Runner, trials: list[Trial]) -> list[tuple
 
 def _curves(samples: pd.DataFrame) -> Figure:
     panels = {}
-    for case, rows in samples.groupby("set", sort=False):
+    for case, rows in samples.assign(percent=100 * samples["error"]).groupby("set", sort=False):
         for measure, title in _MEASURES.items():
             cells = rows.groupby(["method", "alpha"])[measure].agg(["mean", half_interval])
             panels[f"{case}: {title}"] = {
