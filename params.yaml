@@ -2,7 +2,7 @@
 datasets:
   circles: {setup: square32, samples: 40000, overrides: ""}
   mixed: {setup: square32, samples: 16000, overrides: ""}
-  discs: {setup: kit4, samples: 40000, overrides: ""}
+  discs: {setup: kit4, samples: 64000, overrides: ""}
 
 networks:  # under the dataset that they learn from
   circles:

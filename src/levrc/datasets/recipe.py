@@ -9,7 +9,13 @@ from levrc.errors import InputError, unknown
 from levrc.geometry.setup import MAX_PIXELS, MIN_PIXELS
 from levrc.phantoms.families import FAMILIES
 
-RIGS = ("exact", "imperfect", "any-disc")
+RIGS = (
+    "exact",  # the set-up as it is
+    "imperfect",  # with a research tank's faults
+    "cheap",  # with a gain for each value, and up to twenty times the noise, as a share of each value
+    "any-disc",  # imperfect discs, with 16 to 32 evenly spaced electrodes and any usual protocol
+    "any",  # imperfect, cheap or deep, with any outline, belt and protocol
+)
 
 
 @dataclass(frozen=True)
@@ -18,7 +24,7 @@ class Recipe:
     family: str
     samples: int
     seed: int
-    rig: str = "exact"  # the set-up as it is; with a real tank's faults; or those and any electrodes and protocol
+    rig: str = "exact"
     noise: float = 1e-4
     max_noise: float = 1e-2
     noisy_share: float = 0.0  # of the samples, whose level is log-uniform from `noise` to `max_noise`

@@ -1,24 +1,25 @@
 """Simulated devices, wrong in the ways that real ones are."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property, partial
 
 import numpy as np
 from numpy.random import Generator
 
 from levrc.arrays import Array
+from levrc.datasets import layouts
 from levrc.datasets.recipe import Recipe
 from levrc.errors import InputError
-from levrc.formats.setup_file import load_setup, parse_setup
+from levrc.formats.setup_file import parse_setup
+from levrc.forward.cylinder import Cylinder
 from levrc.forward.model import forward_model
 from levrc.forward.noise import add_noise
 from levrc.forward.response import pack, voltages
 from levrc.geometry.grid import Grid
-from levrc.geometry.outline import Disc
-from levrc.geometry.protocol import Protocol
 from levrc.geometry.setup import Electrodes, Setup
 from levrc.phantoms.families import log_uniform
 
-ANY_DISC_ELECTRODES = (16, 32)
+ANY_SHARES = {"challenge": 0.34, "imperfect": 0.14, "cheap": 0.38, "deep": 0.14}  # of the rig `any`
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,10 +88,56 @@ class ImperfectRig(Rig):
         return float(np.median(values.max(axis=0)[driven] / np.linalg.norm(self.currents, axis=0)[driven]))
 
 
+@dataclass(frozen=True, eq=False)
+class CheapRig(ImperfectRig):
+    """A gain for each value, noise that is a share of each value over a floor, and a converter's steps."""
+
+    value_gains: Array
+    loudness: float  # the share of each value, over the recipe's noise
+    floor: float  # over the median value
+
+    def _record(self, conductivity: Array | float, contacts: Array, noise: float, rng: Generator) -> Array:
+        response = forward_model(self.electrodes, self.grid.size).response(conductivity, contacts)
+        return self._digitised(response, noise, rng)
+
+    def _digitised(self, response: Array, noise: float, rng: Generator) -> Array:
+        share = self.loudness * noise
+        values = self._in_volts(voltages(response, self.currents, self.channels))
+        values = values * self.channel_gains[:, None] * self.current_gains * self.value_gains
+        floor = share * self.floor * np.nanmedian(abs(values[:, self.currents.any(axis=0)]))
+        values = values * (1 + rng.choice([0, 0, 0.5]) * share * rng.normal(size=values.shape[1]))
+        values = values + np.hypot(share * values, floor / 2) * rng.normal(size=values.shape)
+        step = max(rng.uniform(0, 3) * floor, 1e-12)
+        return step * np.round(values / step)
+
+
+@dataclass(frozen=True, eq=False)
+class DeepRig(CheapRig):
+    """A ring of electrodes on a deep round tank, with objects that need not span it."""
+
+    height: float
+    thickness: float
+
+    def measure(self, contrast: Array, noise: float, rng: Generator) -> Array:
+        drift = np.exp(rng.uniform(0, 0.02) * rng.normal())
+        return drift * self._record(1 + contrast[self.grid.inside], self.contacts, noise, rng)
+
+    def _record(self, conductivity: Array | float, contacts: Array, noise: float, rng: Generator) -> Array:
+        return self._digitised(self._cylinder.response(conductivity), noise, rng)
+
+    @cached_property
+    def _cylinder(self) -> Cylinder:
+        return Cylinder(np.array(self.electrodes.centres), self.height, self.thickness, self.grid)
+
+
 def draw_rig(recipe: Recipe, rng: Generator) -> Rig:
-    setup, lost = parse_setup(recipe.setup), np.zeros(0, int)
-    if recipe.rig == "any-disc":
-        setup, lost = _any_disc(setup, rng)
+    setup, lost, kind = parse_setup(recipe.setup), layouts.NONE_LOST, recipe.rig
+    if kind == "any-disc":
+        setup, lost = layouts.any_disc(setup, rng)
+    elif kind == "any":
+        kind = str(rng.choice(list(ANY_SHARES), p=list(ANY_SHARES.values())))
+        body = partial(layouts.any_body, cheap=kind != "imperfect", round_only=kind == "deep")
+        setup, lost = layouts.challenge(setup, rng) if kind == "challenge" else body(setup, rng=rng)
     if setup.protocol is None:
         raise InputError(f"set-up '{setup.name}' has no protocol to simulate. Add a `protocol` section.")
     count = len(setup.electrodes)
@@ -98,48 +145,31 @@ def draw_rig(recipe: Recipe, rng: Generator) -> Rig:
     measured = setup.protocol.measured(count) & (abs(channels[lost]).sum(axis=0) == 0)[:, None]
     if setup.protocol.drive != "trigonometric":
         measured &= ~currents[lost].any(axis=0)
-    grid = setup.grid(recipe.simulation_pixels)
-    if recipe.rig == "exact":
-        return Rig(setup, currents, channels, measured, grid)
+    exact = (setup, currents, channels, measured, setup.grid(recipe.simulation_pixels))
+    if kind == "exact":
+        return Rig(*exact)
+
+    by_hand = kind in ("cheap", "deep")
     contact = setup.scaled_contact(setup.background or 1) if setup.contact_impedance else log_uniform(rng, 2e-4, 0.05)
     contacts = contact * np.exp(rng.uniform(0, 0.5) * rng.normal(size=count))
-    gains = [1 + rng.uniform(0, 0.012) * rng.normal(size=size) for size in measured.shape[::-1]]
-    return ImperfectRig(setup, currents, channels, measured, grid, _misplaced(setup.electrodes, rng), contacts, *gains)
+    current_gains, channel_gains = (1 + rng.uniform(0, 0.012) * rng.normal(size=size) for size in measured.shape[::-1])
+    electrodes = _misplaced(setup.electrodes, 0.04 if by_hand else 0.008, rng)
+    imperfect = (*exact, electrodes, contacts, current_gains, channel_gains)
+    if not by_hand:
+        return ImperfectRig(*imperfect)
+
+    spread = rng.choice([0, rng.uniform(0, 0.6)]) if setup.protocol.measure == "pairs" else 0
+    value_gains = np.exp(spread * rng.normal(size=measured.shape))
+    floor = log_uniform(rng, 0.05, 5)
+    if kind == "cheap":
+        return CheapRig(*imperfect, value_gains, rng.choice([5, 20], p=[0.25, 0.75]), floor)
+    height = rng.uniform(0.6, 2.5)
+    return DeepRig(*imperfect, value_gains, log_uniform(rng, 1, 8), floor, height, height * log_uniform(rng, 0.1, 1))
 
 
-def _misplaced(electrodes: Electrodes, rng: Generator) -> Electrodes:
+def _misplaced(electrodes: Electrodes, most: float, rng: Generator) -> Electrodes:
     centres, widths, perimeter = np.array(electrodes.centres), np.array(electrodes.widths), electrodes.outline.perimeter
     room = max(np.diff(np.sort(centres), append=centres.min() + perimeter).min() - widths.max(), 0)
-    shifts = np.clip(rng.uniform(0, 0.008) * rng.normal(size=len(centres)), -room / 4, room / 4)
+    shifts = np.clip(rng.uniform(0, most) * rng.normal(size=len(centres)), -room / 4, room / 4)
     widths = widths + np.minimum(widths * rng.uniform(-0.1, 0.3), room / 3)
     return replace(electrodes, centres=tuple(((centres + shifts) % perimeter).tolist()), widths=tuple(widths.tolist()))
-
-
-def _any_disc(base: Setup, rng: Generator) -> tuple[Setup, Array]:
-    """A disc with any usual electrodes and protocol, and the electrodes that it has lost."""
-    if rng.random() < 0.5:
-        # Half-blind protocols are the hardest to learn, so those of the Kuopio challenge get half of the data.
-        return replace(load_setup("ktc2023"), calderon_radius=base.calderon_radius), np.arange(2 * rng.integers(7))
-    fewest, most = ANY_DISC_ELECTRODES
-    count = int(rng.choice([fewest, most, int(rng.integers(fewest, most + 1))], p=[0.4, 0.35, 0.25]))
-    width = rng.uniform(0.1, 0.87) * 2 * np.pi / count
-    electrodes = Electrodes.evenly_spaced(Disc(), count, width, rng.uniform(0, 2 * np.pi), bool(rng.integers(2)))
-    drive = rng.choice(["trigonometric", "pairs", "all-against-one"], p=[0.25, 0.55, 0.2])
-    skip = int(rng.choice([0, int(rng.integers(1, count // 2))]))
-    protocol = (
-        Protocol()
-        if drive == "trigonometric"
-        else Protocol(
-            drive=str(drive),
-            drive_skip=skip,
-            measure="pairs",
-            measure_skip=int(rng.choice([0, skip])),
-            include_driven=bool(rng.integers(2)),
-        )
-    )
-    lost = np.zeros(0, int)
-    if rng.random() < 0.35:
-        many = int(rng.integers(1, count // 4 + 1))
-        run = rng.integers(1, count - many + 1) + np.arange(many)
-        lost = run if rng.random() < 0.5 else rng.choice(np.arange(1, count), min(many, 3), replace=False)
-    return Setup("disc", electrodes, protocol=protocol, calderon_radius=base.calderon_radius), lost

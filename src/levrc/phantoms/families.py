@@ -67,10 +67,20 @@ def tank(rng: Generator, outline: Outline) -> Phantom:
     return Phantom(tuple(inclusions))
 
 
+def lab(rng: Generator, outline: Outline) -> Phantom:
+    """The same, with more of what a new device is first shown: a few rods or balls."""
+    if rng.random() < 0.65:
+        return tank(rng, outline)
+    count, largest = 1 + rng.choice(3, p=[0.45, 0.4, 0.15]), rng.uniform(0.12, 0.32)
+    placed = _scatter(rng, outline, shapes.circle, count, (0.6 * largest, largest), gap=0.06)
+    return Phantom(tuple(Inclusion(v, log_uniform(rng, 2, 100) ** rng.choice([-1, 1]) - 1) for v in placed))
+
+
 FAMILIES: dict[str, Family] = {
     "circles": circles,
     "mixed": mixed,
     "tank": tank,
+    "lab": lab,
     "ellipses": partial(_constant, shapes.ellipse, (0.5, 3)),
     "polygons": partial(_constant, shapes.polygon, (0.5, 3)),
     "non-convex": partial(_constant, shapes.non_convex, (0.5, 3)),
