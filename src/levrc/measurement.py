@@ -51,6 +51,15 @@ class Measurement:
         present = np.isfinite(self.voltages if self.reference is None else self.voltages + self.reference)
         return present & (amplitude > 1e-9 * amplitude.max())
 
+    @property
+    def driven(self) -> Array:
+        """Channels × patterns: the values that involve an electrode of a driven pair."""
+        return (self.channels != 0).T @ (self._carrying & (self._carrying.sum(axis=0) <= 2))
+
+    @property
+    def _carrying(self) -> Array:
+        return abs(self.currents) > CURRENT_IMBALANCE * abs(self.currents).max(axis=0)
+
     def without(self, electrodes: Iterable[int]) -> "Measurement":
         """A copy without the channels that use these electrodes (counted from 1), and the pairs that drive them.
 
@@ -60,7 +69,7 @@ class Measurement:
         if not all(1 <= number <= count for number in numbers):
             raise InputError(f"cannot drop electrodes {numbers}. Give numbers from 1 to {count}.")
         rows = np.array(numbers, int) - 1
-        driven = abs(self.currents) > CURRENT_IMBALANCE * abs(self.currents).max(axis=0)
+        driven = self._carrying
         lost = self.channels[rows].any(axis=0)[:, None] | (driven[rows].any(axis=0) & (driven.sum(axis=0) <= 2))
         if not (self.valid & ~lost).any():
             raise InputError(f"no data are left without electrodes {numbers}: every pattern drives them. Drop fewer.")
@@ -110,25 +119,19 @@ class Measurement:
         valid[np.argsort(-wildness)[: min(4, valid.any(axis=1).sum() // 4)]] = False
         data, empty = (remove_ground(values, self.channels, valid)[valid] for values in (self.voltages, reference))
         with np.errstate(invalid="ignore", divide="ignore", over="ignore"):
-            ratio = np.linalg.norm(data) / np.linalg.norm(empty)
-            likeness = data @ empty / (ratio * empty @ empty)
-        if not 0.2 < ratio < 5:
-            raise InputError(
-                f"the voltages are {ratio:.3g} times the reference's, so they are on another scale. "
-                "Give both in the same units, with the same current and gain."
-            )
-        if not likeness > 0.5:
+            likeness = data @ empty / (np.linalg.norm(data) * np.linalg.norm(empty))
+        if not abs(likeness) > 0.5:
             raise InputError(
                 f"the voltages do not resemble the reference's (correlation {likeness:.2f}). "
-                "Record both with one protocol, channel order and sign."
+                "Record both with one protocol and channel order."
             )
 
 
-def remove_ground(values: Array, channels: Array, valid: Array) -> Array:
-    """Take each pattern's unknown ground out of `values` (... × channels × patterns), and zero what is not valid."""
+def remove_ground(values: Array, channels: Array, valid: Array, weights: Array | float = 1.0) -> Array:
+    """Weigh `values` (... × channels × patterns), take each pattern's unknown ground out, and zero what is not valid."""
     leak = channels.sum(axis=0)
-    leak = np.where(abs(leak) > 1e-6 * abs(channels).max(), leak, 0)[:, None] * valid
-    values = np.where(valid, values, 0)
+    leak = np.where(abs(leak) > 1e-6 * abs(channels).max(), leak, 0)[:, None] * valid * weights
+    values = np.where(valid, values, 0) * weights
     return values - leak * (leak * values).sum(axis=-2, keepdims=True) / np.maximum((leak**2).sum(axis=0), 1e-300)
 
 

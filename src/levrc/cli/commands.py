@@ -123,7 +123,7 @@ def _reconstruct_file(options: Namespace, solve: Callable[..., Result], workers:
 
         save_stack(results, f"{stem}.npz")
         images = np.array([result.conductivity for result in results])
-        save_animation(first.setup, images, first.background, Path(name).name, Path(f"{stem}.gif"))
+        save_animation(first.setup, images, first.background, first.unit, Path(name).name, Path(f"{stem}.gif"))
         written += f", {stem}.gif"
     first.plot(f"{stem}.png")
     misfit = max(result.misfit for result in results)
@@ -148,7 +148,7 @@ def _inspect_file(options: Namespace, name: str, stem: Path) -> str:
     except InputError as error:  # the drawing is most needed when the set-up does not fit
         save_figure(inspection(measurement, Path(name).name, (), ()), picture)
         raise InputError(f"{error} What was read is drawn in {picture}.") from None
-    found = diagnose(measurement, problem)
+    found = diagnose(problem)
     save_figure(inspection(measurement, Path(name).name, found.suspects, found.unused), picture)
     known = found.reciprocity_error is not None
     channels, patterns = measurement.voltages.shape

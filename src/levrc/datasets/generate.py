@@ -15,6 +15,7 @@ from levrc.datasets.recipe import Recipe
 from levrc.datasets.rigs import draw_rig
 from levrc.datasets.store import Block, Dataset
 from levrc.errors import InputError
+from levrc.inverse.data.first_release import as_first_released
 from levrc.inverse.data.problem import pose
 from levrc.inverse.pixels.calderon import calderon
 from levrc.parallel import Workers
@@ -107,7 +108,7 @@ def simulate_block(recipe: Recipe, index: int) -> Block:
     )
     if not recipe.store_calderon:
         return block
-    problem = pose(block.measurement(0), frames=block.voltages)
+    problem = as_first_released(pose(block.measurement(0), frames=block.voltages))
     return replace(block, calderon=calderon(problem, recipe.pixels, rig.setup.calderon_radius).astype(np.float32))
 
 

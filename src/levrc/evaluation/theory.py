@@ -25,8 +25,8 @@ def minimiser_trial(
 
     def minimise(contrast: Array, support: Array, noise: float, alpha: float) -> Array:
         problem = pose(simulate(1 + contrast, setup, noise=noise))
-        fit = gauss_newton(problem, grid.size, support[grid.inside], alpha, settings.iterations, "minimiser")
-        return grid.image(fit.contrast)
+        cells = gauss_newton(problem, grid.size, support[grid.inside], alpha, settings.iterations, "minimiser")
+        return grid.image(cells)
 
     if method == "minimiser/source":
         # A minimiser lies in the range of the adjoint, which is the source condition that the rates assume.

@@ -15,7 +15,7 @@ from levrc.evaluation.phantom_sets import sample
 from levrc.evaluation.scores import CHALLENGE_PIXELS, challenge_score, relative_error, split_errors
 from levrc.evaluation.theory import minimiser_trial
 from levrc.forward.noise import add_noise
-from levrc.inverse.data.diagnosis import misfit
+from levrc.inverse.data.judgement import misfit
 from levrc.inverse.data.problem import Problem, pose
 from levrc.inverse.shapes.refine import Parts
 from levrc.methods import named
@@ -37,24 +37,24 @@ class Trial:
     target: Target | None = field(default=None, repr=False)  # measured data, in place of a set's phantom
 
 
-def _unfitted(problem: Problem, support: Array, sign: Array) -> Estimate:
-    return Estimate(np.zeros(len(support)), support, sign, np.zeros(problem.calibration.space.matrix.shape[1]))
+def _unfitted(support: Array, sign: Array) -> Estimate:
+    return Estimate(np.zeros(len(support)), support, sign)
 
 
 def _zero(problem: Problem, settings: Settings) -> Estimate:
     nothing = np.zeros(problem.calibration.setup.grid(settings.pixels).cell_count)
-    return _unfitted(problem, nothing != 0, nothing)
+    return _unfitted(nothing != 0, nothing)
 
 
 def _support_alone(problem: Problem, settings: Settings) -> Estimate:
     support = named.learned_support(problem, settings)
-    return _unfitted(problem, support, support)
+    return _unfitted(support, support)
 
 
 def _plus_network_alone(problem: Problem, settings: Settings) -> Estimate:
     images = named.network_output("levr-c-plus", problem, settings)
     _, resistive, conductive = (named.on_output_grid(problem, settings, image) > 0.5 for image in images)
-    return _unfitted(problem, resistive | conductive, 1.0 * conductive - resistive)
+    return _unfitted(resistive | conductive, 1.0 * conductive - resistive)
 
 
 def _plus_network_with_gauss_newton(problem: Problem, settings: Settings) -> Estimate:
@@ -95,7 +95,7 @@ def run_trial(sets: dict[str, Dataset], trial: Trial) -> Outcome:
     else:
         estimate = VARIANTS[trial.method](problem, trial.settings)
     outcome = {"seconds": time.thread_time() - started, "model": estimate.model}
-    outcome["misfit"] = misfit(problem, estimate.response_change)[0]
+    outcome["misfit"] = misfit(problem, estimate.contrast, estimate.background, grid).share
     contrast, support = grid.image(estimate.contrast), grid.image(estimate.support)
 
     if trial.level is not None:

@@ -57,6 +57,8 @@ def weights_for(method: str, setup: Setup, source: str | Path | None) -> Weights
 
 def covers(card: Card, setup: Setup) -> bool:
     ours = setup.electrodes
+    if card.dataset["rig"] == "any":
+        return True
     if card.dataset["rig"] == "any-disc":
         pitches = np.diff(np.sort(ours.centres), append=min(ours.centres) + 2 * np.pi)
         return isinstance(ours.outline, Disc) and len(ours) in _DISC_ELECTRODES and pitches.max() < 1.5 * pitches.min()

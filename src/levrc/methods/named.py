@@ -6,7 +6,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from levrc.arrays import Array
-from levrc.forward.model import forward_model
 from levrc.geometry.symmetry import restore, symmetries, transform
 from levrc.inverse.data.problem import Problem
 from levrc.inverse.labels import sign_by_peak, sign_on_support
@@ -19,7 +18,7 @@ from levrc.methods.inputs import network_inputs
 from levrc.methods.settings import Settings
 
 _LOWEST_CONTRAST = -0.99  # where a direct method's image is cut off, to keep the conductivity positive
-_CHECK_PIXELS = 80
+_CALDERON_PIXELS = 80
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,14 +28,13 @@ class Estimate:
     contrast: Array
     support: Array
     sign: Array  # -1 resistive, 1 conductive
-    response_change: Array  # what this contrast predicts
     model: str = "pixels"
     background: float = 1.0  # relative to the reference's
 
 
 def calderon_method(problem: Problem, settings: Settings) -> Estimate:
     radius = problem.calibration.setup.calderon_radius
-    return _direct(problem, settings, calderon(problem, _CHECK_PIXELS, radius))
+    return _direct(problem, settings, calderon(problem, _CALDERON_PIXELS, radius))
 
 
 def deep_calderon(problem: Problem, settings: Settings) -> Estimate:
@@ -44,9 +42,9 @@ def deep_calderon(problem: Problem, settings: Settings) -> Estimate:
 
 
 def tikhonov(problem: Problem, settings: Settings) -> Estimate:
-    fit = gauss_newton(problem, settings.pixels, True, settings.alpha, settings.iterations, settings.update)
-    sign = sign_by_peak(fit.contrast, problem.calibration.setup.grid(settings.pixels))
-    return Estimate(fit.contrast, sign != 0, sign, fit.response_change)
+    contrast = gauss_newton(problem, settings.pixels, True, settings.alpha, settings.iterations, settings.update)
+    sign = sign_by_peak(contrast, problem.calibration.setup.grid(settings.pixels))
+    return Estimate(contrast, sign != 0, sign)
 
 
 def levr_c(problem: Problem, settings: Settings) -> Estimate:
@@ -56,7 +54,7 @@ def levr_c(problem: Problem, settings: Settings) -> Estimate:
 def levr_c_plus(problem: Problem, settings: Settings, parts: Parts = Parts()) -> Estimate:  # noqa: B008 (frozen)
     probabilities = network_output("levr-c-plus", problem, settings)
     fit = refine(problem, probabilities, problem.calibration.setup.grid(settings.pixels), parts)
-    return Estimate(fit.contrast, fit.sign != 0, fit.sign, fit.response_change, fit.model, fit.background)
+    return Estimate(fit.contrast, fit.sign != 0, fit.sign, fit.model, fit.background)
 
 
 METHODS: dict[str, Callable[[Problem, Settings], Estimate]] = {
@@ -76,9 +74,9 @@ def learned_support(problem: Problem, settings: Settings) -> Array:
 
 
 def on_support(problem: Problem, settings: Settings, support: Array) -> Estimate:
-    fit = gauss_newton(problem, settings.pixels, support, settings.alpha, settings.iterations, settings.update)
-    sign = sign_on_support(fit.contrast, support, problem.calibration.setup.grid(settings.pixels))
-    return Estimate(fit.contrast, support, sign, fit.response_change)
+    contrast = gauss_newton(problem, settings.pixels, support, settings.alpha, settings.iterations, settings.update)
+    sign = sign_on_support(contrast, support, problem.calibration.setup.grid(settings.pixels))
+    return Estimate(contrast, support, sign)
 
 
 def network_output(method: str, problem: Problem, settings: Settings) -> Array:
@@ -88,7 +86,9 @@ def network_output(method: str, problem: Problem, settings: Settings) -> Array:
 
     card = weights.card
     inputs = network_inputs(problem, card, Sharpening(**weights.sharpening) if weights.sharpening else None)
-    turns = symmetries(problem.calibration.setup.grid(card.pixels)) if card.training["model"]["augment"] else [0]
+    # A network that has seen any outline has seen each of them turned and mirrored.
+    kept = range(8) if card.dataset["rig"] == "any" else symmetries(problem.calibration.setup.grid(card.pixels))
+    turns = kept if card.training["model"]["augment"] else [0]
     views = np.stack([transform(inputs, turn) for turn in turns])
     outputs = predict(weights, views.reshape(-1, *views.shape[-3:]))
     outputs = outputs.reshape(*views.shape[:-3], *outputs.shape[1:])
@@ -96,13 +96,9 @@ def network_output(method: str, problem: Problem, settings: Settings) -> Array:
 
 
 def _direct(problem: Problem, settings: Settings, image: Array) -> Estimate:
-    calibration, grid = problem.calibration, problem.calibration.setup.grid(len(image))
-    forward = forward_model(calibration.electrodes, grid.size)
-    conductivity = 1 + np.maximum(image[grid.inside], _LOWEST_CONTRAST)
-    change = forward.response(conductivity, calibration.contact) - forward.response(1.0, calibration.contact)
     contrast = np.maximum(on_output_grid(problem, settings, image), _LOWEST_CONTRAST)
-    sign = sign_by_peak(contrast, calibration.setup.grid(settings.pixels))
-    return Estimate(contrast, sign != 0, sign, change)
+    sign = sign_by_peak(contrast, problem.calibration.setup.grid(settings.pixels))
+    return Estimate(contrast, sign != 0, sign)
 
 
 def on_output_grid(problem: Problem, settings: Settings, image: Array) -> Array:

@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -20,7 +20,8 @@ from levrc.versions import check_version
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2  # version 1 has no notes, no relative conductivities and no names of frames
+RELATIVE = "relative"
 _IMAGES = ("conductivity", "contrast", "support", "labels")
 _SCALARS = ("background", "misfit", "noise", "model")
 
@@ -29,7 +30,7 @@ _SCALARS = ("background", "misfit", "noise", "model")
 class Result:
     """Images are N × N with row 0 at the top, over the domain's bounding box."""
 
-    conductivity: Array  # S/m, or S if the set-up has no height; NaN outside the domain
+    conductivity: Array  # in `unit`; NaN outside the domain
     contrast: Array  # conductivity / background − 1
     support: Array
     labels: Array  # 0 background or outside, 1 resistive, 2 conductive
@@ -42,26 +43,41 @@ class Result:
     warnings: tuple[str, ...]
     setup: Setup
     name: str = ""
+    notes: tuple[str, ...] = ()  # what was done about the device's errors; unlike warnings, no cause for doubt
+    relative: bool = False  # the scale is unknown, so the background is 1
+
+    @property
+    def unit(self) -> str:
+        """S/m; S if the set-up has no height; or `relative`."""
+        return RELATIVE if self.relative else self.setup.conductivity_unit
 
     def save(self, path: str | Path) -> None:
         """Write an .npz file."""
-        _save(path, self, {key: getattr(self, key) for key in (*_IMAGES, *_SCALARS)}, list(self.warnings))
+        _save(path, self, {key: getattr(self, key) for key in (*_IMAGES, *_SCALARS)}, _texts(self))
 
     def plot(self, path: str | Path | None = None) -> "Figure":
         """Draw the conductivity and the labels, and write the picture if a path is given."""
         from levrc.plots.reconstruction import picture, save_figure
 
         title = f"{Path(self.name).name or self.setup.name}: {self.method}, misfit {self.misfit:.1%}"
-        figure = picture(self.setup, self.conductivity, self.background, self.labels, title, self.warnings)
+        figure = picture(self.setup, self.conductivity, self.background, self.unit, self.labels, title, self.warnings)
         if path is not None:
             save_figure(figure, path)
         return figure
 
 
+def in_one_unit(results: Sequence[Result]) -> list[Result]:
+    """If one frame's conductivity has no unit, none has."""
+    if not any(result.relative for result in results):
+        return list(results)
+    return [replace(result, conductivity=1 + result.contrast, background=1.0, relative=True) for result in results]
+
+
 def save_stack(results: Sequence[Result], path: str | Path) -> None:
-    """Write the results of many frames to one file, in which every image and number gains a first axis."""
+    """Write the results of many frames to one file, in which every image, number and remark gains a first axis."""
+    results = in_one_unit(results)
     arrays = {key: np.stack([getattr(result, key) for result in results]) for key in (*_IMAGES, *_SCALARS)}
-    _save(path, results[0], arrays, [list(result.warnings) for result in results])
+    _save(path, results[0], arrays, {key: [_texts(result)[key] for result in results] for key in _texts(results[0])})
 
 
 def load_results(path: str | Path) -> list[Result]:
@@ -70,31 +86,37 @@ def load_results(path: str | Path) -> list[Result]:
         stored = read_npz(read_bytes(Path(path)))
         try:
             check_version("result", stored["format_version"], FORMAT_VERSION)
-            settings, setup, warnings = (json.loads(str(stored[key])) for key in ("settings", "setup", "warnings"))
+            frames = {key: stored[key] for key in (*_IMAGES, *_SCALARS)}
+            texts = {key: json.loads(str(stored[key])) for key in ("warnings", "notes", "names") if key in stored}
             if stored["contrast"].ndim == 2:
-                stored, warnings = stored | {key: stored[key][None] for key in (*_IMAGES, *_SCALARS)}, [warnings]
-            shared: dict[str, Any] = {
-                "method": str(stored["method"]),
-                "name": str(stored["source"]),
-                "setup": parse_setup(setup),
-            }
+                frames = {key: array[None] for key, array in frames.items()}
+                texts = {key: [text] for key, text in texts.items()}
+            setup, settings = parse_setup(json.loads(str(stored["setup"]))), json.loads(str(stored["settings"]))
             return [
                 Result(
-                    **{key: stored[key][frame] for key in _IMAGES},
-                    **{key: stored[key][frame].item() for key in _SCALARS},
-                    **shared,
+                    **{key: frames[key][frame] for key in _IMAGES},
+                    **{key: frames[key][frame].item() for key in _SCALARS},
+                    method=str(stored["method"]),
                     settings=settings,
-                    warnings=tuple(own),
+                    warnings=tuple(warnings),
+                    setup=setup,
+                    name=texts["names"][frame] if "names" in texts else str(stored["source"]),
+                    notes=tuple(texts["notes"][frame]) if "notes" in texts else (),
+                    relative=str(stored["unit"]) == RELATIVE,
                 )
-                for frame, own in enumerate(warnings)
+                for frame, warnings in enumerate(texts["warnings"])
             ]
         except KeyError as error:
             raise InputError(f"it has no {error}, so it is no result file. Give one that levrc wrote.") from None
 
 
-def _save(path: str | Path, first: Result, arrays: dict[str, Any], warnings: list[Any]) -> None:
-    texts = {"settings": first.settings, "setup": describe_setup(first.setup), "warnings": warnings}
+def _texts(result: Result) -> dict[str, Any]:
+    return {"warnings": result.warnings, "notes": result.notes, "names": result.name}
+
+
+def _save(path: str | Path, first: Result, arrays: dict[str, Any], texts: dict[str, Any]) -> None:
+    texts = texts | {"settings": first.settings, "setup": describe_setup(first.setup)}
     arrays = arrays | {key: json.dumps(value) for key, value in texts.items()}
-    arrays |= {"method": first.method, "source": first.name, "unit": first.setup.conductivity_unit}
+    arrays |= {"method": first.method, "source": first.name, "unit": first.unit}
     with replacing(path) as scratch, scratch.open("wb") as file:
         np.savez_compressed(file, format_version=FORMAT_VERSION, **arrays)

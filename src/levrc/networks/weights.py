@@ -16,7 +16,7 @@ from levrc.errors import InputError, blaming
 from levrc.files import replacing
 from levrc.versions import check_version
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2  # version 1 has no `input_kind`
 
 
 @dataclass(frozen=True)
@@ -30,6 +30,7 @@ class Card:
     architecture: dict[str, Any]  # the arguments of UNet
     dataset: dict[str, Any]  # its recipe, which holds the set-up
     training: dict[str, Any] = field(default_factory=dict)  # the settings, and the losses and metrics of each epoch
+    input_kind: int = 1  # see methods/inputs.py
 
 
 @dataclass(frozen=True, eq=False)

@@ -23,7 +23,7 @@ RATIO_RANGE = (1.25, 10.0)  # the least keeps noise pale, and the most keeps aga
 _LABELS = {"background": "#f4f4f4", "resistive": "#2166ac", "conductive": "#b2182b"}
 
 
-def draw_conductivity(panel: Axes, setup: Setup, conductivity: Array, background: float) -> AxesImage:
+def draw_conductivity(panel: Axes, setup: Setup, conductivity: Array, background: float, unit: str) -> AxesImage:
     """On a logarithmic scale centred on the background. Of a stack, the first frame on the scale of all."""
     largest = float(np.exp(np.nanmax(abs(np.log(conductivity / background)))))
     ratio = float(np.clip(largest, *RATIO_RANGE))
@@ -34,16 +34,16 @@ def draw_conductivity(panel: Axes, setup: Setup, conductivity: Array, background
     bar = panel.figure.colorbar(image, ax=panel, shrink=0.8, extend="both" if largest > ratio else "neither")
     bar.set_ticks(ticks.tolist(), labels=[f"{tick:.3g}" for tick in ticks], fontsize=8)
     bar.minorticks_off()
-    bar.set_label(f"conductivity ({setup.conductivity_unit})", fontsize=9)
+    bar.set_label(f"conductivity ({unit})", fontsize=9)
     return image
 
 
 def picture(
-    setup: Setup, conductivity: Array, background: float, labels: Array, title: str, warnings: Sequence[str]
+    setup: Setup, conductivity: Array, background: float, unit: str, labels: Array, title: str, warnings: Sequence[str]
 ) -> Figure:
     figure = Figure(figsize=(10, 4.8), layout="constrained", dpi=110)
     left, right = figure.subplots(1, 2)
-    draw_conductivity(left, setup, conductivity, background)
+    draw_conductivity(left, setup, conductivity, background, unit)
     colours = ListedColormap(list(_LABELS.values()))
     shown = np.where(np.isnan(conductivity), np.nan, labels)
     right.imshow(shown, colours, vmin=0, vmax=2, extent=extent(setup), interpolation="nearest")
@@ -63,10 +63,10 @@ def save_figure(figure: Figure, path: str | Path) -> None:
         figure.savefig(scratch, format=kind if kind in figure.canvas.get_supported_filetypes() else "png")
 
 
-def save_animation(setup: Setup, conductivities: Array, background: float, title: str, path: Path) -> None:
+def save_animation(setup: Setup, conductivities: Array, background: float, unit: str, title: str, path: Path) -> None:
     figure = Figure(figsize=(5.6, 4.8), layout="constrained", dpi=90)
     canvas, panel = FigureCanvasAgg(figure), figure.subplots()
-    image = draw_conductivity(panel, setup, conductivities, background)
+    image = draw_conductivity(panel, setup, conductivities, background, unit)
 
     def frames() -> Iterator[Image.Image]:
         for number, conductivity in enumerate(conductivities, start=1):

@@ -7,7 +7,7 @@ from typing import Any
 from levrc.errors import InputError
 from levrc.experiment.config import recipe_of
 from levrc.inverse.pixels.sharpening import SIGNAL_TO_NOISE
-from levrc.methods.inputs import LINEARISED_IMAGES
+from levrc.methods.inputs import LINEARISED_PLANES
 from levrc.networks.weights import Card
 from levrc.revisions import SIMULATION, TRAINING
 
@@ -24,9 +24,10 @@ def card_of(config: dict[str, Any], origin: Card | None) -> Card:
                 "unlike this run. Change model or dataset.pixels, or start without it."
             )
         return replace(origin, dataset=asdict(recipe), threshold=settings["threshold"], training=training)
+    input_kind = 1 if recipe.rig == "exact" else 2  # only a device with errors needs the second
     plus = settings["method"] == "levr-c-plus"
     architecture = {key: settings[key] for key in ("widths", "patch", "kernel")} | {
-        "inputs": LINEARISED_IMAGES + 2 if plus else 1 + bool(settings["sharpen"]) * len(SIGNAL_TO_NOISE),
+        "inputs": LINEARISED_PLANES[input_kind] if plus else 1 + bool(settings["sharpen"]) * len(SIGNAL_TO_NOISE),
         "outputs": 3 if plus else 1,
         "zoom": settings["shrink"],
     }
@@ -40,6 +41,7 @@ def card_of(config: dict[str, Any], origin: Card | None) -> Card:
         architecture=architecture,
         dataset=asdict(recipe),
         training=training,
+        input_kind=input_kind,
     )
 
 

@@ -86,7 +86,7 @@ class InputCache:
 
     def _file(self, suffix: str, key: object, write: Callable[[Path], None]) -> Path:
         card = self.card
-        kind = [card.method, card.pixels, card.shrink, card.calderon_radius]
+        kind = [card.method, card.pixels, card.shrink, card.calderon_radius, card.input_kind]
         name = digest([code_digest(__name__), self.dataset.path.name, kind, key])
         path = self.folder / f"{card.method}-{self.dataset.recipe.family}-{name}{suffix}"
         with lock_of(path):

@@ -1,86 +1,59 @@
-"""Everything that follows from a set-up, a protocol and a reference, and so is shared by many frames.
+"""Everything that follows from a set-up, a protocol, a reference and a device's errors, and so serves many frames."""
 
-This is where physical units end. Past it the background is 1, the domain is 2 wide, and each pattern has a current
-density of amplitude 1: the paper's scaling, in which α has its meaning.
-"""
-
+from dataclasses import replace
 from functools import cached_property, lru_cache
 
 import numpy as np
-from scipy.optimize import minimize_scalar
 
 from levrc.arrays import Array
-from levrc.errors import InputError
-from levrc.forward.model import forward_model
-from levrc.forward.response import pack, voltages
+from levrc.forward.response import pack
 from levrc.geometry.setup import Setup
+from levrc.inverse.data.device_errors import CONTACT_DRIFT, FLOORS, DeviceErrors
+from levrc.inverse.data.empty import EmptyDomain
 from levrc.inverse.data.space import DataSpace
 from levrc.measurement import Measurement
 
-CALIBRATION_PIXELS = 80
-CONTACT_RANGE = (1e-3, 1.0)  # the meshes cannot resolve the current at an electrode's edge for anything smaller
-BACKGROUND_DRIFT = 0.03  # expected change between the reference and the data, from temperature and water level
 TYPICAL_NOISE = 3e-4
+RIM = 0.08  # nearer to the boundary than this, a point's sensitivity is no guide to an object's
+_NOISE_PROBES = 96
 
 
 class Calibration:
-    """Fits the background and the contact impedance to the reference or, failing that, to the data."""
-
-    def __init__(self, measurement: Measurement) -> None:
-        setup, self.valid, self.channels = measurement.setup, measurement.valid, measurement.channels
-        self.setup, self.electrodes = setup, setup.electrodes
-        self.forward = forward_model(self.electrodes, CALIBRATION_PIXELS)
-        pitch = setup.outline.perimeter / len(self.electrodes)
-        gain = pitch / np.where(self.valid.any(axis=0), abs(measurement.currents).max(axis=0), np.inf)
-        self.currents = measurement.currents * gain
-
-        typical = voltages(self.forward.response(1.0, CONTACT_RANGE[0]), self.currents, self.channels)
-        largest = abs(typical * self.valid).max(axis=0)
-        # Weighted like this, the paper's noise of level δ has the standard deviation δ on every value.
-        self.space = DataSpace(self.currents, self.channels, self.valid, 1 / np.maximum(largest, 1e-3 * largest.max()))
-
-        gain = gain * (setup.height or 1)
-        if measurement.reference is None and setup.background:
-            self.background, self.contact, series = setup.background, setup.scaled_contact(setup.background), 0.0
-        else:
-            empty = measurement.voltages if measurement.reference is None else measurement.reference
-            self.background, self.contact, series = self._fit(self.space.reduce(empty * gain))
-        self.voltage_scale = gain * self.background
-        if measurement.reference is None:
-            response = forward_model(self.electrodes, setup.simulation_pixels).response(1.0, self.contact)
-            self.reference = voltages(response + series * self._series, self.currents, self.channels)
-        else:
-            self.reference = np.where(self.valid, measurement.reference * self.voltage_scale, 0)
-
-    @property
-    def ideal(self) -> bool:
-        """Whether the background is as stated and there are no contacts, so that only the inclusions change."""
-        return self.electrodes.model == "gap" and self.background == self.setup.background
-
-    @cached_property
-    def whitening(self) -> Array:
-        """Shrinks the changes in reduced data that a drifting background or contact would make, down to the noise."""
-        if self.ideal:
-            return np.eye(self.space.rank)
-        _, sizes, directions = np.linalg.svd(self.drifts, full_matrices=False)
-        removed = 1 - TYPICAL_NOISE / np.hypot(TYPICAL_NOISE, sizes)
-        return np.eye(self.space.rank) - (directions.T * removed) @ directions
+    def __init__(self, empty: EmptyDomain, errors: DeviceErrors) -> None:
+        self.empty, self.errors = empty, errors
+        self.setup, self.electrodes = empty.setup, empty.setup.electrodes
+        self.background = empty.background / (errors.gains.level if errors.gains else 1)
+        self.contact = empty.contact
+        self.reference = empty.reference / errors.gain
+        self.space = empty.space
+        if errors.gains is not None or errors.floor is not None:
+            self.space = DataSpace(empty.currents, empty.channels, errors.usable(empty), errors.weights(empty))
 
     @cached_property
     def drifts(self) -> Array:
-        """(1 + electrodes) × rank: the reduced data of a usual drift of the background, and of each contact."""
-        background = BACKGROUND_DRIFT * self.space.reduce(self.reference)
-        # A contact's drift is seen as a resistance in series with its electrode.
-        basis = self.forward.basis
-        resistance = (0.2 * self.contact + 5e-4) / np.array(self.electrodes.widths)
-        contacts = resistance[:, None] * pack(basis[:, :, None] * basis[:, None]) @ self.space.matrix.T
-        return np.vstack([background, contacts])
+        """Drifts × rank: the reduced data of each usual drift. The background's come first, and then each contact's."""
+        if not self.errors.drift:
+            return np.zeros((0, self.space.rank))
+        # A drifting device scales the reference. A body of uniform contrast scales the model, which lacks the
+        # reference's noise and faults. If only one were discounted, a fit could trade it for the other, and so explain
+        # those faults by a false background.
+        backgrounds = self.errors.drift * self.space.reduce(np.stack([self.reference, self.empty.model]))
+        resistances = (CONTACT_DRIFT * self.contact + 5e-4) / np.array(self.electrodes.widths)
+        resistances = resistances + CONTACT_DRIFT * max(self.empty.series, 0)
+        return np.vstack([backgrounds, resistances[:, None] * self.contact_effects])
+
+    @property
+    def contact_effects(self) -> Array:
+        """Electrodes × rank. A contact's drift is seen as a resistance in series with its electrode."""
+        basis = self.empty.forward.basis
+        return pack(basis[:, :, None] * basis[:, None]) @ self.space.matrix.T
 
     @cached_property
-    def offset_effects(self) -> tuple[Array, Array]:
-        """Channels × values: how one volt of offset on each channel breaks reciprocity. And the pseudo-inverse."""
-        effects = self.space.unexplained(np.eye(len(self.valid))[:, :, None] * self.voltage_scale)[:, self.valid]
-        return effects, np.linalg.pinv(effects, rtol=1e-3)
+    def whitening(self) -> Array:
+        """Shrinks the changes in reduced data that drifts would make, down to the noise."""
+        _, sizes, directions = np.linalg.svd(self.drifts, full_matrices=False)
+        removed = 1 - TYPICAL_NOISE / np.hypot(TYPICAL_NOISE, sizes)
+        return np.eye(self.space.rank) - (directions.T * removed) @ directions
 
     @cached_property
     def whitened_matrix(self) -> Array:
@@ -88,38 +61,32 @@ class Calibration:
         return self.whitening @ self.space.matrix
 
     @cached_property
+    def offset_effects(self) -> tuple[Array, Array]:
+        """Channels × values: how one volt of offset on each channel breaks reciprocity. And the pseudo-inverse."""
+        offsets = np.eye(len(self.reference))[:, :, None] * self.empty.voltage_scale / self.errors.gain
+        effects = self.space.unexplained(offsets)[:, self.space.valid]
+        return effects, np.linalg.pinv(effects, rtol=1e-3)
+
+    @cached_property
+    def noise_traces(self) -> dict[float | None, Array]:
+        """For each kind of noise, the size of what it leaves unexplained on each value."""
+        draws = np.random.default_rng(0).normal(size=(_NOISE_PROBES, *self.reference.shape))
+        noises = {floor: replace(self.errors, floor=floor).noise(self.empty) for floor in (None, *FLOORS)}
+        left = {floor: self.space.unexplained(noise * draws) for floor, noise in noises.items()}
+        return {floor: abs(each).mean(axis=0)[self.space.valid] for floor, each in left.items()}
+
+    @cached_property
+    def places(self) -> tuple[Array, Array]:
+        """Points all over the domain, and the whitened data of a unit of contrast × area at each."""
+        forward, grid = self.empty.forward, self.setup.grid(self.empty.pixels)
+        cells = np.flatnonzero(grid.depth[grid.inside] > RIM)
+        jacobian = forward.jacobian(forward.solve(1.0, self.contact), cells)
+        return grid.points[grid.inside][cells], jacobian @ self.whitened_matrix.T / grid.cell_area
+
+    @cached_property
     def plain_space(self) -> DataSpace:
         """The paper's misfit, which weighs all values alike."""
-        return DataSpace(self.currents, self.channels, self.valid, np.ones(self.valid.shape[1]))
-
-    @property
-    def _series(self) -> Array:
-        return pack(np.eye(len(self.electrodes) - 1))
-
-    def _fit(self, data: Array) -> tuple[float, float, float]:
-        """The background, the contact impedance, and a resistance in series with every electrode."""
-
-        def model(contact: float) -> Array:
-            return self.space.matrix @ self.forward.response(1.0, contact)
-
-        def angle(log_contact: float) -> float:
-            predicted = model(np.exp(log_contact))
-            return float(-predicted @ data / np.linalg.norm(predicted))
-
-        contact = CONTACT_RANGE[0]
-        if self.electrodes.model == "complete":
-            contact = np.exp(minimize_scalar(angle, bounds=np.log(CONTACT_RANGE), options={"xatol": 0.02}).x)
-        # Driven electrodes are where a 2D model is most wrong. The free series term keeps that out of the background.
-        columns = np.stack([model(contact), self.space.matrix @ self._series], axis=1)
-        resistivity, series = np.linalg.lstsq(columns, data, rcond=1e-4)[0]
-        if not resistivity > 0 or np.linalg.norm(columns @ [resistivity, series] - data) > 0.6 * np.linalg.norm(data):
-            raise InputError(
-                f"the voltages are unlike those of set-up '{self.setup.name}' filled with a uniform conductor. "
-                "Check the set-up, the order of the channels, and the signs of currents and voltages."
-            )
-        stated = self.setup.background
-        background = stated if stated and abs(stated * resistivity - 1) < 0.02 else 1 / resistivity
-        return float(background), float(contact), float(series / resistivity)
+        return DataSpace(self.empty.currents, self.empty.channels, self.space.valid, np.ones(1))
 
 
 class _Shared:
@@ -141,9 +108,18 @@ class _Shared:
 
 
 @lru_cache(maxsize=2)
-def _calibrate(shared: _Shared) -> Calibration:
-    return Calibration(shared.measurement)
+def _calibrate(shared: _Shared, compare: str) -> Calibration:
+    empty = EmptyDomain(shared.measurement)
+    return Calibration(empty, DeviceErrors.of(empty, compare))
 
 
-def calibrate(measurement: Measurement) -> Calibration:
-    return _calibrate(_Shared(measurement))
+def calibrate(measurement: Measurement, compare: str = "auto") -> Calibration:
+    """Under the paper's kind of noise."""
+    return _calibrate(_Shared(measurement), compare)
+
+
+@lru_cache(maxsize=4)
+def with_floor(calibration: Calibration, floor: float | None) -> Calibration:
+    if floor == calibration.errors.floor:
+        return calibration
+    return Calibration(calibration.empty, replace(calibration.errors, floor=floor))

@@ -1,14 +1,13 @@
-"""How far to trust a measurement, and a result."""
+"""How far to trust a measurement."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
 from levrc.arrays import Array
-from levrc.inverse.data.calibration import Calibration
+from levrc.inverse.data.empty import EmptyDomain
 from levrc.inverse.data.problem import MIN_REDUNDANCY, Problem
 from levrc.inverse.data.space import DataSpace
-from levrc.measurement import Measurement, remove_ground
 
 # The inconsistency, relative to each pattern's largest voltage, that makes an electrode suspect. The bar is higher for
 # the reference, since ordinary errors of gain show in it and cancel in the change.
@@ -27,20 +26,27 @@ class Diagnosis:
     suspects: tuple[int, ...]
 
 
-def diagnose(measurement: Measurement, problem: Problem) -> Diagnosis:
-    calibration, space = problem.calibration, problem.calibration.space
-    raw = np.where(space.valid, measurement.voltages * calibration.voltage_scale, 0)
-    size = np.linalg.norm(remove_ground(raw, space.channels, space.valid) * space.weights)
+def diagnose(problem: Problem) -> Diagnosis:
+    calibration, empty = problem.calibration, problem.calibration.empty
+    space, gains = empty.space, calibration.errors.gains
+    raw = np.where(space.valid, problem.voltages / problem.scale, 0)
+    size = np.linalg.norm(space.weigh(raw))
     reciprocity = float(np.linalg.norm(space.unexplained(raw)) / size) if space.redundancy >= MIN_REDUNDANCY else None
     sensing = (space.channels != 0)[:, :, None] & space.valid
-    driving = (calibration.currents != 0)[:, None] & space.valid
+    driving = (empty.currents != 0)[:, None] & space.valid
     unused = np.flatnonzero(~(sensing | driving).any(axis=(1, 2))) + 1
     # Under patterns that drive all electrodes at once, only the channels can tell electrodes apart.
     roles = np.array([sensing, driving & (driving.any(axis=1).sum(axis=0) <= 2)])
-    suspects = {*_suspects(calibration, raw - calibration.reference, roles, SUSPECT_CHANGE)}
-    if measurement.reference is not None:
-        suspects |= {*_suspects(calibration, calibration.reference, roles, SUSPECT_REFERENCE)}
-    current_rank = int(np.linalg.matrix_rank(calibration.currents, rtol=1e-6))
+    if gains and (gains.free or not empty.fits):  # they break the reference's reciprocity themselves
+        change = (raw - empty.reference) / gains.values
+        suspects = _suspects(empty, calibration.space.valid, change, roles, SUSPECT_CHANGE)
+    else:
+        judged = calibration.space.valid | (space.valid & ~empty.driven)  # a dead electrode's values too, but no junk
+        suspects = _suspects(empty, judged, raw - empty.reference, roles, SUSPECT_CHANGE)
+        if empty.measured:
+            bar = SUSPECT_REFERENCE + (gains.spread if gains else 0)
+            suspects += _suspects(empty, judged, empty.reference, roles, bar)
+    current_rank = int(np.linalg.matrix_rank(empty.currents, rtol=1e-6))
     return Diagnosis(
         int(space.valid.sum()),
         space.rank,
@@ -49,13 +55,15 @@ def diagnose(measurement: Measurement, problem: Problem) -> Diagnosis:
         reciprocity,
         float(problem.noise),
         tuple(unused.tolist()),
-        tuple(sorted(suspects)),
+        tuple(sorted(set(suspects))),
     )
 
 
-def _suspects(calibration: Calibration, values: Array, roles: Array, threshold: float) -> list[int]:
+def _suspects(empty: EmptyDomain, valid: Array, values: Array, roles: Array, threshold: float) -> list[int]:
     """Electrodes whose values break reciprocity far more than the others' do, as a dead or loose one's do."""
-    space, found = calibration.space, list[int]()
+    space, found = empty.space, list[int]()
+    if not np.array_equal(valid, space.valid):
+        space = DataSpace(empty.currents, space.channels, valid, space.weights)
     while space.redundancy >= MIN_REDUNDANCY and len(found) <= len(roles[0]) // 8:
         squares, roles = space.unexplained(values) ** 2, roles & space.valid
         # A bad value spoils its reciprocal too, which the same electrode drove. Both roles together single it out.
@@ -67,13 +75,5 @@ def _suspects(calibration: Calibration, values: Array, roles: Array, threshold: 
         if not (left := space.valid & ~roles[:, worst].any(axis=0)).any():
             break
         # Its errors spread to its neighbours, so the others are judged without it.
-        space = DataSpace(calibration.currents, space.channels, left, space.weights)
+        space = DataSpace(empty.currents, space.channels, left, space.weights)
     return found
-
-
-def misfit(problem: Problem, response_change: Array) -> tuple[float, bool]:
-    """The share of the measured change that a result leaves unexplained, and whether noise could account for it."""
-    data = problem.whitened
-    left = float(np.linalg.norm(data - problem.calibration.whitened_matrix @ response_change))
-    noise = float(problem.noise * np.sqrt(len(data)))
-    return left / max(float(np.linalg.norm(data)), noise), left < 3 * noise

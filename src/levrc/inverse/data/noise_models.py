@@ -6,7 +6,6 @@ import numpy as np
 from scipy.linalg import cholesky, solve_triangular
 
 from levrc.arrays import Array
-from levrc.inverse.data.calibration import BACKGROUND_DRIFT
 from levrc.inverse.data.problem import Problem
 
 MOST_DISTRUST = 5.0  # beyond this the fit would only repeat the network's outlines
@@ -49,7 +48,7 @@ def reweighted(problem: Problem, response_change: Array) -> Weighted:
     whitener = cholesky(covariance + drifts.T @ drifts, lower=True)
 
     # A background that has drifted scales the inclusions' signal too.
-    matrix = solve_triangular(whitener, space.matrix / drifted_background(amounts), lower=True)
+    matrix = solve_triangular(whitener, space.matrix / drifted_background(problem, amounts), lower=True)
     data = solve_triangular(whitener, covariance @ (weighted @ values), lower=True)
     # What exceeds the noise is the model's own error. It does not average out, so the noise is taken that much larger.
     excess = np.sqrt(squares.mean()) / noise
@@ -64,9 +63,9 @@ def drift_amounts(problem: Problem, response_change: Array) -> Array:
     return np.linalg.solve(gram, drifts @ residual)
 
 
-def drifted_background(amounts: Array) -> float:
+def drifted_background(problem: Problem, amounts: Array) -> float:
     """The background's conductivity, relative to the reference's."""
-    return float(1 / (1 + BACKGROUND_DRIFT * amounts[0]))
+    return float(1 / max(1 + problem.calibration.errors.drift * amounts[:2].sum(), 0.1))
 
 
 def _split_off_profile(residual: Array, valid: Array) -> tuple[Array, Array]:

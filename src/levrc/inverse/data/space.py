@@ -53,4 +53,4 @@ class DataSpace:
 
     def weigh(self, values: Array) -> Array:
         """The valid values in a row, weighted and without their ground."""
-        return (remove_ground(values, self.channels, self.valid) * self.weights)[..., self.valid]
+        return remove_ground(values, self.channels, self.valid, self.weights)[..., self.valid]

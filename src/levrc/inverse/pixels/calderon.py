@@ -10,7 +10,7 @@ import numpy as np
 from levrc.arrays import Array
 from levrc.forward.response import current_basis, pack, unpack, upper_triangle
 from levrc.geometry.setup import Electrodes
-from levrc.inverse.data.calibration import CONTACT_RANGE
+from levrc.inverse.data.empty import CONTACT_RANGE
 from levrc.inverse.data.problem import Problem
 from levrc.inverse.pixels.linearised import linearise
 
@@ -21,11 +21,11 @@ COMPLETION_PIXELS = 64
 def calderon(problem: Problem, pixels: int, radius: float) -> Array:
     """The contrast, as ... × pixels × pixels with zero outside the domain."""
     calibration, space = problem.calibration, problem.calibration.space
-    if calibration.ideal and space.complete:
+    if space.complete and not len(calibration.drifts):
         empty, change = (space.reduce(values) @ space.inverse.T for values in (calibration.reference, problem.change))
     else:
         # The formula needs the whole map between voltages and currents, free of drift and of the contacts.
-        empty = calibration.forward.response(1.0, CONTACT_RANGE[0])
+        empty = calibration.empty.forward.response(1.0, CONTACT_RANGE[0])
         change = linearise(calibration, COMPLETION_PIXELS).response_change(problem)
     before = unpack(empty)
     admittance_change = -np.linalg.solve(before + unpack(change), unpack(change) @ np.linalg.inv(before))

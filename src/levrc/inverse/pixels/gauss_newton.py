@@ -4,14 +4,14 @@ Tikhonov is the same with a full support. The penalty is diagonal, so with B = J
 data's size.
 """
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from levrc.arrays import Array
 from levrc.errors import InputError
 from levrc.forward.model import Solution, forward_model
 from levrc.forward.response import pack
+from levrc.inverse.data.calibration import Calibration
+from levrc.inverse.data.device_errors import DeviceErrors
 from levrc.inverse.data.problem import Problem
 from levrc.inverse.pixels.stepper import Stepper
 
@@ -21,14 +21,7 @@ LARGEST_DROP = 0.25  # no step takes a cell below this share of its conductivity
 DAMPED_BELOW = 0.4
 MIN_CONDUCTIVITY = 1e-4
 SIGNIFICANT = 1.5  # a change of less than this many times the noise is no signal
-MODEL_ERROR = 0.07  # of the measured change: what a 2D model gets wrong about a real tank
 TOLERATED_ERROR = 3.5e-4  # on each scaled value, before the default α starts to amplify it
-
-
-@dataclass(frozen=True, eq=False)
-class Fit:
-    contrast: Array  # for each cell
-    response_change: Array  # what the model predicts for it
 
 
 def gauss_newton(
@@ -39,8 +32,11 @@ def gauss_newton(
     iterations: int,
     update: str = "published",
     mixed_precision: bool = True,
-) -> Fit:
-    """`published` is the paper's update. It leaves out the penalty's gradient, so only stopping regularises it."""
+) -> Array:
+    """Each cell's contrast.
+
+    `published` is the paper's update. It leaves out the penalty's gradient, so only stopping regularises it.
+    """
     calibration, grid = problem.calibration, problem.calibration.setup.grid(pixels)
     matrix, data = paper_misfit(problem)
     if grid.cell_count * matrix.shape[1] > MAX_JACOBIAN_ENTRIES:
@@ -59,10 +55,10 @@ def gauss_newton(
     def objective(contrast: Array, solution: Solution) -> float:
         return float(np.sum(residual(solution) ** 2) + pull * np.sum((contrast / spread) ** 2))
 
-    stepper = Stepper(matrix, orthogonal=calibration.ideal and calibration.plain_space.complete)
+    stepper = Stepper(matrix)
     jacobian = np.empty((grid.cell_count, len(empty)), np.float32 if mixed_precision else np.float64)
     # Only stopping regularises the published update, so in a tank it stops where the model's own error begins.
-    enough = 0 if calibration.ideal or pull else MODEL_ERROR * np.linalg.norm(data)
+    enough = (1 - pull) * calibration.errors.model_error * np.linalg.norm(data)
     for _ in range(iterations):
         if np.linalg.norm(residual(solution)) < enough:
             break
@@ -84,7 +80,7 @@ def gauss_newton(
                 break
         else:
             break
-    return Fit(contrast, solution.response - empty)
+    return contrast
 
 
 def paper_misfit(problem: Problem) -> tuple[Array, Array]:
@@ -92,16 +88,21 @@ def paper_misfit(problem: Problem) -> tuple[Array, Array]:
 
     The yardstick is a small inclusion at the centre, which changes the response to the two slowest patterns alone.
     """
-    calibration, count = problem.calibration, len(problem.calibration.electrodes)
-    if calibration.ideal:
+    calibration = problem.calibration
+    if calibration.errors == DeviceErrors():
         matrix, data = calibration.plain_space.matrix, calibration.plain_space.reduce(problem.change)
-    else:
-        matrix, data = calibration.whitened_matrix, problem.whitened
-    seen_by_paper = calibration.setup.outline.perimeter / np.sqrt(count)
-    gain = seen_by_paper / np.linalg.norm(matrix @ pack(np.diag(np.arange(count - 1) < 2)))
-    if not calibration.ideal:
-        # α was chosen for the paper's clean data. A tank's are fitted only as far as its errors allow.
-        size = np.sqrt(np.mean(data**2))
-        signal_share = 1 - (SIGNIFICANT * problem.noise / max(size, SIGNIFICANT * problem.noise)) ** 2
-        gain = min(gain, TOLERATED_ERROR / np.hypot(problem.noise, MODEL_ERROR * size)) * signal_share
+        gain = _gain_to_paper(calibration, matrix)
+        return gain * matrix, gain * data
+    # α was chosen for the paper's clean data. A device's are fitted only as far as its errors allow.
+    matrix, data = calibration.whitened_matrix, problem.whitened
+    size = np.sqrt(np.mean(data**2))
+    signal_share = 1 - (SIGNIFICANT * problem.noise / max(size, SIGNIFICANT * problem.noise)) ** 2
+    error = np.hypot(problem.noise, calibration.errors.model_error * size)
+    gain = min(_gain_to_paper(calibration, matrix), TOLERATED_ERROR / error) * signal_share
     return gain * matrix, gain * data
+
+
+def _gain_to_paper(calibration: Calibration, matrix: Array) -> float:
+    count = len(calibration.electrodes)
+    seen_by_paper = calibration.setup.outline.perimeter / np.sqrt(count)
+    return float(seen_by_paper / np.linalg.norm(matrix @ pack(np.diag(np.arange(count - 1) < 2))))

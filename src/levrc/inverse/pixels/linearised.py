@@ -42,6 +42,11 @@ class Linearisation:
         """... × cells: how many independent numbers for each unit of area the data give about that place."""
         return self._filter(problem.noise).astype(np.float32) @ self._patterns**2 / self.grid.cell_area
 
+    def significance(self, problem: Problem) -> Array:
+        """... × cells: in standard deviations, how far the data point to a small inclusion at that place alone."""
+        along = (problem.whitened @ self._directions / problem.noise[..., None]).astype(np.float32)
+        return along @ self._patterns / np.maximum(np.linalg.norm(self._patterns, axis=0), 1e-30)
+
     @cached_property
     def _responses(self) -> Array:
         return (self._patterns * self._spread) @ self._jacobian

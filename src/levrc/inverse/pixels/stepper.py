@@ -11,11 +11,11 @@ TOLERANCE = 1e-5
 
 
 class Stepper:
-    """`orthogonal` says that `matrix` is square with orthogonal rows, which spares two matrix products in each step."""
+    """A square `matrix` with orthogonal rows, as the paper's is, spares two matrix products in each step."""
 
-    def __init__(self, matrix: Array, orthogonal: bool) -> None:
+    def __init__(self, matrix: Array) -> None:
         self._matrix = matrix
-        self._inverse = matrix.T / np.sum(matrix**2, axis=1) if orthogonal else None
+        self._inverse = _inverse_if_orthogonal(matrix)
         self._identity = np.eye(len(matrix)) if self._inverse is None else self._inverse @ self._inverse.T
 
     def step(self, jacobian: Array, residual: Array, offset: Array) -> Array | None:
@@ -47,3 +47,11 @@ class Stepper:
         if inverse is None:
             return lambda vector: cho_solve(factor, vector, check_finite=False)
         return lambda vector: cho_solve(factor, inverse @ vector, check_finite=False) @ inverse
+
+
+def _inverse_if_orthogonal(matrix: Array) -> Array | None:
+    squares = np.sum(matrix**2, axis=1)
+    if len(matrix) != len(matrix.T) or not squares.all():
+        return None
+    inverse, probe = matrix.T / squares, np.cos(np.arange(len(matrix)))
+    return inverse if np.allclose(inverse @ (matrix @ probe), probe, rtol=0, atol=1e-8) else None

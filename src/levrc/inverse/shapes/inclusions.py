@@ -13,6 +13,7 @@ from levrc.inverse.shapes.seeds import MAX_SEEDS, SMALLEST_RADIUS, candidates, o
 
 STEPS = 18
 SIGNIFICANT = 25  # squared standard deviations that a new inclusion must explain
+GHOST = 6  # times the usual error of the model: the most that a deep or misshapen tank makes of it
 STRONG = 0.3  # the least |μ| of a candidate that is kept
 CANDIDATE_GAIN = 0.1  # and the least share of the squared residual that it removes
 
@@ -57,17 +58,27 @@ def fit_inclusions(fitter: Fitter, seeds: list[Seed], start: Array | None = None
     return fit_inclusions(fitter, [seeds[index] for index in np.flatnonzero(present)], curves[present].ravel())
 
 
-def add_overlooked(fitter: Fitter, sharp: Inclusions) -> Inclusions:
-    """Search the residual for inclusions. This needs an exact model, since a wrong one leaves ghosts there."""
+def add_overlooked(fitter: Fitter, sharp: Inclusions, model_error: float) -> Inclusions:
+    """Search the residual for inclusions.
+
+    A wrong model leaves ghosts there. So one must explain more than the model's error could, or else most of what
+    is beyond the noise.
+    """
+    weighted = fitter.weighted
+    largest_ghost = (GHOST * model_error) ** 2 * np.sum(weighted.data**2)
+
+    def ghost_bar(squares_left: float) -> float:
+        return min(largest_ghost, 2 * (squares_left - len(weighted.data) * weighted.noise**2))
+
     for _ in range(min(2, MAX_SEEDS - len(sharp.seeds))):
         parameters, conductivity = sharp.curves.ravel(), np.ones(fitter.grid.cell_count)
         if sharp.seeds:
             conductivity = Curves(sharp.seeds).conductivity(parameters, fitter.grid)
         seed, gain = overlooked(fitter, conductivity, sharp.residual, sharp.posterior)
-        if gain < SIGNIFICANT * sharp.noise**2:
+        if gain < max(SIGNIFICANT * sharp.noise**2, ghost_bar(sharp.squares - gain) / 2):
             break
         larger = fit_inclusions(fitter, [*sharp.seeds, seed], np.append(parameters, seed.parameters))
-        if larger.evidence < sharp.evidence + 5:
+        if larger.evidence < sharp.evidence + 5 or sharp.squares - larger.squares < ghost_bar(larger.squares):
             break
         sharp = larger
     return sharp

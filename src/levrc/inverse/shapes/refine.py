@@ -37,34 +37,36 @@ class Parts:
 class Refined:
     contrast: Array  # for each cell of the output grid
     sign: Array  # -1, 0 or 1
-    response_change: Array
     model: str
-    background: float = 1.0  # relative to the reference's
+    background: float  # relative to the reference's
 
 
 def refine(problem: Problem, probabilities: Array, output: Grid, parts: Parts) -> Refined:
-    pixels = probabilities.shape[-1]
-    calibration = problem.calibration
+    pixels, model_error = probabilities.shape[-1], problem.calibration.errors.model_error
     fine_pixels = FINE_FACTOR * pixels if parts.fine_mesh else pixels
-    fitter = Fitter(calibration, evenly_weighted(problem), pixels, fine_pixels)
+    fitter = Fitter(problem.calibration, evenly_weighted(problem), pixels, fine_pixels)
     sharp = fit_inclusions(fitter, seeds_from(probabilities, fitter.grid))
     if parts.repair:
-        sharp = add_overlooked(fitter, sharp) if calibration.ideal else try_candidates(fitter, sharp, probabilities)
+        sharp = add_overlooked(fitter, try_candidates(fitter, sharp, probabilities), model_error)
     if parts.fallback:
-        model = SmoothField(1 - probabilities[0], fitter.grid)
-        smooth_instead = _smooth_instead if calibration.ideal else _smooth_instead_in_tank
+        model = SmoothField(1 - probabilities[0], fitter.grid, levelled=problem.calibration.errors.drift > 0)
+        smooth_instead = _smooth_instead_in_tank if model_error else _smooth_instead
         if fit := smooth_instead(fitter, sharp, model):
             contrast = model.conductivity(fit.parameters, output) - 1
-            return Refined(contrast, sign_by_peak(contrast, output), fit.response_change, "smooth")
-    if parts.reweigh and sharp.posterior is not None and not calibration.ideal:
+            return Refined(
+                contrast, sign_by_peak(contrast, output), "smooth", _background(problem, fit.response_change)
+            )
+    if parts.reweigh and sharp.posterior is not None and model_error:
         weighted = reweighted(problem, sharp.posterior.response_change)
         sharp = fit_inclusions(fitter.reweighted(weighted), sharp.seeds, sharp.posterior.parameters)
     if sharp.posterior is None:
         nothing = np.zeros(output.cell_count)
-        return Refined(nothing, nothing, np.zeros(fitter.weighted.matrix.shape[1]), "empty")
-    change = sharp.posterior.response_change
-    background = 1.0 if calibration.ideal else drifted_background(drift_amounts(problem, change))
-    return Refined(*draw(sharp.posterior, output), change, "sharp", background)
+        return Refined(nothing, nothing, "empty", _background(problem, np.zeros(fitter.weighted.matrix.shape[1])))
+    return Refined(*draw(sharp.posterior, output), "sharp", _background(problem, sharp.posterior.response_change))
+
+
+def _background(problem: Problem, response_change: Array) -> float:
+    return drifted_background(problem, drift_amounts(problem, response_change))
 
 
 def _smooth_instead(fitter: Fitter, sharp: Inclusions, model: SmoothField) -> Posterior | None:
@@ -83,7 +85,8 @@ def _smooth_instead_in_tank(fitter: Fitter, sharp: Inclusions, model: SmoothFiel
     if fits and softened_squares(fitter, sharp) > TANK_BETTER * sharp.squares:
         return None
     fit = _fit_smooth(fitter, model)
-    return fit if np.sum(fit.residual**2) < TANK_BETTER**2 * sharp.squares else None
+    far_better = np.sum(fit.residual**2) < TANK_BETTER**2 * sharp.squares
+    return fit if far_better and fit.evidence > sharp.evidence else None
 
 
 def _fit_smooth(fitter: Fitter, model: SmoothField) -> Posterior:

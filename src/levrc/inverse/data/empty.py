@@ -1,0 +1,161 @@
+"""The empty domain, as the model has it and as it was measured.
+
+This is where physical units end. Past it the background is 1, the domain is 2 wide, and each pattern has a current
+density of amplitude 1: the paper's scaling, in which α has its meaning.
+"""
+
+from functools import cached_property
+
+import numpy as np
+from scipy.optimize import minimize_scalar
+
+from levrc.arrays import Array
+from levrc.errors import InputError
+from levrc.forward.model import forward_model
+from levrc.forward.response import pack, voltages
+from levrc.inverse.data.space import DataSpace
+from levrc.measurement import Measurement, remove_ground
+
+CONTACT_RANGE = (1e-3, 1.0)  # the meshes cannot resolve the current at an electrode's edge for anything smaller
+UNLIKE = 0.6  # of the voltages: what the fit of a uniform conductor leaves when it has failed
+PEDESTAL_LEFT = 0.08  # of the reference: the most that a bias may leave, and the least that it must mend
+# The factor by which it must mend the fit. A deep tank mimics a bias towards zero, so that kind must do far more.
+PEDESTAL_GAIN, PEDESTAL_GAIN_TOWARDS_ZERO = 3.5, 10
+STRAY_SIGNS = 0.01  # of the voltages' energy, that errors can reverse among the small values
+
+
+class UnlikeSetup(InputError):
+    """The voltages are not those of their set-up, and there is no reference to take ratios to."""
+
+
+class EmptyDomain:
+    """Fits the background and the contact impedance to the reference or, failing that, to the data."""
+
+    pixels = 80
+
+    def __init__(self, measurement: Measurement) -> None:
+        setup, self.valid, self.channels = measurement.setup, measurement.valid, measurement.channels
+        self.setup, self.measured = setup, measurement.reference is not None
+        self.driven = measurement.driven
+        self.forward = forward_model(setup.electrodes, self.pixels)
+        pitch = setup.outline.perimeter / len(setup.electrodes)
+        per_current = pitch / np.where(self.valid.any(axis=0), abs(measurement.currents).max(axis=0), np.inf)
+        self.currents = measurement.currents * per_current
+
+        self.typical = self.voltages(self.forward.response(1.0, CONTACT_RANGE[0]))
+        largest = abs(self.typical * self.valid).max(axis=0)
+        self.largest = np.maximum(largest, 1e-3 * largest.max())  # of each pattern
+        # Weighted like this, the paper's noise of level δ has the standard deviation δ on every value.
+        self.space = DataSpace(self.currents, self.channels, self.valid, 1 / self.largest)
+
+        self.fits = True  # whether a uniform conductor explains the voltages as they are
+        self.polarity = 1.0  # −1 if most signs are the opposite of the set-up's
+        self.series = 0.0  # a resistance in series with every electrode
+        self.pedestal: Array | float = 0.0  # in volts, under every value
+        per_current = per_current * (setup.height or 1)
+        if not self.measured and setup.background:
+            self.background, self.contact = setup.background, setup.scaled_contact(setup.background)
+        else:
+            empty = measurement.voltages if measurement.reference is None else measurement.reference
+            self.pedestal = self._pedestal(empty, per_current)
+            self._fit(self._in_model_signs(np.where(self.valid, (empty - self.pedestal) * per_current, 0)))
+        self.voltage_scale = per_current * self.background * self.polarity
+        if measurement.reference is None:
+            response = forward_model(setup.electrodes, setup.simulation_pixels).response(1.0, self.contact)
+            self.reference = self.voltages(response + self.series * self._unit_series)
+        else:
+            self.reference = np.where(self.valid, self.scaled(measurement.reference), 0)
+
+    def scaled(self, volts: Array) -> Array:
+        return (volts - self.pedestal) * self.voltage_scale
+
+    def voltages(self, response: Array) -> Array:
+        return voltages(response, self.currents, self.channels)
+
+    @property
+    def as_stated(self) -> bool:
+        """Whether there are no contacts and the background is the set-up's, so that neither can have drifted."""
+        return self.setup.electrodes.model == "gap" and self.background == self.setup.background
+
+    @cached_property
+    def response(self) -> Array:
+        """The model's, without the series resistance."""
+        return self.forward.response(1.0, self.contact)
+
+    @cached_property
+    def model(self) -> Array:
+        """The voltages that the reference would have on a faultless device."""
+        return self.voltages(self.response + self.series * self._unit_series)
+
+    @property
+    def _unit_series(self) -> Array:
+        return pack(np.eye(len(self.setup.electrodes) - 1))
+
+    def _pedestal(self, volts: Array, per_current: Array) -> Array | float:
+        """A converter's or a rectifier's bias, if that alone is what the reference has beside the model.
+
+        Differences cancel it. Left in, it would pass for gains, and ratios would not.
+        """
+        telling = self.valid & ~self.driven
+        if not telling.any() or abs(self.channels.sum(axis=0)).max() > 1e-6:  # a floating ground takes it out
+            return 0.0
+        model = (self.typical / np.where(per_current == 0, 1, per_current))[telling]
+        weights = 1 / np.hypot(model, np.median(abs(model)))
+        data = weights * volts[telling]
+
+        def fit(*columns: Array) -> tuple[float, Array]:
+            matrix = (weights * np.array(columns)).T
+            amounts = np.linalg.lstsq(matrix, data)[0]
+            size = max(np.linalg.norm(amounts[0] * matrix[:, 0]), 1e-300)
+            return float(np.linalg.norm(data - matrix @ amounts) / size), amounts
+
+        plain, _ = fit(model)
+        for shape in (np.ones(volts.shape), np.sign(self.typical)):
+            left, (slope, bias) = fit(model, shape[telling])
+            towards_zero = (slope * model * bias * shape[telling] < 0).all()
+            if (
+                PEDESTAL_GAIN_TOWARDS_ZERO if towards_zero else PEDESTAL_GAIN
+            ) * left < plain and left < PEDESTAL_LEFT < plain:
+                return bias * shape
+        return 0.0
+
+    def _in_model_signs(self, values: Array) -> Array:
+        typical, grounded = (remove_ground(each, self.channels, self.valid) for each in (self.typical, values))
+        signs = np.where(typical * grounded < 0, -1.0, 1.0)
+        energy = (typical / self.largest) ** 2
+        reversed_share = energy[signs < 0].sum() / energy.sum()
+        self.polarity = -1.0 if reversed_share > 0.5 else 1.0
+        if self.measured and STRAY_SIGNS < reversed_share < 1 - STRAY_SIGNS:
+            self.fits = False
+            return signs * grounded
+        return self.polarity * values
+
+    def _fit(self, values: Array) -> None:
+        data = self.space.reduce(values)
+
+        def model(contact: float) -> Array:
+            return self.space.matrix @ self.forward.response(1.0, contact)
+
+        def angle(log_contact: float) -> float:
+            predicted = model(np.exp(log_contact))
+            return float(-predicted @ data / np.linalg.norm(predicted))
+
+        self.contact = CONTACT_RANGE[0]
+        if self.setup.electrodes.model == "complete":
+            best = minimize_scalar(angle, bounds=np.log(CONTACT_RANGE), options={"xatol": 0.02})
+            self.contact = float(np.exp(best.x))
+        # Driven electrodes are where a 2D model is most wrong. The free series term keeps that out of the background.
+        columns = np.stack([model(self.contact), self.space.matrix @ self._unit_series], axis=1)
+        resistivity, series = np.linalg.lstsq(columns, data, rcond=1e-4)[0]
+        left = np.linalg.norm(columns @ [resistivity, series] - data)
+        if not (resistivity > 0 and left <= UNLIKE * np.linalg.norm(data)):
+            if not self.measured:
+                raise UnlikeSetup(
+                    f"the voltages are unlike those of set-up '{self.setup.name}' filled with a uniform conductor. "
+                    "Check the set-up and the order of the channels. If each channel has its own gain, add --reference."
+                )
+            self.fits, self.contact, series = False, CONTACT_RANGE[0], 0.0
+            resistivity = np.linalg.norm(self.space.weigh(values)) / np.linalg.norm(self.space.weigh(self.typical))
+        stated = self.setup.background
+        self.background = float(stated if stated and abs(stated * resistivity - 1) < 0.02 else 1 / resistivity)
+        self.series = float(series / resistivity)

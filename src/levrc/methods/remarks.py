@@ -1,0 +1,112 @@
+"""What a user is told about a result. A warning is a reason to distrust the picture; a note is not."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from levrc.geometry.grid import Grid
+from levrc.geometry.setup import Setup
+from levrc.inverse.data import judgement
+from levrc.inverse.data.calibration import Calibration
+from levrc.inverse.data.diagnosis import diagnose
+from levrc.inverse.data.problem import Problem
+from levrc.inverse.shapes.seeds import SMALLEST_RADIUS
+from levrc.measurement import Measurement
+from levrc.methods.named import Estimate
+
+POOR_FIT = 0.3  # of the measured change
+BACKGROUND_DOUBT = 1.3  # the ratio of the fitted to the stated background
+SCALE_CHANGE = 1.5  # a factor on all voltages that no drift of a tank accounts for
+ORDINARY_RADIUS = 0.15  # of what people put in tanks; noise that could hide it spoils any picture
+MANY_LEFT_OUT = 0.4  # of the values
+
+
+def level_of(problem: Problem, estimate: Estimate) -> float:
+    """The factor on all voltages since the reference."""
+    return float(problem.scale / estimate.background)
+
+
+def rescaled(problem: Problem, estimate: Estimate) -> bool:
+    return not 1 / SCALE_CHANGE < level_of(problem, estimate) < SCALE_CHANGE
+
+
+def has_unit(calibration: Calibration) -> bool:
+    gains, protocol = calibration.errors.gains, calibration.setup.protocol
+    return not (gains and gains.free) and not (protocol and protocol.voltage_unit is None)
+
+
+def about_device(measurement: Measurement, problem: Problem) -> Iterator[str]:
+    """Warnings that hold for any picture of these data."""
+    setup, calibration = measurement.setup, problem.calibration
+    if suspects := ",".join(map(str, diagnose(problem).suspects)):
+        yield f"electrode {suspects} looks dead or loose. Check it, or leave it out with --drop {suspects}."
+    absent = np.flatnonzero(~np.hstack([measurement.currents, measurement.channels]).any(axis=1)) + 1
+    if len(absent):
+        yield (
+            f"the file never mentions electrode {','.join(map(str, absent))} of set-up '{setup.name}'. "
+            "Check that this is the right set-up."
+        )
+    stated, fitted = setup.background, calibration.background
+    if stated and has_unit(calibration) and not 1 / BACKGROUND_DOUBT < fitted / stated < BACKGROUND_DOUBT:
+        yield (
+            f"the set-up states a background of {stated:g}, but the reference has {fitted:.3g} "
+            f"{setup.conductivity_unit}. Check the units of the currents, the voltages and the height."
+        )
+    undriven = measurement.valid & ~measurement.driven
+    if (undriven & ~calibration.space.valid).sum() > MANY_LEFT_OUT * undriven.sum():
+        yield "much of the reference is unlike the set-up's empty domain, and was left out. Check the set-up."
+    if measurement.reference is None and setup.electrodes.model == "complete":
+        yield "no reference was given, so errors of the electrode model show in the image. Add --reference."
+
+
+def about_picture(problem: Problem, estimate: Estimate, misfit: judgement.Misfit, grid: Grid) -> Iterator[str]:
+    """Warnings."""
+    setup, hidden = problem.calibration.setup, judgement.largest_hidden(problem)
+    if rescaled(problem, estimate):
+        yield (
+            f"the voltages are {level_of(problem, estimate):.3g} times the reference's. That factor was taken out, so "
+            "the conductivity has no unit. For one, record both with the same liquid, current, gain and units."
+        )
+    if misfit.beyond_noise > POOR_FIT:
+        yield (
+            f"the image does not explain the data: {misfit.beyond_noise:.0%} of the change from the reference is left, "
+            "beyond the noise. Do not trust it before checking the set-up and the reference with `levrc inspect`."
+        )
+    pair = judgement.twins(problem, estimate.contrast, estimate.sign, grid)
+    could_hide = f"could hide an object of radius {setup.length_scale * min(hidden, 1):.2g} m"
+    if pair and pair.without_noise:
+        yield (
+            f"this protocol cannot tell {_place(pair.drawn, setup)} from {_place(pair.other, setup)}, so what is drawn "
+            "at one may be at the other, or at both. Drive or measure other pairs too."
+        )
+    elif pair:
+        yield (
+            f"the change is nearly lost in the noise: what is drawn at {_place(pair.drawn, setup)} could as well be at "
+            f"{_place(pair.other, setup)}, or be no object. Average more frames."
+        )
+    elif not estimate.sign.any() and not misfit.beyond_noise and hidden > SMALLEST_RADIUS:
+        yield f"any change is lost in the noise, which {could_hide}. Average more frames."
+    elif hidden > ORDINARY_RADIUS:
+        yield f"the noise {could_hide} where this protocol sees least. Average more frames."
+
+
+def notes(calibration: Calibration) -> Iterator[str]:
+    empty, gains = calibration.empty, calibration.errors.gains
+    if gains and (gains.values < 0)[calibration.space.valid].any():
+        yield "some values have the opposite sign to the set-up's. Their signs were taken from the reference."
+    elif empty.polarity < 0:
+        yield "every sign is the opposite of the set-up's, so they were reversed."
+    if gains and gains.free:
+        yield (
+            f"the reference fits only with a free gain for each value (they spread by {gains.spread:.0%}), as in a "
+            "deep tank or with uneven amplifiers. So ratios to it were used, and it cannot confirm the set-up."
+        )
+    if not has_unit(calibration):
+        yield "the scale is unknown, so the conductivity has no unit: the background is 1."
+    if left_out := int(empty.valid.sum() - calibration.space.valid.sum()):
+        yield f"{left_out} of {empty.valid.sum()} values were left out, since their gain or sign is not known."
+
+
+def _place(point: complex, setup: Setup) -> str:
+    x, y = (round(coordinate, 2) * setup.length_scale + 0.0 for coordinate in (point.real, point.imag))
+    return f"({x:.2g}, {y:.2g}) m"
