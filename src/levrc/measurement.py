@@ -128,7 +128,7 @@ class Measurement:
 
 
 def remove_ground(values: Array, channels: Array, valid: Array, weights: Array | float = 1.0) -> Array:
-    """Weigh `values` (... × channels × patterns), take each pattern's unknown ground out, and zero what is not valid."""
+    """Weigh `values` (... × channels × patterns), remove each pattern's unknown ground, and zero what is not valid."""
     leak = channels.sum(axis=0)
     leak = np.where(abs(leak) > 1e-6 * abs(channels).max(), leak, 0)[:, None] * valid * weights
     values = np.where(valid, values, 0) * weights

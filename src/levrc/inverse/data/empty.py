@@ -20,7 +20,8 @@ CONTACT_RANGE = (1e-3, 1.0)  # the meshes cannot resolve the current at an elect
 UNLIKE = 0.6  # of the voltages: what the fit of a uniform conductor leaves when it has failed
 PEDESTAL_LEFT = 0.08  # of the reference: the most that a bias may leave, and the least that it must mend
 # The factor by which it must mend the fit. A deep tank mimics a bias towards zero, so that kind must do far more.
-PEDESTAL_GAIN, PEDESTAL_GAIN_TOWARDS_ZERO = 3.5, 10
+PEDESTAL_GAIN, PEDESTAL_GAIN_LIKE_DEPTH = 3.5, 10
+FEWEST_LEVELS = 5  # of different values; a slope and a bias fit fewer whatever caused them
 STRAY_SIGNS = 0.01  # of the voltages' energy, that errors can reverse among the small values
 
 
@@ -110,11 +111,15 @@ class EmptyDomain:
             return float(np.linalg.norm(data - matrix @ amounts) / size), amounts
 
         plain, _ = fit(model)
+        levels = 1 + np.sum(np.diff(np.sort(abs(weights * model))) > 0.003)
         for shape in (np.ones(volts.shape), np.sign(self.typical)):
             left, (slope, bias) = fit(model, shape[telling])
-            towards_zero = (slope * model * bias * shape[telling] < 0).all()
+            shares = bias * shape[telling] / np.where(model == 0, np.inf, slope * model)
+            like_depth = ((shares > -1) & (shares < 0)).all()
+            if like_depth and levels < FEWEST_LEVELS:
+                continue
             if (
-                PEDESTAL_GAIN_TOWARDS_ZERO if towards_zero else PEDESTAL_GAIN
+                PEDESTAL_GAIN_LIKE_DEPTH if like_depth else PEDESTAL_GAIN
             ) * left < plain and left < PEDESTAL_LEFT < plain:
                 return bias * shape
         return 0.0

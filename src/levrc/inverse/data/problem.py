@@ -44,7 +44,7 @@ def pose(
     voltages = calibration.empty.scaled(measurement.voltages if frames is None else frames)
     scale = scale_of(calibration, voltages, STEADY_SCALE if calibration.errors.drift else STEADY_CLEAN_SCALE)
     change = change_of(calibration, voltages, scale)
-    # Under the wrong weights, the noise of the largest values drowns the others'. So the first choice gets a second look.
+    # Under the wrong weights, the largest values' noise drowns the others'. So the first choice gets a second look.
     first = with_floor(calibration, _likeliest_floor(calibration, change))
     calibration = first if first is calibration else with_floor(calibration, _likeliest_floor(first, change))
     if calibration.space.redundancy >= MIN_REDUNDANCY:
