@@ -1,5 +1,6 @@
-"""The one exception that users are meant to see."""
+"""The one exception that users are meant to see, and the one warning."""
 
+import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from difflib import get_close_matches
@@ -7,6 +8,14 @@ from difflib import get_close_matches
 
 class InputError(ValueError):
     """A file or a setting cannot be used. The message names the cause and the mend."""
+
+
+class InputWarning(UserWarning):
+    """Part of a file was left out."""
+
+
+def warn(message: str) -> None:
+    warnings.warn(message, InputWarning, stacklevel=2)
 
 
 @contextmanager

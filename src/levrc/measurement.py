@@ -28,6 +28,7 @@ class Measurement:
     channels: Array = field(default=None)  # type: ignore[arg-type]
     reference: Array | None = None
     name: str = ""
+    advice: str = ""  # what the reader found against the set-up; it becomes a warning of the result
 
     def __post_init__(self) -> None:
         with blaming(self.name):
@@ -59,6 +60,10 @@ class Measurement:
     @property
     def _carrying(self) -> Array:
         return abs(self.currents) > CURRENT_IMBALANCE * abs(self.currents).max(axis=0)
+
+    def against_itself(self) -> "Measurement":
+        """For a recording of the empty domain."""
+        return replace(self, reference=self.voltages)
 
     def without(self, electrodes: Iterable[int]) -> "Measurement":
         """A copy without the channels that use these electrodes (counted from 1), and the pairs that drive them.
@@ -114,17 +119,23 @@ class Measurement:
         valid = self.valid
         if not valid.any():
             raise InputError("the data and the reference have no value in common. Record both with one protocol.")
-        # A railed electrode or a glitch can outweigh all else. That is for the diagnosis to name, so it is left out.
-        wildness = np.linalg.norm(remove_ground(self.voltages - reference, self.channels, valid), axis=1)
-        valid[np.argsort(-wildness)[: min(4, valid.any(axis=1).sum() // 4)]] = False
-        data, empty = (remove_ground(values, self.channels, valid)[valid] for values in (self.voltages, reference))
-        with np.errstate(invalid="ignore", divide="ignore", over="ignore"):
-            likeness = data @ empty / (np.linalg.norm(data) * np.linalg.norm(empty))
+        likeness = resemblance(self.voltages, reference, self.channels, valid)
         if not abs(likeness) > 0.5:
             raise InputError(
                 f"the voltages do not resemble the reference's (correlation {likeness:.2f}). "
                 "Record both with one protocol and channel order."
             )
+
+
+def resemblance(first: Array, second: Array, channels: Array, valid: Array) -> float:
+    """The correlation of two frames, from −1 to 1."""
+    # A railed electrode or a glitch can outweigh all else. That is for the diagnosis to name, so it is left out.
+    wildness = np.linalg.norm(remove_ground(first - second, channels, valid), axis=1)
+    tame = valid.copy()
+    tame[np.argsort(-wildness)[: min(4, valid.any(axis=1).sum() // 4)]] = False
+    first, second = (remove_ground(values, channels, tame)[tame] for values in (first, second))
+    with np.errstate(invalid="ignore", divide="ignore", over="ignore"):
+        return float(first @ second / (np.linalg.norm(first) * np.linalg.norm(second)))
 
 
 def remove_ground(values: Array, channels: Array, valid: Array, weights: Array | float = 1.0) -> Array:

@@ -11,7 +11,7 @@ from typing import Any
 from levrc.cli.messages import BAD_INPUT, reporting, tell
 from levrc.errors import InputError
 
-_STACK = ("hydra", "pytorch_lightning", "zarr", "wandb")
+_STACK = ("hydra", "torch", "pytorch_lightning", "zarr", "wandb")
 
 
 def generate(arguments: Sequence[str] | None = None) -> None:

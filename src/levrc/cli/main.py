@@ -3,9 +3,11 @@
 import argparse
 import sys
 from collections.abc import Sequence
+from importlib import import_module
+from pathlib import Path
 
 from levrc.cli import experiments
-from levrc.cli.messages import reporting
+from levrc.cli.messages import BAD_INPUT, reporting
 
 _HYDRA_COMMANDS = {
     "generate": (experiments.generate, "simulate a training set (takes Hydra overrides)"),
@@ -21,10 +23,19 @@ def main(arguments: Sequence[str] | None = None) -> int:
         _HYDRA_COMMANDS[arguments[0]][0](arguments[1:])
         return 0
     options = build_parser().parse_args(arguments)
-    from levrc.cli import commands
-
     with reporting():
-        return commands.run(options)
+        return _run(options)
+
+
+def _run(options: argparse.Namespace) -> int:
+    from levrc.cli.jobs import jobs_of
+    from levrc.formats.setup_file import load_setup
+
+    if options.setup is not None:
+        options.setup = load_setup(options.setup)
+    inputs = [*options.files, *filter(None, [getattr(options, "reference", None)])]
+    jobs = jobs_of(options.files, Path(options.out), inputs)
+    return 0 if all(import_module(f"levrc.cli.{options.command}").run(options, jobs)) else BAD_INPUT
 
 
 def build_parser() -> argparse.ArgumentParser:
@@ -44,12 +55,13 @@ def build_parser() -> argparse.ArgumentParser:
     add("--weights", metavar="FILE", help="a network from `levrc train` (default: the shipped one)")
     add("--noise", type=float, help="noise relative to each pattern's largest voltage (default: from the data)")
     add("--alpha", type=float, help="the penalty on the support, for levr-c and tikhonov (default: 1e-3)")
+    add("--a", dest="alpha", type=float, help=argparse.SUPPRESS)  # released as short for --alpha
     add("--iterations", type=int, help="of Gauss-Newton, for levr-c and tikhonov (default: 20)")
     add("--update", metavar="NAME", help="published (default) or minimiser, for levr-c and tikhonov")
     add("--threshold", type=float, help="on the network's support, for levr-c (default: the weights' own)")
     add("--workers", type=int, metavar="N", help="processes for many files or frames (default: one for each core)")
 
-    inspect = commands.add_parser("inspect", help="show what was read from a file, and how far to trust it")
+    inspect = commands.add_parser("inspect", help="show what was read from a file; with no --setup, work one out")
     _add_measurement_options(inspect)
 
     simulate = commands.add_parser("simulate", help="turn conductivity images into measurements")
@@ -67,8 +79,25 @@ def build_parser() -> argparse.ArgumentParser:
 
 def _add_measurement_options(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("files", nargs="+", metavar="FILE", help=".npz, .mat, a table, or bare vectors")
-    add("--reference", metavar="FILE", help="the empty domain (default: the file's own, or else a simulation)")
+    add(
+        "files",
+        nargs="+",
+        metavar="FILE[:NAME]|FOLDER",
+        help="NAME picks an array or a sheet; a folder is one recording",
+    )
+    add("--reference", metavar="FILE[:NAME]", help="the empty domain (default: the file's own, or else a simulation)")
+    # These were released as short for --reference.
+    add(*("--reference"[:end] for end in range(3, 11)), dest="reference", help=argparse.SUPPRESS)
+    add("--reference-frames", metavar="A:B", help="their mean is the reference; of the file itself, or of --reference")
+    add("--frames", metavar="A:B[:STEP]", help="only these frames, counted from 1, with both ends")
+    add("--average", action="store_true", help="take the mean of the frames")
+    add("--frequency", type=float, metavar="HZ", help="for files with several (default: the first)")
+    add(
+        "--compare",
+        choices=["auto", "ratios", "differences"],
+        default="auto",
+        help="how the data are held against the reference (default: from the data)",
+    )
     add("--setup", metavar="NAME|FILE.yaml", help=_SETUP_HELP)
     add("--drop", type=_numbers, default=[], metavar="3,17", help="leave out these electrodes, counted from 1")
     add("--out", default="outputs", metavar="DIR", help="default: outputs")

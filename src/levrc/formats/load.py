@@ -1,135 +1,167 @@
-"""Opening a measurement: recognising its format by its contents, and pairing it with its reference."""
+"""Opening a recording, and pairing it with its reference."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
-from typing import cast
 
 import numpy as np
 
-from levrc.arrays import Array
 from levrc.errors import InputError, blaming
-from levrc.formats.containers.matlab import is_matlab, read_matlab
-from levrc.formats.containers.npz import read_npy, read_npz
-from levrc.formats.containers.text import decode, read_bytes
-from levrc.formats.devices import native
-from levrc.formats.devices.act3 import read_act3
-from levrc.formats.devices.eidors import read_eidors
-from levrc.formats.devices.kit4 import read_kit4
-from levrc.formats.devices.ktc2023 import read_ktc2023
-from levrc.formats.devices.table import read_table
-from levrc.formats.devices.vectors import read_text_vectors, read_vectors
-from levrc.formats.recording import Recording
+from levrc.formats.advice import read_checked
+from levrc.formats.contents import Contents, read_contents
+from levrc.formats.devices.vectors import read_vectors
+from levrc.formats.frames import Frame, Frames
+from levrc.formats.matching import in_order_of
+from levrc.formats.recording import MAX_FRAMES, Recording
 from levrc.formats.setup_file import BUILT_IN, load_setup
+from levrc.formats.source import Source
 from levrc.geometry.setup import Setup
 from levrc.measurement import Measurement
 
-READERS = (native.read_native, read_ktc2023, read_kit4, read_act3, read_eidors)  # of named variables
-MIN_SHARED = 0.8  # of the data's values, that the reference's protocol must have
+
+class NoSetup(InputError):
+    """Neither the user nor the files say what the device is."""
 
 
-def load(path: str | Path, reference: str | Path | None = None, setup: str | Path | Setup | None = None) -> Measurement:
-    """Read one measurement. `reference` is a file of the empty domain, and `setup` a name or a YAML file."""
-    frames = load_frames(path, reference, setup)
-    if len(frames) > 1:
-        raise InputError(f"{path}: it holds {len(frames)} frames. Read it with levrc.load_frames.")
-    return frames[0]
+def load(
+    path: str | Path,
+    reference: str | Path | None = None,
+    setup: str | Path | Setup | None = None,
+    *,
+    frames: str | None = None,
+    reference_frames: str | None = None,
+    average: bool = False,
+    frequency: float | None = None,
+) -> Measurement:
+    """Read one measurement. The arguments are those of `load_frames`."""
+    read = load_frames(
+        path, reference, setup, frames=frames, reference_frames=reference_frames, average=average, frequency=frequency
+    )
+    if len(read) > 1:
+        raise InputError(f"{path}: it holds {len(read)} frames. Read it with levrc.load_frames, or add average=True.")
+    return read[0]
 
 
 def load_frames(
-    path: str | Path, reference: str | Path | None = None, setup: str | Path | Setup | None = None
+    path: str | Path,
+    reference: str | Path | None = None,
+    setup: str | Path | Setup | None = None,
+    *,
+    frames: str | None = None,
+    reference_frames: str | None = None,
+    average: bool = False,
+    frequency: float | None = None,
 ) -> list[Measurement]:
-    """Read every frame of a file. A reference with several frames is averaged."""
-    try:
-        recording, device = _read(Path(path), None if setup is None else load_setup(setup))
-    except _NoSetup as unidentified:
-        if reference is None:
-            raise
+    """Read the frames of FILE, FILE:NAME or FOLDER. A bad frame is skipped, and named in a `UserWarning`.
+
+    `reference` is a recording of the empty domain, whose frames are averaged, and `setup` a name or a YAML file.
+    `frames` is a range such as "1:10" or "1:99:2". `reference_frames` is a range of the reference or, with none, of the
+    recording itself. `average` gives the mean of the frames, and `frequency` picks one of a file's, in Hz.
+    """
+    source, empty_source = Source.of(path), None if reference is None else Source.of(reference)
+    device = _own_setup([source, *filter(None, [empty_source])]) if setup is None else load_setup(setup)
+    data = _Opened.of(source, device, frequency, checked=empty_source is None)
+    recorded = data.frames(str(path))
+    chosen, advice, empty = recorded.chosen(frames), data.advice, None
+    if empty_source:
+        baseline = _Opened.of(empty_source, device, frequency, checked=True)
+        empties = baseline.as_reference_of(data).frames(str(reference))
+        _check_names(recorded, empties)
+        empty, advice = empties.chosen(reference_frames).mean(), baseline.advice
+    elif reference_frames is not None:
+        empty = recorded.chosen(reference_frames).mean()
+    if average:
+        chosen = replace(chosen, all=[chosen.mean()])
+    return chosen.each(partial(_completed, empty, advice)).good()
+
+
+def _own_setup(sources: list[Source]) -> Setup:
+    for source in sources:
+        contents = first_contents(source)
+        if isinstance(contents, Recording) and contents.setup:
+            return contents.setup
+    raise NoSetup(
+        f"{sources[0]}: it does not identify its device. Add --setup with {', '.join(BUILT_IN)} or a YAML file. "
+        "`levrc inspect` with no --setup works one out."
+    )
+
+
+def first_contents(source: Source, frequency: float | None = None) -> Contents:
+    """Of the file, or of a folder's first that can be read."""
+    errors = []
+    for file in source.files():
         try:
-            recording, device = _read(Path(path), _read(Path(reference), None)[1])
-        except _NoSetup:
-            raise unidentified from None
-    frames = _measurements(recording, device, str(path))
-    if reference is None:
-        return frames
-    baseline = _read(Path(reference), device)[0]
-    same_data = np.array_equal(baseline.frames, recording.frames, equal_nan=True)
-    if baseline.reference is not None and (same_data or not baseline.baseline_is_frames):
-        baseline = replace(baseline, frames=baseline.reference[None])
-    empties = _measurements(replace(baseline, reference=None), device, str(reference))
+            return read_contents(file, None, frequency)
+        except InputError as error:
+            errors.append(error)
+    raise errors[0]
+
+
+@dataclass(frozen=True, eq=False)
+class _Opened:
+    files: dict[Source, Recording | InputError]
+    setup: Setup
+    advice: str  # if another set-up fits better
+
+    @classmethod
+    def of(cls, source: Source, setup: Setup, frequency: float | None, checked: bool) -> "_Opened":
+        """`checked` says that the tank is empty, or that nothing better is at hand to judge the set-up by."""
+        files: dict[Source, Recording | InputError] = {}
+        advice = None
+        for file in source.files():
+            try:
+                contents = read_contents(file, setup, frequency)
+                with blaming(file):
+                    if isinstance(contents, list) and advice is None:
+                        contents, advice = read_checked(contents, setup, checked)
+                    files[file] = read_vectors(contents, setup) if isinstance(contents, list) else contents
+            except InputError as error:
+                files[file] = error
+        return cls(files, setup, advice or "")
+
+    def frames(self, name: str) -> Frames:
+        frames: list[Frame] = []
+        first = None
+        for file, recording in self.files.items():
+            if isinstance(recording, InputError):
+                frames.append(recording)
+                continue
+            read = Frames.of(recording, self.setup, name if file == Source.of(name) else str(file))
+            first = first or read
+            _check_names(read, first)
+            frames += read.all
+            if len(frames) > MAX_FRAMES:
+                raise InputError(f"{name}: its frames are above the limit of {MAX_FRAMES}. Split it.")
+        return Frames(name, frames, first.value_names if first else ())
+
+    def as_reference_of(self, data: "_Opened") -> "_Opened":
+        """A file that has a reference of its own may stand for that, or for its frames."""
+
+        def baseline(recording: Recording) -> Recording:
+            others = [other for other in data.files.values() if isinstance(other, Recording)]
+            same = any(np.array_equal(recording.frames, other.frames, equal_nan=True) for other in others)
+            if recording.reference is not None and (same or not recording.baseline_is_frames):
+                return replace(recording, frames=recording.reference[None], reference=None, faults={})
+            return replace(recording, reference=None)
+
+        files = {file: baseline(each) if isinstance(each, Recording) else each for file, each in self.files.items()}
+        return replace(self, files=files)
+
+
+def _check_names(ours: Frames, theirs: Frames) -> None:
+    for place, (our, their) in enumerate(zip(ours.value_names, theirs.value_names, strict=False), start=1):
+        if our != their:
+            raise InputError(
+                f"{ours.name}: its value {place} is named '{our}', but that of {theirs.name} is '{their}'. "
+                "Put both in the protocol's order, or number the names: v1, v2 and so on."
+            )
+
+
+def _completed(empty: Measurement | None, advice: str, frame: Measurement) -> Measurement:
+    if empty is None:
+        return replace(frame, advice=advice) if advice else frame
     try:
-        empty = _in_order_of(frames[0], empties)
-        return [replace(frame, reference=empty) for frame in frames]
+        return replace(frame, reference=in_order_of(frame, empty), advice=advice)
     except InputError as error:
-        raise InputError(f"{path}: with reference {reference}: {str(error).removeprefix(f'{path}: ')}") from None
-
-
-class _NoSetup(InputError):
-    pass
-
-
-def _read(path: Path, setup: Setup | None) -> tuple[Recording, Setup]:
-    """The recording, and the given set-up or else the file's own."""
-    with blaming(path):
-        content = read_bytes(path)
-        if content.startswith(b"PK\3\4") or is_matlab(content):
-            variables = read_matlab(content) if is_matlab(content) else read_npz(content, native.KEYS)
-            recording = next((found for reader in READERS if (found := reader(variables))), None)
-            arrays = [value for value in variables.values() if isinstance(value, np.ndarray)]
-            if recording is None and is_matlab(content) and len(variables) == len(arrays) == 1:
-                recording = read_vectors(arrays[0], setup) if setup else None
-            elif recording is None:
-                raise InputError(
-                    "it holds no measurement that levrc knows. Save `currents` and `voltages` in it, "
-                    "or EIDORS data together with their stimulation."
-                )
-        elif content.startswith(b"\x93NUMPY"):
-            array = read_npy(content)
-            recording = read_vectors(array, setup) if setup else None
-        else:
-            text = decode(content)
-            recording = (read_table(text, len(setup.electrodes)) or read_text_vectors(text, setup)) if setup else None
-    setup = setup or (recording.setup if recording else None)
-    if recording is None or setup is None:
-        raise _NoSetup(
-            f"{path}: it does not identify its device. Add --setup with {', '.join(BUILT_IN)} or a YAML file."
-        )
-    return recording, setup
-
-
-def _measurements(recording: Recording, setup: Setup, name: str) -> list[Measurement]:
-    names = [name] if len(recording.frames) == 1 else [f"{name}, frame {n + 1}" for n in range(len(recording.frames))]
-    return [
-        Measurement(setup, recording.currents, frame, cast(Array, recording.channels), recording.reference, frame_name)
-        for frame, frame_name in zip(recording.frames, names, strict=True)
-    ]
-
-
-def _in_order_of(data: Measurement, empties: list[Measurement]) -> Array:
-    """The reference's voltages for the data's channels and currents, matched by what they are, not by their place."""
-    stack = np.array([empty.voltages for empty in empties])
-    with np.errstate(invalid="ignore"):
-        mean = np.nansum(stack, axis=0) / np.isfinite(stack).sum(axis=0)
-    channel, channel_factor = _match(data.channels, empties[0].channels)
-    pattern, pattern_factor = _match(data.currents, empties[0].currents)
-    factor = np.outer(channel_factor, pattern_factor)
-    shared = np.isfinite(factor)[data.valid].mean()
-    if not shared >= MIN_SHARED:
-        raise InputError(
-            f"the reference is from another protocol: it has only {shared:.0%} of these patterns and channels. "
-            "Record the empty domain with the same protocol."
-        )
-    return mean[np.ix_(channel, pattern)] * factor
-
-
-def _match(wanted: Array, available: Array) -> tuple[Array, Array]:
-    """For each wanted column, an available one that it is a multiple of, and the multiple (NaN if there is none)."""
-    sizes = np.maximum(np.linalg.norm(available, axis=0), 1e-150)
-    index, factor = np.zeros(wanted.shape[1], int), np.full(wanted.shape[1], np.nan)
-    for place, column in enumerate(wanted.T):
-        along = column @ available / sizes
-        matches = np.flatnonzero(abs(along) > 0.9995 * np.linalg.norm(column))
-        if len(matches):
-            # Of repeats, the one in the same place or with the same sign shares the device's own errors.
-            index[place] = place if place in matches else matches[np.argmax(along[matches] > 0)]
-            factor[place] = along[index[place]] / sizes[index[place]]
-    return index, factor
+        cause = str(error).removeprefix(f"{frame.name}: ")
+        raise InputError(f"{frame.name}: with reference {empty.name}: {cause}") from None

@@ -1,6 +1,6 @@
 """What every reader returns."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -25,6 +25,8 @@ class Recording:
     setup: Setup | None = None  # if the file identifies its device
     # Given as another file's reference, its frames are meant and not its own reference.
     baseline_is_frames: bool = False
+    faults: dict[int, str] = field(default_factory=dict)  # what is wrong with each bad frame, counted from 0
+    value_names: tuple[str, ...] = ()  # of bare voltages, if the file has names that give no order
 
 
 def scatter(values: Array, channel: Array, pattern: Array, shape: tuple[int, int]) -> Array:
@@ -43,6 +45,8 @@ def scatter(values: Array, channel: Array, pattern: Array, shape: tuple[int, int
 
 def numeric(name: str, value: object) -> Array:
     """A stored variable as real numbers. The real part of a complex voltage is the resistive one."""
+    if isinstance(value, InputError):
+        raise value
     if not isinstance(value, np.ndarray) or value.dtype.kind not in "iufc":
         raise InputError(f"`{name}` is not an array of numbers. Save it as one.")
     with np.errstate(invalid="ignore"):

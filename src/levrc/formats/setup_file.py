@@ -19,7 +19,8 @@ from levrc.geometry.protocol import DRIVES, MEASURES, ORDERS, Protocol
 from levrc.geometry.setup import MAX_ELECTRODES, MAX_PIXELS, MIN_PIXELS, Electrodes, Setup
 from levrc.versions import check_version
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2  # version 1 has no `voltage_unit: unknown`, and is written wherever it serves
+UNKNOWN = "unknown"
 BUILT_IN = ("square32", "act3", "kit4", "ktc2023")
 MAX_VERTICES = 2000
 _KEYS = (
@@ -110,10 +111,12 @@ def describe_setup(setup: Setup) -> dict[str, Any]:
     if isinstance(setup.outline, Polygon):
         outline = {"shape": "polygon", "vertices": metres(np.array(setup.outline.vertices))}
     protocol = setup.protocol and {
-        key: np.array(value).tolist() for key, value in asdict(setup.protocol).items() if value != ()
+        key: UNKNOWN if value is None else np.array(value).tolist()
+        for key, value in asdict(setup.protocol).items()
+        if value != ()
     }
     return {key: getattr(setup, key, None) for key in _KEYS} | {
-        "format_version": FORMAT_VERSION,
+        "format_version": FORMAT_VERSION if protocol and UNKNOWN in protocol.values() else 1,
         "outline": outline,
         "electrodes": {
             "positions": metres(electrodes.points),
@@ -203,7 +206,9 @@ def _protocol(mapping: object, count: int) -> Protocol:
         include_driven=section.flag("include_driven", True),
         magnitudes=section.flag("magnitudes", False),
         current=section.number("current", Protocol.current),
-        voltage_unit=section.number("voltage_unit", 1.0),
+        voltage_unit=None
+        if letters(section.get("voltage_unit", 1)) == UNKNOWN
+        else section.number("voltage_unit", 1.0),
     )
     for role, kind in [("drive", protocol.drive), ("measure", protocol.measure)]:
         if kind != "pairs" and getattr(protocol, f"{role}_pairs"):

@@ -25,7 +25,7 @@ class Protocol:
     include_driven: bool = True
     magnitudes: bool = False
     current: float = 1e-3  # amplitude in A
-    voltage_unit: float = 1.0  # V for each unit of a bare vector
+    voltage_unit: float | None = 1.0  # V for each unit of a bare vector; None if that or the current is not known
 
     def currents(self, count: int) -> Array:
         """Electrodes × patterns, in A."""

@@ -16,6 +16,7 @@ from levrc.inverse.shapes.refine import Parts, refine
 from levrc.methods.catalogue import weights_for
 from levrc.methods.inputs import network_inputs
 from levrc.methods.settings import Settings
+from levrc.networks.inference import predict
 
 _LOWEST_CONTRAST = -0.99  # where a direct method's image is cut off, to keep the conductivity positive
 _CALDERON_PIXELS = 80
@@ -82,8 +83,6 @@ def on_support(problem: Problem, settings: Settings, support: Array) -> Estimate
 def network_output(method: str, problem: Problem, settings: Settings) -> Array:
     """... × outputs × rows × columns at the network's own size, averaged over the symmetries it was trained with."""
     weights = weights_for(method, problem.calibration.setup, settings.weights)
-    from levrc.networks.inference import predict  # here, so that the other methods never load torch
-
     card = weights.card
     inputs = network_inputs(problem, card, Sharpening(**weights.sharpening) if weights.sharpening else None)
     # A network that has seen any outline has seen each of them turned and mirrored.

@@ -38,6 +38,8 @@ def has_unit(calibration: Calibration) -> bool:
 def about_device(measurement: Measurement, problem: Problem) -> Iterator[str]:
     """Warnings that hold for any picture of these data."""
     setup, calibration = measurement.setup, problem.calibration
+    if measurement.advice:
+        yield measurement.advice
     if suspects := ",".join(map(str, diagnose(problem).suspects)):
         yield f"electrode {suspects} looks dead or loose. Check it, or leave it out with --drop {suspects}."
     absent = np.flatnonzero(~np.hstack([measurement.currents, measurement.channels]).any(axis=1)) + 1

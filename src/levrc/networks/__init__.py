@@ -1,1 +1,1 @@
-"""Plain torch modules and their weights files."""
+"""The networks and their weights files."""

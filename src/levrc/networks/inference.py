@@ -1,38 +1,106 @@
-"""Running trained networks."""
+"""Running trained networks with NumPy alone, so that reconstruction needs no torch. `unet.py` is the original.
 
+Features are samples × rows × columns × channels, which makes a convolution one matrix product.
+"""
+
+from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
-import torch
-from torch import Tensor
+from numpy.lib.stride_tricks import sliding_window_view
+from scipy.special import expit, softmax
 
 from levrc.arrays import Array
 from levrc.errors import InputError
-from levrc.networks.unet import UNet
-from levrc.networks.weights import Card, Weights
+from levrc.networks.weights import UNFITTING, Weights
 
-
-def load_state(network: UNet, weights: Weights) -> UNet:
-    try:
-        network.load_state_dict({name: torch.from_numpy(array) for name, array in weights.network.items()})
-    except RuntimeError:
-        raise InputError("the weights do not fit the network that their card describes. Train them again.") from None
-    return network
-
-
-def activate(card: Card, raw: Tensor) -> Tensor:
-    """From the last layer to probabilities, or to the values themselves under a squared loss."""
-    if card.loss == "squared":
-        return raw
-    return raw.softmax(dim=1) if raw.shape[1] > 1 else raw.sigmoid()
+_NORM_EPSILON = 1e-5  # torch's
+_BATCH = 8  # samples at a time, whose patches stay in the processor's cache
 
 
 def predict(weights: Weights, inputs: Array) -> Array:
-    """From samples × channels × rows × columns to samples × outputs × pixels × pixels."""
-    with torch.inference_mode():
-        return activate(weights.card, _network(weights)(torch.from_numpy(np.array(inputs, np.float32)))).numpy()
+    """From samples × channels × rows × columns to samples × outputs × pixels × pixels.
+
+    The outputs are probabilities, or the values themselves under a squared loss.
+    """
+    try:
+        network = _Network.of(weights)
+        raw = np.concatenate([network(inputs[start : start + _BATCH]) for start in range(0, len(inputs), _BATCH)])
+    except (KeyError, ValueError):
+        raise InputError(UNFITTING) from None
+    if weights.card.loss == "squared":
+        return raw
+    return softmax(raw, axis=1) if raw.shape[1] > 1 else expit(raw)
 
 
-@lru_cache(maxsize=4)
-def _network(weights: Weights) -> UNet:
-    return load_state(UNet(**weights.card.architecture), weights).eval()
+@dataclass(frozen=True, eq=False)
+class _Convolution:
+    """With the batch norm folded in, and ReLU."""
+
+    matrix: Array  # (kernel rows × kernel columns × inputs) × outputs
+    bias: Array
+
+    def __call__(self, features: Array, kernel: int, stride: int = 1) -> Array:
+        margin = (kernel // 2, kernel // 2)
+        padded = np.pad(features, [(0, 0), margin, margin, (0, 0)])
+        windows = sliding_window_view(padded, (kernel, kernel), axis=(1, 2))[:, ::stride, ::stride]
+        patches = np.moveaxis(windows, 3, -1).reshape(-1, kernel * kernel * features.shape[-1])
+        return np.maximum(patches @ self.matrix + self.bias, 0).reshape(*windows.shape[:3], -1)
+
+
+class _Network:
+    @staticmethod
+    @lru_cache(maxsize=4)
+    def of(weights: Weights) -> "_Network":
+        return _Network(weights)
+
+    def __init__(self, weights: Weights) -> None:
+        state = {name: array.astype(np.float32) for name, array in weights.network.items()}
+        self.architecture = weights.card.architecture
+        self.head_matrix, self.head_bias = state["head.weight"][:, :, 0, 0].T, state["head.bias"]
+        self.layers = {}
+        for name in (key.removesuffix(".matrix") for key in state if key.endswith(".matrix")):
+            gain = state[f"{name}.norm.weight"] / np.sqrt(state[f"{name}.norm.running_var"] + _NORM_EPSILON)
+            bias = state[f"{name}.norm.bias"] - gain * state[f"{name}.norm.running_mean"]
+            self.layers[name] = _Convolution(state[f"{name}.matrix"].T * gain, bias)
+
+    def __call__(self, images: Array) -> Array:
+        patch, kernel, levels = (
+            self.architecture["patch"],
+            self.architecture["kernel"],
+            len(self.architecture["widths"]),
+        )
+        features, skips = _with_coordinates(_unshuffle(images.astype(np.float32), patch)), []
+        for level in range(levels):
+            features = self.layers[f"down.{level}.0"](features, kernel, stride=2 if level else 1)
+            features = self.layers[f"down.{level}.1"](features, kernel)
+            skips.append(features)
+        for level in reversed(range(levels - 1)):
+            features = skips[level] + _enlarged(self.layers[f"narrow.{level}"](features, 1), skips[level].shape[1:3])
+            features = self.layers[f"up.{level}.0"](features, kernel)
+            features = self.layers[f"up.{level}.1"](features, kernel)
+        return _shuffle(features @ self.head_matrix + self.head_bias, patch * self.architecture["zoom"])
+
+
+def _unshuffle(images: Array, patch: int) -> Array:
+    samples, channels, rows, columns = images.shape
+    blocks = images.reshape(samples, channels, rows // patch, patch, columns // patch, patch)
+    return blocks.transpose(0, 2, 4, 1, 3, 5).reshape(samples, rows // patch, columns // patch, -1)
+
+
+def _shuffle(features: Array, patch: int) -> Array:
+    samples, rows, columns, _ = features.shape
+    blocks = features.reshape(samples, rows, columns, -1, patch, patch)
+    return blocks.transpose(0, 3, 1, 4, 2, 5).reshape(samples, -1, rows * patch, columns * patch)
+
+
+def _with_coordinates(features: Array) -> Array:
+    axes = [np.linspace(-1, 1, size, dtype=np.float32) for size in features.shape[1:3]]
+    coordinates = np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1)
+    return np.concatenate([features, np.broadcast_to(coordinates, (*features.shape[:3], 2))], axis=-1)
+
+
+def _enlarged(features: Array, shape: tuple[int, ...]) -> Array:
+    """By the nearest neighbour."""
+    rows, columns = (np.arange(new) * old // new for old, new in zip(features.shape[1:3], shape, strict=True))
+    return features[:, rows[:, None], columns]

@@ -1,10 +1,13 @@
-"""The U-Net."""
+"""The U-Net in torch, for training. `inference.py` runs its weights without torch."""
 
 from collections.abc import Sequence
 
 import torch
 from torch import Tensor, nn
 from torch.nn import functional
+
+from levrc.errors import InputError
+from levrc.networks.weights import UNFITTING, Card, Weights
 
 
 class Convolution(nn.Module):
@@ -58,3 +61,18 @@ class UNet(nn.Module):
         for narrow, level, skip in reversed(list(zip(self.narrow, self.up, skips, strict=False))):
             features = level(skip + functional.interpolate(narrow(features), size=skip.shape[2:]))
         return functional.pixel_shuffle(self.head(features), self.output_patch)
+
+
+def load_state(network: UNet, weights: Weights) -> UNet:
+    try:
+        network.load_state_dict({name: torch.from_numpy(array) for name, array in weights.network.items()})
+    except RuntimeError:
+        raise InputError(UNFITTING) from None
+    return network
+
+
+def activate(card: Card, raw: Tensor) -> Tensor:
+    """From the last layer to probabilities, or to the values themselves under a squared loss."""
+    if card.loss == "squared":
+        return raw
+    return raw.softmax(dim=1) if raw.shape[1] > 1 else raw.sigmoid()

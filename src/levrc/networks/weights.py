@@ -17,6 +17,7 @@ from levrc.files import replacing
 from levrc.versions import check_version
 
 FORMAT_VERSION = 2  # version 1 has no `input_kind`
+UNFITTING = "the weights do not fit the network that their card describes. Train them again."
 
 
 @dataclass(frozen=True)

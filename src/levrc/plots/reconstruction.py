@@ -63,15 +63,24 @@ def save_figure(figure: Figure, path: str | Path) -> None:
         figure.savefig(scratch, format=kind if kind in figure.canvas.get_supported_filetypes() else "png")
 
 
-def save_animation(setup: Setup, conductivities: Array, background: float, unit: str, title: str, path: Path) -> None:
+def save_animation(
+    setup: Setup,
+    conductivities: Array,
+    background: float,
+    unit: str,
+    titles: Sequence[str],
+    doubtful: Sequence[bool],
+    path: Path,
+) -> None:
     figure = Figure(figsize=(5.6, 4.8), layout="constrained", dpi=90)
     canvas, panel = FigureCanvasAgg(figure), figure.subplots()
     image = draw_conductivity(panel, setup, conductivities, background, unit)
 
     def frames() -> Iterator[Image.Image]:
-        for number, conductivity in enumerate(conductivities, start=1):
+        for conductivity, title, doubt in zip(conductivities, titles, doubtful, strict=True):
             image.set_data(conductivity)
-            panel.set_title(f"{title}, frame {number} of {len(conductivities)}", fontsize=10, parse_math=False)
+            shown = f"{title}: see its warning" if doubt else title
+            panel.set_title(shown, color="tab:red" if doubt else "black", fontsize=10, parse_math=False)
             canvas.draw()
             figure.set_layout_engine("none")  # so that the picture holds still
             yield Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB")

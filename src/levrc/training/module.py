@@ -11,8 +11,7 @@ from torch.nn import functional
 from torchmetrics import MeanMetric
 
 from levrc.experiment.overlap import OVERLAPS, overlaps
-from levrc.networks.inference import activate
-from levrc.networks.unet import UNet
+from levrc.networks.unet import UNet, activate
 from levrc.networks.weights import Card
 from levrc.training import checkpoints
 from levrc.training.optimizer import MuonAdamW, rate_factor

@@ -25,7 +25,7 @@ from levrc.experiment.tracking import check_logger, run_name, tracked
 from levrc.geometry.symmetry import symmetries
 from levrc.inverse.pixels.sharpening import Sharpening
 from levrc.methods.catalogue import load_weights
-from levrc.networks.inference import load_state
+from levrc.networks.unet import load_state
 from levrc.networks.weights import Card, Weights
 from levrc.parallel import Workers
 from levrc.training.batches import Data, Examples

@@ -1,4 +1,4 @@
-"""HDF5 files as plain values, with MATLAB's conventions for its version 7.3."""
+"""HDF5 files as plain values, with MATLAB's conventions if they are its version 7.3."""
 
 import io
 import math
@@ -22,7 +22,7 @@ def read_hdf5(content: bytes) -> dict[str, Any]:
     import h5py
 
     with h5py.File(io.BytesIO(content)) as file:
-        return _Reader().convert(file, 0)
+        return _Reader(from_matlab=not content.startswith(_SIGNATURE)).convert(file, 0)
 
 
 def dense(matrix: Any) -> Any:
@@ -32,7 +32,8 @@ def dense(matrix: Any) -> Any:
 
 
 class _Reader:
-    def __init__(self) -> None:
+    def __init__(self, from_matlab: bool) -> None:
+        self.from_matlab = from_matlab
         self.unpacked = 0
 
     def convert(self, node: Any, depth: int) -> Any:
@@ -41,8 +42,8 @@ class _Reader:
         self._count(1024)  # so that references which multiply cannot run for ever
         if depth > MAX_DEPTH:
             raise InputError("its structures are nested too deeply. Save only the patterns and the voltages.")
-        if isinstance(node, h5py.Dataset):
-            return self._dataset(node, depth)
+        if not isinstance(node, h5py.Group):
+            return self._dataset(node, depth) if isinstance(node, h5py.Dataset) else None
         names = [name for name in node if name[0] != "#" and isinstance(node.get(name, getlink=True), h5py.HardLink)]
         members = {name: self.convert(node[name], depth + 1) for name in names}
         if "MATLAB_sparse" in node.attrs:
@@ -55,17 +56,29 @@ class _Reader:
         return members
 
     def _dataset(self, node: Any, depth: int) -> Any:
+        import h5py
+
         if node.external or node.is_virtual:
             raise InputError("it points to data in other files, which are never opened. Save it as one file.")
         if node.attrs.get("MATLAB_empty"):
             return np.zeros((0, 0))
+        if node.shape is None:
+            return None
         self._count(node.nbytes)
+        if h5py.check_string_dtype(node.dtype):
+            return "".join(np.ravel(node.asstr(errors="replace")[()]))
         values = np.asarray(node[()])
+        if h5py.check_vlen_dtype(node.dtype):
+            return list(values.ravel())
         if values.dtype.kind == "O":
             return [self.convert(node.file[reference], depth + 1) for reference in values.ravel()]
         if node.attrs.get("MATLAB_class") in (b"char", "char"):
             return "".join(map(chr, values.ravel()))
-        return (values["real"] + 1j * values["imag"] if values.dtype.names else values).T
+        if values.dtype.names == ("real", "imag"):
+            values = values["real"] + 1j * values["imag"]
+        elif values.dtype.names:  # a table, with an array for each field
+            return {name: values[name] for name in values.dtype.names}
+        return values.T if self.from_matlab or "MATLAB_class" in node.attrs else values
 
     def _count(self, size: int) -> None:
         self.unpacked += size

@@ -22,7 +22,7 @@ def is_matlab(content: bytes) -> bool:
 
 
 def read_matlab(content: bytes) -> dict[str, Any]:
-    with unpacking("MATLAB"):
+    with unpacking("HDF5" if is_hdf5(content[:4]) else "MATLAB"):
         if is_hdf5(content):
             return read_hdf5(content)
         order = "<" if content[126:128] == b"IM" else ">"

@@ -3,6 +3,7 @@
 import io
 import math
 import zipfile
+from typing import Any
 
 import numpy as np
 from numpy.lib import format as npy
@@ -10,6 +11,10 @@ from numpy.lib import format as npy
 from levrc.arrays import Array
 from levrc.errors import InputError
 from levrc.formats.containers.unpacking import check_unpacked_size, unpacking
+
+
+class _Pickled(InputError):
+    pass
 
 
 def read_npy(content: bytes) -> Array:
@@ -20,16 +25,25 @@ def read_npy(content: bytes) -> Array:
         read_header = npy.read_array_header_1_0 if npy.read_magic(stream) == (1, 0) else npy.read_array_header_2_0
         shape, fortran_order, dtype = read_header(stream)
         if dtype.hasobject:
-            raise InputError("it holds pickled Python objects, which are never loaded. Save plain arrays of numbers.")
+            raise _Pickled("it holds pickled Python objects, which are never loaded. Save plain arrays of numbers.")
         values = np.frombuffer(content, dtype, math.prod(shape), stream.tell())
         return values.reshape(shape, order="F" if fortran_order else "C").copy()
 
 
-def read_npz(content: bytes, wanted: tuple[str, ...] | None = None) -> dict[str, Array]:
+def read_npz(content: bytes, skip_pickles: bool = False) -> dict[str, Any]:
+    """With `skip_pickles`, an array of objects gives the error as its value, for whoever needs that array."""
     with unpacking(".npz"), zipfile.ZipFile(io.BytesIO(content)) as archive:
         members = {info.filename[:-4]: info for info in archive.infolist() if info.filename.endswith(".npy")}
         if not members:
-            raise InputError("this archive holds no NumPy arrays. If it is a spreadsheet, save it as CSV.")
-        members = {name: info for name, info in members.items() if wanted is None or name.lower() in wanted}
+            raise InputError("this archive holds no NumPy arrays. Unpack it, and name its folder or files.")
         check_unpacked_size(sum(info.file_size for info in members.values()))
-        return {name: read_npy(archive.read(info)) for name, info in members.items()}
+        return {name: _member(archive.read(info), skip_pickles) for name, info in members.items()}
+
+
+def _member(content: bytes, skip_pickles: bool) -> Array | InputError:
+    try:
+        return read_npy(content)
+    except _Pickled as error:
+        if skip_pickles:
+            return error
+        raise

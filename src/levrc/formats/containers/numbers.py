@@ -2,16 +2,16 @@
 
 import csv
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable
 
 import numpy as np
 
-from levrc.arrays import Array
 from levrc.errors import InputError
 
 DELIMITERS = (";", "\t", "|", " ", ",")  # the comma is last, since it may be a decimal mark
 MISSING = {"", "nan", "na", "n/a", "#n/a", "-", "null", "none"}
-_NUMBER = re.compile(r"[+-]?((\d([\d.,]*[\d.])?|[.,]\d+)(e[+-]?\d+)?|inf|infinity)")
+_DIGITS = r"\d+([.,]\d+|\.)?|[.,]\d+|[1-9]\d{0,2}((,\d{3})+\.\d*|(\.\d{3})+(,\d+)?|,\d{3},\d{3})"
+_NUMBER = re.compile(rf"[+-]?(({_DIGITS})(e[+-]?\d+)?|inf|infinity)")
 _GROUPED = {mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}(\{mark}\d{{3}})+") for mark in ".,"}
 
 Row = tuple[int, list[str]]  # the line number and the cells
@@ -27,27 +27,28 @@ def split_line(line: str, delimiter: str) -> list[str]:
     return [cell.strip().strip("\"'").lower() for cell in cells]
 
 
+def is_comment(line: str) -> bool:
+    """A spreadsheet's #DIV/0! is none, nor is a frame's #12."""
+    return re.match(r"\s*(#(?!N/A|[A-Z/0]+[!?]|\d+[:,;\s])|%|//)", line) is not None
+
+
 def content_lines(text: str) -> list[tuple[int, str]]:
-    """Numbered lines that are neither blank nor comments. A spreadsheet's #DIV/0! is no comment."""
+    """Numbered lines that are neither blank nor comments."""
     lines = enumerate(text.split("\n"), start=1)
-    return [
-        (number, line)
-        for number, line in lines
-        if line.strip(' \t,;|"') and not re.match(r"\s*(#(?!N/A|[A-Z/0]+[!?])|%|//)", line)
-    ]
+    return [(number, line) for number, line in lines if line.strip(' \t,;|"') and not is_comment(line)]
 
 
 def is_number(cell: str) -> bool:
     return cell in MISSING or _NUMBER.fullmatch(_ungrouped(cell)) is not None
 
 
-def parse_rows(rows: Sequence[Row], delimiter: str) -> Array:
-    """Rows of equal length as numbers. The file as a whole settles whether 1,234 has a decimal comma."""
-    marks = {mark for _, cells in rows for cell in cells if (mark := _decimal_mark(_ungrouped(cell)))}
-    if not marks:
-        commas = any("," in cell for _, cells in rows for cell in cells)
-        marks = {"."} if not commas else {","} if delimiter == ";" else set()
-    return np.array([[_parse(cell, marks, line) for cell in cells] for line, cells in rows])
+def decimal_marks(cells: Iterable[str], delimiter: str) -> set[str]:
+    """The file as a whole settles whether 1,234 has a decimal comma."""
+    written = set(cells)
+    if not any("," in cell for cell in written):
+        return {"."}
+    marks = {mark for cell in written if (mark := _decimal_mark(_ungrouped(cell)))}
+    return marks or ({","} if delimiter == ";" else set())
 
 
 def _ungrouped(cell: str) -> str:
@@ -60,7 +61,7 @@ def _decimal_mark(cell: str) -> str | None:
     return mark if mark in cell and not _GROUPED[mark].fullmatch(cell) else None
 
 
-def _parse(written: str, marks: set[str], line: int) -> float:
+def parse_number(written: str, marks: set[str], line: int) -> float:
     if written in MISSING:
         return np.nan
     cell = _ungrouped(written)

@@ -11,7 +11,8 @@ from levrc.formats.recording import Recording, numeric, scatter
 _REFERENCE_NAMES = ("vh", "v_homog", "vhomog", "data_homog", "homg_data", "vref", "v0", "reference")
 
 
-def read_eidors(variables: dict[str, Any]) -> Recording | None:
+def read_eidors(variables: dict[str, Any], picked: str | None = None) -> Recording | None:
+    """`picked` names the variable with the data, if there are several."""
     stimulations = _find_stimulations(variables)
     if not stimulations:
         return None
@@ -29,14 +30,19 @@ def read_eidors(variables: dict[str, Any]) -> Recording | None:
         for name, value in variables.items()
         if name != "meas_select" and (frames := _frames(value, len(pattern), selection)) is not None
     }
-    empty = next((name for name in found if name.lower() in _REFERENCE_NAMES and len(found) > 1), None)
+    picked = picked and picked.removesuffix("/meas")
+    empty = next(
+        (name for name in found if name.lower() in _REFERENCE_NAMES and len(found) > 1 and name != picked), None
+    )
     reference = None if empty is None else found.pop(empty).mean(axis=0)
-    if len(found) != 1:
+    found = {picked: found[picked]} if picked in found else found
+    if len(found) != 1 or picked not in (None, *found):
         raise InputError(
             f"its stimulation needs one variable with {len(pattern)} values a frame, but it has "
-            f"{', '.join(found) or 'none'}. Save one, and name the reference `vh` if it is in the same file."
+            f"{', '.join(found) or 'none'}. Pick one with FILE:NAME. One named `vh` is taken for the reference."
         )
-    return Recording(np.array(drives).T * (1e-3 if milliamps else 1), channels.T, found.popitem()[1], reference)
+    currents = np.array(drives).T * (1e-3 if milliamps else 1)
+    return Recording(currents, channels.T, found.popitem()[1], reference, baseline_is_frames=picked is not None)
 
 
 def _structs(value: Any) -> list[dict[str, Any]]:

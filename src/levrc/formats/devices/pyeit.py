@@ -8,7 +8,9 @@ import numpy as np
 from levrc.arrays import Array
 from levrc.errors import InputError
 from levrc.formats.devices.table import from_quadruples
+from levrc.formats.devices.vectors import with_signs
 from levrc.formats.recording import numeric
+from levrc.formats.resemblance import empty_voltages
 from levrc.formats.setup_file import load_setup, parse_setup
 from levrc.geometry.setup import Setup
 from levrc.measurement import Measurement
@@ -42,9 +44,10 @@ def from_pyeit(
         )
     read = from_quadruples(numbers, np.full(len(numbers), current), np.array(vectors), len(device.electrodes))
     assert read.channels is not None
-    return Measurement(
-        device, read.currents, read.frames[0], read.channels, None if reference is None else read.frames[1]
-    )
+    frames = read.frames
+    if device.protocol and device.protocol.magnitudes:
+        frames = with_signs(frames, empty_voltages(device.electrodes, read.currents, read.channels))
+    return Measurement(device, read.currents, frames[0], read.channels, None if reference is None else frames[1])
 
 
 def _geometry(mesh: Any, count: int) -> Setup:

@@ -1,14 +1,16 @@
 """Tables with one measured value in each row: source, sink, plus, minus, current, voltage."""
 
 import re
+from dataclasses import replace
 from difflib import get_close_matches
 
 import numpy as np
 
 from levrc.arrays import Array
 from levrc.errors import InputError
-from levrc.formats.containers.numbers import Row, content_lines, parse_rows, split_line
+from levrc.formats.containers.numbers import Row, content_lines, decimal_marks, is_number, parse_number, split_line
 from levrc.formats.recording import MAX_STORED_VALUES, Recording, scatter
+from levrc.geometry.setup import MAX_ELECTRODES
 
 COLUMNS = ("source", "sink", "plus", "minus", "current", "voltage")
 _PREFIXES = {"": 1.0, "m": 1e-3, "µ": 1e-6, "u": 1e-6, "n": 1e-9}
@@ -21,7 +23,7 @@ _TITLE_LINES = 100
 _DELIMITERS = (";", "\t", "|", ",", " ")  # names hold spaces, so here the space is last
 
 
-def read_table(text: str, electrodes: int) -> Recording | None:
+def read_table(text: str, electrodes: int | None) -> Recording | None:
     """None if no line looks like the header."""
     found = _find_header(text)
     if found is None:
@@ -32,22 +34,45 @@ def read_table(text: str, electrodes: int) -> Recording | None:
         delimiter = next((d for d in _DELIMITERS if len(split_line(lines[0][1], d)) == len(header)), delimiter)
     units = _units_row(text.split("\n", header_line + 1)[header_line:][:1], delimiter, header)
     columns, scales = _columns(header, units or [""] * len(header))
-    rows: list[Row] = []
-    for number, line in lines:
-        if (cells := split_line(line, delimiter)) == header or (units and number == header_line + 1):
-            continue
-        if len(cells) <= max(columns) or any(cells[len(header) :]):
-            raise InputError(
-                f"line {number} has {len(cells)} cells, but the header has {len(header)}. Complete or remove the line. "
-                "With decimal commas, separate the columns by semicolons."
-            )
-        rows.append((number, cells + [""] * len(header)))
+    rows = [
+        (number, split_line(line, delimiter)) for number, line in lines if not (units and number == header_line + 1)
+    ]
+    rows = [(number, cells) for number, cells in rows if cells != header]
     if not rows:
         raise InputError("the table has a header but no rows. Export it again.")
-    values = parse_rows([(number, [cells[column] for column in columns]) for number, cells in rows], delimiter) * scales
-    _check(values, [number for number, _ in rows], electrodes)
-    frames = _frames(header, rows, values)
-    return from_quadruples(values[:, :4].astype(int), values[:, 4], frames, electrodes)
+
+    marks = decimal_marks(
+        (cell for _, cells in rows for c in columns for cell in cells[c : c + 1] if is_number(cell)), delimiter
+    )
+    frame, parsed, faults = _frame_of_each(header, rows), np.full((len(rows), len(COLUMNS)), np.nan), dict[int, str]()
+    for index, row in enumerate(rows):
+        try:
+            parsed[index] = _row_values(row, header, columns, marks) * scales
+        except InputError as error:
+            faults.setdefault(int(frame[index]), str(error).removesuffix("."))
+    whole = ~np.isin(frame, list(faults))
+    if not whole.any():
+        raise InputError(f"{next(iter(faults.values()))}.")
+    values, kept = parsed[whole], [row for row, keep in zip(rows, whole, strict=True) if keep]
+    electrodes = electrodes or int(np.clip(np.nan_to_num(values[:, :4]).max(), 1, MAX_ELECTRODES))
+    _check(values, [number for number, _ in kept], electrodes)
+    _check_repeats(header, kept, values)
+
+    counts = np.bincount(frame)
+    if counts[frame[-1]] < np.delete(counts, frame[-1]).min(initial=len(rows)) < len(rows):
+        faults.setdefault(int(frame[-1]), f"it was cut off after {counts[frame[-1]]} rows")
+    frames = np.where(frame[whole] == np.arange(len(counts))[:, None], values[:, 5], np.nan)
+    return replace(from_quadruples(values[:, :4].astype(int), values[:, 4], frames, electrodes), faults=faults)
+
+
+def _row_values(row: Row, header: list[str], columns: list[int], marks: set[str]) -> Array:
+    number, cells = row
+    if len(cells) <= max(columns) or any(cells[len(header) :]):
+        raise InputError(
+            f"line {number} has {len(cells)} cells, but the header has {len(header)}. Complete or remove the line. "
+            "With decimal commas, separate the columns by semicolons."
+        )
+    return np.array([parse_number(cells[column], marks, number) for column in columns])
 
 
 def from_quadruples(numbers: Array, current: Array, voltages: Array, electrodes: int) -> Recording:
@@ -88,23 +113,30 @@ def _units_row(following: list[str], delimiter: str, header: list[str]) -> list[
     return cells if len(cells) == len(header) and any(cells) and not any(map(str.isdigit, "".join(cells))) else []
 
 
-def _frames(header: list[str], rows: list[Row], values: Array) -> Array:
-    """Frames × rows, missing where a row is of another frame. Without a `frame` column there is one."""
-    if "frame" in header:
-        names = [cells[header.index("frame")] for _, cells in rows]
-        order = list(dict.fromkeys(names))
-        order = sorted(order, key=int) if all(name.isdecimal() for name in order) else order
-        if len(order) * len(rows) > MAX_STORED_VALUES:
-            raise InputError(f"{len(order)} frames are above the limit for a table. Split it, or write bare vectors.")
-        return np.where(np.array(names) == np.array(order)[:, None], values[:, 5], np.nan)
-    if len(np.unique(values[:, :4], axis=0)) <= len(rows) / 2:
-        for place, name in enumerate(header):
-            if re.match("time|freq", name) and len({cells[place] for _, cells in rows}) > 1:
-                raise InputError(
-                    f"its values repeat at several of '{name}'. Add a column `frame` for one image each, "
-                    f"or remove '{name}' to average them."
-                )
-    return values[None, :, 5]
+def _frame_of_each(header: list[str], rows: list[Row]) -> Array:
+    """Counted from 0. Without a `frame` column there is one. A row that was cut before it goes with the one above."""
+    if "frame" not in header:
+        return np.zeros(len(rows), int)
+    place, names = header.index("frame"), list[str]()
+    for _, cells in rows:
+        names.append(cells[place] if len(cells) > place else names[-1] if names else "")
+    order = list(dict.fromkeys(names))
+    order = sorted(order, key=int) if all(name.isdecimal() for name in order) else order
+    if len(order) * len(rows) > MAX_STORED_VALUES:
+        raise InputError(f"{len(order)} frames are above the limit for a table. Split it, or write bare vectors.")
+    numbers = {name: number for number, name in enumerate(order)}
+    return np.array([numbers[name] for name in names])
+
+
+def _check_repeats(header: list[str], rows: list[Row], values: Array) -> None:
+    if "frame" in header or len(np.unique(values[:, :4], axis=0)) > len(rows) / 2:
+        return
+    for place, name in enumerate(header):
+        if re.match("time|freq", name) and len({tuple(cells[place : place + 1]) for _, cells in rows}) > 1:
+            raise InputError(
+                f"its values repeat at several of '{name}'. Add a column `frame` for one image each, "
+                f"or remove '{name}' to average them."
+            )
 
 
 def _columns(header: list[str], units: list[str]) -> tuple[list[int], Array]:

@@ -1,80 +1,84 @@
-"""Bare voltages, as simple devices write them: one vector, or one frame in each row. The set-up gives their meaning."""
+"""Bare voltages, as simple devices write them. The set-up gives their meaning."""
+
+from dataclasses import replace
 
 import numpy as np
 
 from levrc.arrays import Array
 from levrc.errors import InputError
-from levrc.formats.containers.numbers import DELIMITERS, MISSING, Row, content_lines, is_number, parse_rows, split_line
+from levrc.formats.containers.sheet import Sheet
+from levrc.formats.layouts import Layout, choose, layouts
 from levrc.formats.recording import Recording, numeric, scatter
-from levrc.forward.model import forward_model
-from levrc.forward.response import voltages
+from levrc.formats.resemblance import Expected
 from levrc.geometry.protocol import Protocol
 from levrc.geometry.setup import Setup
 
-_SIGN_PIXELS = 40
+# In terms of `Expected.leftover`. Beside frames that are plainly voltages, others are phases, currents or noise.
+PLAIN, UNLIKE = 0.5, 0.92
 
 
-def read_text_vectors(text: str, setup: Setup) -> Recording:
-    lines = [(number, line.strip("[]() ")) for number, line in content_lines(text)]
-    splits = [(delimiter, rows) for delimiter in DELIMITERS if (rows := _numeric_rows(lines, delimiter))]
-    if not splits:
-        raise InputError(
-            "it holds neither numbers nor a table with the columns source, sink, plus, minus, current and voltage. "
-            "Check that this is the measurement."
-        )
-    size = len(_protocol(setup).recording_order(len(setup.electrodes))[0])
-    fitting = [split for split in splits if any(_fits(cells, size) for _, cells in split[1][:2])]
-    delimiter, rows = (fitting or splits)[0]
-    width = size if fitting else len(rows[0][1])
-    for number, cells in rows:
-        if not _fits(cells, width):
-            raise InputError(f"line {number} has {len(cells)} values, not {width}. Complete or remove it.")
-    return read_vectors(parse_rows([(number, cells[:width]) for number, cells in rows], delimiter), setup)
+class Unfitting(InputError):
+    """The numbers do not make frames of the set-up's size."""
 
 
-def read_vectors(array: Array, setup: Setup) -> Recording:
-    protocol, count = _protocol(setup), len(setup.electrodes)
-    channel, pattern = protocol.recording_order(count)
+def sheets_of(array: Array) -> list[Sheet]:
+    """With three axes, any may count the frames."""
     values = np.atleast_2d(numeric("the array", array).squeeze())
-    if values.size == len(channel) and len(values) == pattern.max() + 1:  # one frame, with a pattern in each row
-        values = values.reshape(1, -1)
-    if values.ndim != 2 or values.shape[1] != len(channel):
-        raise InputError(
-            f"its shape is {' × '.join(map(str, values.shape))}, but the protocol of set-up '{setup.name}' has "
-            f"{len(channel)} values a frame. Put one frame and nothing else in each row, and check the protocol's "
-            "include_driven. A table needs the header source,sink,plus,minus,current,voltage."
-        )
-    if len(values) > 1 and (np.diff(values[0]) == 1).all():  # numbered columns
-        values = values[1:]
+    if values.ndim > 3 or not values.size:
+        raise InputError(f"its shape is {shape_of(array)}. Save one frame in each row.")
+    if values.ndim == 2:
+        return [Sheet.of_matrix(values)]
+    turned = [values.transpose(axes) for axes in [(0, 1, 2), (0, 2, 1), (2, 0, 1), (2, 1, 0), (1, 0, 2), (1, 2, 0)]]
+    return [Sheet.of_matrix(each.reshape(len(each), -1)) for each in turned]
+
+
+def shape_of(array: Array) -> str:
+    return " × ".join(map(str, array.shape)) or "1"
+
+
+def read_vectors(sheets: list[Sheet], setup: Setup) -> Recording:
+    protocol, count = protocol_of(setup), len(setup.electrodes)
+    layout, expected = lay_out(sheets, setup)
+    batches = np.array_split(layout.frames, 1 + len(layout.frames) // 500)
+    leftovers = np.concatenate([expected.leftover(batch) for batch in batches])
+    strangers = np.flatnonzero((leftovers > UNLIKE) & (leftovers.min() < PLAIN))
+    faults = {int(frame): "its values are unlike the other frames' voltages" for frame in strangers} | layout.faults
+
     currents, channels = protocol.currents(count), protocol.channels(count)
-    frames = scatter(values * protocol.voltage_unit, channel, pattern, (channels.shape[1], currents.shape[1]))
-    if protocol.magnitudes:  # an inclusion seldom changes a sign, so the empty domain's signs serve
-        empty = voltages(forward_model(setup.electrodes, _SIGN_PIXELS).response(1.0), currents, channels)
-        frames = abs(frames) * np.where(empty < 0, -1, 1)
-    return Recording(currents, channels, frames)
+    values = np.where(expected.driven & (layout.frames == 0).all(axis=0), np.nan, layout.frames)  # padding
+    frames = scatter(values * (protocol.voltage_unit or 1), expected.channel, expected.pattern, expected.table.shape)
+    frames[:, ~protocol.measured(count)] = np.nan
+    if protocol.magnitudes:
+        frames = with_signs(frames, expected.table)
+    return Recording(currents, channels, frames, faults=faults, value_names=layout.names)
 
 
-def _fits(cells: list[str], width: int) -> bool:
-    return len(cells) >= width and not any(cells[width:])
+def with_signs(magnitudes: Array, empty: Array) -> Array:
+    """An inclusion seldom changes a sign, so the empty domain's signs serve."""
+    return abs(magnitudes) * np.where(empty < 0, -1, 1)
 
 
-def _protocol(setup: Setup) -> Protocol:
+def lay_out(sheets: list[Sheet], setup: Setup) -> tuple[Layout, Expected]:
+    """Frames may be padded: they keep a place for each value on a driven electrode, although it was not measured."""
+    protocol = protocol_of(setup)
+    padded = replace(protocol, include_driven=True)
+    frames = [Expected(setup.electrodes, each) for each in dict.fromkeys([protocol, padded])]
+    patterns = frames[0].table.shape[1]
+    chosen = choose([(layout, each) for each in frames for layout in layouts(sheets, len(each.values), patterns)])
+    if chosen is None:
+        sheet = sheets[0]
+        spoilt = [f" And {sheet.fault(line, sheet.width)}." for line in sheet.spoilt]
+        raise Unfitting(
+            f"its shape is {len(sheet.values)} × {sheet.width}, but the protocol of set-up '{setup.name}' has "
+            f"{len(frames[0].values)} values a frame.{''.join(spoilt[:1])}"
+        )
+    return chosen
+
+
+def protocol_of(setup: Setup) -> Protocol:
     if setup.protocol is None:
         raise InputError(
-            f"bare voltages need a protocol, but set-up '{setup.name}' has none. Add a `protocol` section."
+            f"bare voltages need a protocol, but set-up '{setup.name}' has none. Add a `protocol` section. "
+            "`levrc inspect` with no --setup works one out."
         )
     return setup.protocol
-
-
-def _numeric_rows(lines: list[tuple[int, str]], delimiter: str) -> list[Row]:
-    """The rows from the first that is numbers; titles and column names come before it."""
-    for start, (number, line) in enumerate(lines[:100]):
-        cells = split_line(line, delimiter)
-        while cells and not cells[-1]:
-            cells.pop()
-        numbers = [cell for cell in cells if is_number(cell)]
-        # A frame with spoilt cells must be reported, not skipped as a title.
-        written = [cell for cell in numbers if cell == "nan" or cell not in MISSING]
-        if written and (len(numbers) == len(cells) or len(written) > 8) and line.count(",") <= len(cells):
-            return [(number, cells), *((n, split_line(rest, delimiter)) for n, rest in lines[start + 1 :])]
-    return []

@@ -107,7 +107,7 @@ class EmptyDomain:
         def fit(*columns: Array) -> tuple[float, Array]:
             matrix = (weights * np.array(columns)).T
             amounts = np.linalg.lstsq(matrix, data)[0]
-            size = max(np.linalg.norm(amounts[0] * matrix[:, 0]), 1e-300)
+            size = np.linalg.norm(amounts[0] * matrix[:, 0]) + 1e-300
             return float(np.linalg.norm(data - matrix @ amounts) / size), amounts
 
         plain, _ = fit(model)
@@ -118,9 +118,8 @@ class EmptyDomain:
             like_depth = ((shares > -1) & (shares < 0)).all()
             if like_depth and levels < FEWEST_LEVELS:
                 continue
-            if (
-                PEDESTAL_GAIN_LIKE_DEPTH if like_depth else PEDESTAL_GAIN
-            ) * left < plain and left < PEDESTAL_LEFT < plain:
+            needed = PEDESTAL_GAIN_LIKE_DEPTH if like_depth else PEDESTAL_GAIN
+            if needed * left < plain and left < PEDESTAL_LEFT < plain:
                 return bias * shape
         return 0.0
 

@@ -98,7 +98,7 @@ def paper_misfit(problem: Problem) -> tuple[Array, Array]:
     size = np.sqrt(np.mean(data**2))
     signal_share = 1 - (SIGNIFICANT * problem.noise / max(size, SIGNIFICANT * problem.noise)) ** 2
     error = np.hypot(problem.noise, calibration.errors.model_error * size)
-    gain = min(_gain_to_paper(calibration, matrix), TOLERATED_ERROR / error) * signal_share
+    gain = float(min(_gain_to_paper(calibration, matrix), TOLERATED_ERROR / error) * signal_share)
     return gain * matrix, gain * data
 
 

@@ -1,0 +1,75 @@
+"""What `reconstruct`, `inspect` and `simulate` share. One bad file never costs the others."""
+
+import warnings
+from argparse import Namespace
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from itertools import count
+from pathlib import Path
+from typing import Any
+
+from levrc.cli.messages import explain, tell
+from levrc.errors import InputError, InputWarning, blaming
+from levrc.formats.load import load_frames
+from levrc.formats.source import Source
+from levrc.geometry.setup import Setup
+from levrc.measurement import Measurement
+
+
+@dataclass(frozen=True)
+class Job:
+    name: str
+    stem: Path  # of its outputs
+
+
+def jobs_of(files: Sequence[str], folder: Path, inputs: Sequence[str]) -> list[Job]:
+    """Each file with folder/stem, numbered where it would overwrite another file's output or an input."""
+    taken = {str(Source.of(name).path.resolve()).casefold() for name in inputs}
+    natural = {Source.of(name).stem.casefold() for name in files}
+    jobs = []
+    for name in files:
+        own = Source.of(name).stem
+        for stem in (own if n == 1 else f"{own}-{n}" for n in count(1)):
+            target = str((folder / f"{stem}.npz").resolve()).casefold()
+            if target not in taken and (stem == own or stem.casefold() not in natural):
+                taken.add(target)
+                jobs.append(Job(name, folder / stem))
+                break
+    return jobs
+
+
+def attempt(work: Callable[..., Any], *arguments: Any) -> Any:
+    """The outcome, or the error as a value, so that it can come back from a worker."""
+    try:
+        return work(*arguments)
+    except (InputError, OSError) as error:
+        return InputError(explain(error))
+
+
+def report(outcome: str | InputError) -> bool:
+    if isinstance(outcome, InputError):
+        tell("error", str(outcome))
+        return False
+    print(outcome)
+    return True
+
+
+def read(options: Namespace, name: str, setup: Setup | None) -> list[Measurement]:
+    choices = {key: getattr(options, key) for key in ("frames", "reference_frames", "average", "frequency")}
+    with telling_warnings():
+        frames = load_frames(name, options.reference, setup, **choices)
+    with blaming(name):
+        return [frame.without(options.drop) for frame in frames] if options.drop else frames
+
+
+@contextmanager
+def telling_warnings() -> Iterator[None]:
+    """Each of the readers' own once, in one line. Those of their libraries would mean nothing to a user."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", InputWarning)
+        try:
+            yield
+        finally:
+            for message in dict.fromkeys(str(each.message) for each in caught if each.category is InputWarning):
+                tell("warning", message)

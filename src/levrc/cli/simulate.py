@@ -1,0 +1,22 @@
+"""`levrc simulate`."""
+
+from argparse import Namespace
+from pathlib import Path
+
+from levrc.cli.jobs import Job, attempt, report
+from levrc.errors import blaming
+from levrc.formats.containers.npz import read_npy
+from levrc.formats.containers.text import read_bytes
+from levrc.formats.devices import native
+from levrc.methods.simulate import simulate
+
+
+def run(options: Namespace, jobs: list[Job]) -> list[bool]:
+    return [report(attempt(_one_file, options, options.seed + number, job)) for number, job in enumerate(jobs)]
+
+
+def _one_file(options: Namespace, seed: int, job: Job) -> str:
+    with blaming(job.name):
+        measurement = simulate(read_npy(read_bytes(Path(job.name))), options.setup, noise=options.noise, seed=seed)
+    native.save(measurement, f"{job.stem}.npz")
+    return f"{job.name} -> {job.stem}.npz"

@@ -1,0 +1,150 @@
+"""Recognising a file's format by its contents."""
+
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import numpy as np
+
+from levrc.arrays import Array
+from levrc.errors import InputError, blaming, unknown
+from levrc.formats.containers.log import read_sheets
+from levrc.formats.containers.matlab import is_matlab, read_matlab
+from levrc.formats.containers.npz import read_npy, read_npz
+from levrc.formats.containers.sheet import Sheet
+from levrc.formats.containers.text import decode, read_bytes
+from levrc.formats.containers.unpacking import unpacking
+from levrc.formats.containers.workbook import is_workbook, read_workbook
+from levrc.formats.devices.act3 import read_act3
+from levrc.formats.devices.eidors import read_eidors
+from levrc.formats.devices.kit4 import read_kit4
+from levrc.formats.devices.ktc2023 import read_ktc2023
+from levrc.formats.devices.native import read_native
+from levrc.formats.devices.sciospec import is_sciospec, read_sciospec
+from levrc.formats.devices.table import read_table
+from levrc.formats.devices.vectors import lay_out, shape_of, sheets_of
+from levrc.formats.recording import Recording
+from levrc.formats.source import Source
+from levrc.geometry.setup import Setup
+
+Contents = Recording | list[Sheet]  # with its own protocol, or bare
+
+_DEVICE_READERS = (read_native, read_ktc2023, read_kit4, read_act3)  # of named variables
+_IMAGE_FILES = {".bin": "Dräger's .bin", ".zri": "Sentec's .zri"}
+_FEWEST_VALUES = 4
+_MOST_LISTED = 30
+
+
+def read_contents(source: Source, setup: Setup | None, frequency: float | None = None) -> Contents:
+    with blaming(source):
+        content = read_bytes(source.path)
+        if is_workbook(content):
+            with unpacking("workbook"):
+                texts = read_workbook(content)
+            labels = {name: repr(name) for name in texts}
+            return _one_of("sheet", labels, lambda name: _from_text(texts[name], setup, frequency), source, setup)
+        if is_matlab(content):
+            return _from_variables(read_matlab(content), source, setup)
+        if content.startswith(b"PK\3\4"):
+            return _from_variables(read_npz(content, skip_pickles=True), source, setup)
+        if source.part:
+            raise InputError(f"it has no named arrays or sheets. Leave out ':{source.part}'.")
+        if content.startswith(b"\x93NUMPY"):
+            return sheets_of(read_npy(content))
+        try:
+            return _from_text(decode(content), setup, frequency)
+        except InputError:
+            if kind := _IMAGE_FILES.get(source.path.suffix.lower()):
+                raise InputError(f"{kind} files hold images, not voltages. Export the raw voltages.") from None
+            raise
+
+
+def _from_text(text: str, setup: Setup | None, frequency: float | None) -> Contents:
+    electrodes = len(setup.electrodes) if setup else None
+    if is_sciospec(text):
+        return read_sciospec(text, electrodes, frequency)
+    contents = read_table(text, electrodes) or read_sheets(text)
+    if not contents:
+        raise InputError(
+            "it holds neither numbers nor a table with the columns source, sink, plus, minus, current and voltage. "
+            "Check that this is the measurement."
+        )
+    return contents
+
+
+def _from_variables(variables: dict[str, Any], source: Source, setup: Setup | None) -> Contents:
+    members = dict(_members(variables))
+    name = source.part and _named("array", source.part, list(members))
+    if recording := read_eidors(variables, name):
+        return recording
+    if name and isinstance(members[name], dict):
+        return _from_variables(members[name], Source(source.path), setup)
+    if recording := next((found for reader in _DEVICE_READERS if (found := reader(variables))), None):
+        if name and name.lower() == "reference" and recording.reference is not None:
+            return Recording(recording.currents, recording.channels, recording.reference[None], setup=recording.setup)
+        if name and name.lower() != "voltages":
+            raise InputError(f"it is read as a whole. Leave out ':{source.part}'.")
+        return recording
+    arrays = {path: value for path, value in members.items() if path == name or _could_be_voltages(value)}
+    if not arrays:
+        for value in variables.values():
+            if isinstance(value, InputError):
+                raise value
+        raise InputError(
+            "it holds no measurement that levrc knows. Save an array of voltages in it, `currents` and `voltages`, "
+            "or EIDORS data together with their stimulation."
+        )
+    labels = {
+        path: f"{path} ({shape_of(array)})" if isinstance(array, np.ndarray) else path for path, array in arrays.items()
+    }
+    return _one_of("array", labels, lambda path: sheets_of(arrays[path]), source, setup)
+
+
+def _members(group: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+    """Everything in a group or a struct, by its path. A list of equal vectors is one array of frames."""
+    for name, value in group.items():
+        if isinstance(value, list) and value and all(map(_could_be_voltages, value)):
+            value = np.array([each.ravel() for each in value]) if len({each.size for each in value}) == 1 else None
+        yield prefix + name, value
+        if isinstance(value, dict):
+            yield from _members(value, f"{prefix}{name}/")
+
+
+def _could_be_voltages(value: Array | Any) -> bool:
+    return isinstance(value, np.ndarray) and value.dtype.kind in "iufc" and value.size >= _FEWEST_VALUES
+
+
+def _named(kind: str, part: str, names: list[str]) -> str:
+    """The name as it is stored. A path may start with a slash, or have MATLAB's dots."""
+    spellings = [part, part.strip("/"), part.replace(".", "/")]
+    matches = [name for name in spellings if name in names] or [n for n in names if n.lower() == spellings[1].lower()]
+    if not matches:
+        raise unknown(kind, part, names[:_MOST_LISTED])
+    return matches[0]
+
+
+def _one_of(
+    kind: str, labels: dict[str, str], read: Callable[[str], Contents], source: Source, setup: Setup | None
+) -> Contents:
+    """The part that was named, or else the only one that holds frames."""
+    if not labels:
+        raise InputError("it is empty. Export it again.")
+    if source.part or len(labels) == 1:
+        return read(_named(kind, source.part, list(labels)) if source.part else next(iter(labels)))
+    usable = {}
+    for name in labels:
+        try:
+            contents = read(name)
+            if setup and isinstance(contents, list):
+                lay_out(contents, setup)
+            if isinstance(contents, Recording) or contents[0].values.size >= _FEWEST_VALUES**2:
+                usable[name] = contents
+        except InputError:
+            continue
+    if len(usable) == 1:
+        return usable.popitem()[1]
+    listed = list(usable or labels)
+    more = f" and {len(listed) - _MOST_LISTED} more" if len(listed) > _MOST_LISTED else ""
+    raise InputError(
+        f"it holds the {kind}s {', '.join(labels[name] for name in listed[:_MOST_LISTED])}{more}. "
+        f"Pick one, as in {source.path}:{listed[0]}"
+    )

@@ -1,0 +1,94 @@
+"""A set-up file for a recording that came without one."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from levrc.errors import InputError
+from levrc.formats.advice import FITS_WELL, LIKELIER
+from levrc.formats.contents import Contents
+from levrc.formats.guess import COUNTS, COVERED, Fit, fits
+from levrc.formats.recording import Recording
+from levrc.formats.setup_file import FORMAT_VERSION
+
+RADIUS = 0.1  # m; it stands in for the real one
+FAR_WORSE = np.log(1.5)  # of a rival's cost
+UNKNOWABLE = "the size and shape of the tank, where electrode 1 is, and which way the numbers run"
+
+
+@dataclass(frozen=True)
+class Proposal:
+    text: str  # of the YAML file
+    facts: dict[str, str]
+
+
+def propose(contents: Contents) -> Proposal:
+    if isinstance(contents, Recording):
+        count = len(contents.currents)
+        facts = {"guess": f"{count} electrodes", "how sure": "sure: the file gives its own protocol"}
+        return Proposal(_geometry(count), facts | {"no data can tell": UNKNOWABLE})
+    found = fits(contents)
+    if not found:
+        raise InputError(
+            f"its shape, {len(contents[0].values)} × {contents[0].width}, gives no frames that a common protocol on "
+            f"{COUNTS[0]} to {COUNTS[-1]} electrodes would record. Write a set-up file by hand, and add --setup."
+        )
+    best = found[0]
+    rival = next((fit for fit in found if not fit.same_as(best)), None)
+    facts = {"guess": _words(best), "layout": best.layout.words, "signs": _signs(best)}
+    facts |= {"how sure": _sureness(best, rival), "no data can tell": UNKNOWABLE}
+    return Proposal(_geometry(len(best.electrodes)) + _protocol(best), facts)
+
+
+def _words(fit: Fit) -> str:
+    protocol = fit.protocol
+    drive = f"drive_skip {protocol.drive_skip}" if protocol.drive == "pairs" else f"{protocol.drive} drive"
+    measure = f"measure_skip {protocol.measure_skip}" if protocol.measure == "pairs" else "single electrodes measured"
+    driven = "with" if protocol.include_driven else "without"
+    return f"{len(fit.electrodes)} electrodes, {drive}, {measure}, {protocol.order} order, {driven} driven channels"
+
+
+def _signs(fit: Fit) -> str:
+    if fit.protocol.magnitudes:
+        return "none: magnitudes only"
+    if 0.1 < fit.reversed_share < 0.9:
+        return f"{fit.reversed_share:.0%} are reversed; the reference will give each its own"
+    return "all reversed, which is allowed for" if fit.reversed_share > 0.5 else "as the protocol has them"
+
+
+def _sureness(best: Fit, rival: Fit | None) -> str:
+    lead = rival.cost - best.cost if rival else np.inf
+    figures = f"it leaves {best.leftover:.0%} of the voltages' pattern unexplained"
+    if rival:
+        figures += f", and the next best {rival.leftover:.0%} ({_words(rival)})"
+    if best.leftover < FITS_WELL and lead > FAR_WORSE:
+        return f"sure: {figures}"
+    if best.leftover < 0.8 and lead * best.size > LIKELIER:
+        return f"fairly sure: {figures}"
+    return (
+        f"not sure: {figures}. Uneven gains or a tank that is not empty do this. Check it against the device's manual"
+    )
+
+
+def _geometry(count: int) -> str:
+    return f"""\
+# Guessed by `levrc inspect`. No data can tell the lines that are marked, so correct them.
+format_version: {FORMAT_VERSION}
+outline:
+  shape: disc  # check
+  radius: {RADIUS}  # check; in m
+electrodes:
+  count: {count}
+  width: {COVERED * 2 * np.pi * RADIUS / count:.2g}  # check; in m
+  first_angle: 90  # check; in degrees counterclockwise from the right, so 90 is the top
+  direction: clockwise  # check; or counterclockwise, seen from above
+"""
+
+
+def _protocol(fit: Fit) -> str:
+    keys = ("drive", "drive_skip", "measure", "measure_skip", "order", "include_driven", "magnitudes")
+    lines = [f"  {key}: {str(getattr(fit.protocol, key)).lower()}\n" for key in keys]
+    units = (
+        "  voltage_unit: unknown  # for conductivities in S, give the volts for each unit here, and `current` in A\n"
+    )
+    return "".join(["protocol:\n", *lines, units])

@@ -1,0 +1,77 @@
+"""How like a uniform conductor's a bare vector is, under one protocol. It tells layouts and protocols apart.
+
+Magnitudes are compared on a logarithmic scale, so that neither the unit nor uneven gains hide the pattern.
+"""
+
+from functools import lru_cache
+
+import numpy as np
+
+from levrc.arrays import Array
+from levrc.forward.model import forward_model
+from levrc.forward.response import voltages
+from levrc.geometry.protocol import Protocol
+from levrc.geometry.setup import Electrodes
+
+_PIXELS = 40
+_SMALL = 0.3  # of the median magnitude: below it noise takes over, and the scale turns linear
+_SLOPES = (0.7, 2.0)  # of the data's logarithms over the model's. Voltages fall faster in a deep tank
+_SLOPE_DOUBT = 0.1  # what a slope of e counts for, so that the plainer explanation wins a tie
+
+
+class Expected:
+    """The values of a frame of the empty domain, in the order of recording."""
+
+    def __init__(self, electrodes: Electrodes, protocol: Protocol) -> None:
+        count = len(electrodes)
+        currents, channels = protocol.currents(count), protocol.channels(count)
+        self.channel, self.pattern = protocol.recording_order(count)
+        self.table = empty_voltages(electrodes, currents, channels)
+        self.values = self.table[self.channel, self.pattern]
+        pairwise = (currents != 0).sum(axis=0) <= 2
+        self.driven = ((channels != 0).T @ ((currents != 0) & pairwise))[self.channel, self.pattern]
+        self._floating = protocol.measure == "electrodes" and not protocol.magnitudes
+        self._telling = np.flatnonzero(~self.driven if (~self.driven).any() else self.driven)
+
+    def leftover(self, frames: Array) -> Array:
+        """For each frame, the share of its pattern of magnitudes that the model does not explain, from 0 to 1."""
+        data, model = (_centred_logarithms(each) for each in self._comparable(frames))
+        slope = np.clip(np.sum(data * model, axis=-1) / (np.sum(model**2, axis=-1) + 1e-12), *_SLOPES)
+        left = np.sum((data - slope[:, None] * model) ** 2, axis=-1) / (np.sum(data**2, axis=-1) + 1e-12)
+        share = np.sqrt(left + (_SLOPE_DOUBT * np.log(slope)) ** 2)
+        return np.where(data.any(axis=-1), np.minimum(share, 1), 1)
+
+    def reversed_share(self, frames: Array) -> float:
+        """Of the values that are large enough to have a sure sign."""
+        data, model = self._comparable(frames)
+        large = abs(np.nan_to_num(model)) > _SMALL * np.median(abs(self.values[self._telling]))
+        return float(np.mean((data * model)[large] < 0)) if large.any() else 0.0
+
+    def _comparable(self, frames: Array) -> tuple[Array, Array]:
+        """Without driven electrodes, whose contacts are unknown, and without any ground. NaN where data are missing."""
+        data = frames[:, self._telling]
+        present = abs(data) < 1e100
+        pair = np.where(present, [data, np.broadcast_to(self.values[self._telling], data.shape)], 0)
+        if self._floating:
+            members = np.eye(self.pattern.max() + 1)[self.pattern[self._telling]]
+            pair -= pair @ members / np.maximum(present @ members, 1) @ members.T
+        return np.where(present, pair[0], np.nan), np.where(present, pair[1], np.nan)
+
+
+def empty_voltages(electrodes: Electrodes, currents: Array, channels: Array) -> Array:
+    return voltages(_response(electrodes), currents, channels)
+
+
+def _centred_logarithms(values: Array) -> Array:
+    """Zero where missing."""
+    present = ~np.isnan(values)
+    sizes, count = abs(np.nan_to_num(values)), np.maximum(present.sum(axis=-1, keepdims=True), 1)
+    median = np.take_along_axis(np.sort(sizes), sizes.shape[-1] - (count + 1) // 2, axis=-1)
+    small = _SMALL * np.maximum(median, 0.01 * sizes.sum(axis=-1, keepdims=True) / count) + 1e-200
+    logarithms = np.arcsinh(sizes / small)
+    return present * (logarithms - logarithms.sum(axis=-1, keepdims=True) / count)
+
+
+@lru_cache(maxsize=8)
+def _response(electrodes: Electrodes) -> Array:
+    return forward_model(electrodes, _PIXELS).response(1.0)

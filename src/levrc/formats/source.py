@@ -1,0 +1,65 @@
+"""What a user names as a recording: FILE, FILE:NAME or FOLDER."""
+
+import re
+from collections import Counter
+from dataclasses import dataclass
+from pathlib import Path
+
+from levrc.errors import InputError
+from levrc.formats.recording import MAX_FRAMES
+
+_COMPANIONS = (".setup", ".yaml", ".yml", ".png", ".jpg", ".gif", ".md", ".ini", ".db")
+
+
+@dataclass(frozen=True)
+class Source:
+    path: Path
+    part: str | None = None  # an array, an HDF5 path or a sheet
+
+    @classmethod
+    def of(cls, typed: str | Path) -> "Source":
+        """A path that exists as typed wins."""
+        text = str(typed)
+        ends = [len(text), *(colon.start() for colon in reversed(list(re.finditer(":", text))))]
+        end = next((end for end in ends if end and _exists(text[:end])), len(text))
+        return cls(Path(text[:end]), text[end + 1 :] or None)
+
+    def __str__(self) -> str:
+        return f"{self.path}:{self.part}" if self.part else str(self.path)
+
+    @property
+    def stem(self) -> str:
+        """For the names of outputs."""
+        own = self.path.resolve().name if _exists(self.path) and self.path.is_dir() else self.path.stem
+        return "-".join([own, *re.findall(r"[\w.]+", self.part or "")])
+
+    def files(self) -> list["Source"]:
+        """Itself, or a folder's files of its commonest kind, with frame2 before frame10."""
+        if not (_exists(self.path) and self.path.is_dir()):
+            return [self]
+        try:
+            paths = [path for path in self.path.iterdir() if path.is_file() and path.name[0] not in ".~"]
+        except OSError as error:
+            raise InputError(f"{self}: cannot be read ({error.strerror}). Check the path.") from None
+        kinds = Counter(_kind(path) for path in sorted(paths) if _kind(path) not in _COMPANIONS)
+        if not kinds:
+            raise InputError(f"{self}: this folder holds no measurements. Name the folder that has the frames.")
+        kind, count = kinds.most_common(1)[0]
+        if count > MAX_FRAMES:
+            raise InputError(f"{self}: its {count} files are above the limit of {MAX_FRAMES}. Split it.")
+        return [Source(path, self.part) for path in sorted(paths, key=_natural) if _kind(path) == kind]
+
+
+def _exists(path: str | Path) -> bool:
+    try:
+        return Path(path).exists()
+    except OSError:  # reading it will say why
+        return False
+
+
+def _kind(path: Path) -> str:
+    return re.sub(r"^\.\d+$", "", path.suffix.lower())
+
+
+def _natural(path: Path) -> list[str | int]:
+    return [int(part) if index % 2 else part for index, part in enumerate(re.split(r"(\d+)", path.name.lower()))]
