@@ -8,17 +8,29 @@ from hypothesis import strategies as st
 from scipy.io import savemat
 
 import levrc
-from tests.support import disc_description, table_rows
+from tests.support import disc, disc_description, table_rows
 from tests.test_binary_formats import NATIVE, ROD, SETUP, eidors_variables, save_v5
+from tests.test_recordings import save_hdf5, save_ods, save_xls, save_xlsx, sciospec
 from tests.test_text_formats import text_of
 
+VECTOR = ROD.voltages.T[ROD.valid.T]
+LINE = ", ".join(f"{value:.4g}" for value in VECTOR)
 WRITERS = {
     "native.npz": lambda path: levrc.save(ROD, path),
-    "vector.npy": lambda path: np.save(path, ROD.voltages.T[ROD.valid.T]),
+    "vector.npy": lambda path: np.save(path, VECTOR),
     "native.mat": lambda path: savemat(path, NATIVE),
     "eidors.mat": lambda path: save_v5(path, eidors_variables()),
     "table.csv": lambda path: path.write_text(text_of(table_rows(ROD))),
-    "frames.txt": lambda path: np.savetxt(path, [ROD.voltages.T[ROD.valid.T]] * 2),
+    "frames.txt": lambda path: np.savetxt(path, [VECTOR] * 2),
+    "serial.log": lambda path: path.write_text("".join(f"12:00:0{n} -> f {n}: {LINE}, ok\n" for n in range(3))),
+    "named.csv": lambda path: path.write_text(text_of([[n, *VECTOR] for n in range(2)], ["t", *range(40)])),
+    "blocks.txt": lambda path: path.write_text("".join(f"frame {n}\n{VECTOR.reshape(8, 5)}\n" for n in range(2))),
+    "columns.csv": lambda path: np.savetxt(path, np.c_[VECTOR, VECTOR], "%.4g", ","),
+    "groups.h5": lambda path: save_hdf5(path, {"data/v": VECTOR}),
+    "frame.eit": lambda path: path.write_text(sciospec([None])),
+    "book.xlsx": lambda path: save_xlsx(path, {"Data": [VECTOR.tolist()]}),
+    "book.xls": lambda path: save_xls(path, {"Data": [VECTOR.tolist()]}),
+    "book.ods": lambda path: save_ods(path, {"Data": [VECTOR.tolist()]}),
     "setup.yaml": lambda path: path.write_text(yaml.safe_dump(disc_description())),
 }
 TOKENS = [b"", b",", b";", b"\n", b"-", b"nan", b"1e999", b'"', b"[", b"{", b": ", b"*a", b"\0", b"\xff\xff\xff\x7f"]
@@ -31,7 +43,7 @@ EDITS = st.lists(
 
 @pytest.mark.filterwarnings("ignore")
 @pytest.mark.parametrize("name", WRITERS)
-@settings(max_examples=150)
+@settings(max_examples=80)
 @given(edits=EDITS, keep=st.just(1.0) | st.floats(0, 1))
 def test_damaged_files(tmp_path_factory, name, edits, keep):
     path = tmp_path_factory.getbasetemp() / name
@@ -45,6 +57,8 @@ def test_damaged_files(tmp_path_factory, name, edits, keep):
         if name.endswith("yaml"):
             assert len(levrc.load_setup(path).electrodes) >= 4
         else:
-            assert all(frame.valid.any() for frame in levrc.load_frames(path, setup=SETUP))
+            assert all(
+                frame.valid.any() for frame in levrc.load_frames(path, setup=disc() if name.endswith("eit") else SETUP)
+            )
     except levrc.InputError as error:
         assert name in str(error)

@@ -17,7 +17,7 @@ DEVICES = [
     {"count": 16, "drive_skip": 4, "measure_skip": 4, "order": "rotating"},
     {"count": 16, "drive_skip": 2, "order": "rotating", "include_driven": True},
     {"count": 8},
-    {"count": 8, "drive_skip": 3, "order": "rotating"},
+    {"count": 8, "drive_skip": 1, "order": "rotating"},
     {"count": 12, "drive_skip": 1},
     {"count": 32, "drive_skip": 4, "measure_skip": 4},
 ]
@@ -39,7 +39,10 @@ def test_inspect_works_the_protocol_out(cli, device, magnitudes):
     assert status == 0 and len(guessed.electrodes) == wanted.pop("count")
     assert {key: getattr(guessed.protocol, key) for key in wanted} == wanted
     assert guessed.protocol.magnitudes == (magnitudes or bool((values > 0).all()))
-    assert facts_of(output)["how sure"].startswith("sure") and "electrode 1" in facts_of(output)["no data can tell"]
+    assert (
+        facts_of(output)["how sure"].startswith(("sure", "fairly"))
+        and "electrode 1" in facts_of(output)["no data can tell"]
+    )
 
 
 def test_from_an_unknown_log_to_a_picture_without_a_unit(cli):
@@ -68,6 +71,19 @@ def test_numbers_that_fit_nothing_are_not_called_sure(cli):
     assert status == 0 and facts_of(output)["how sure"].startswith("not sure")
     np.savetxt("few.txt", [[1, 5, 2]])
     assert "by hand" in cli("inspect", "few.txt")[2]
+
+
+def test_nor_is_a_protocol_that_the_empty_tank_shares_with_another(cli):
+    np.savetxt("empty.txt", abs(vector(count=8, drive_skip=3, order="rotating")))
+    assert facts_of(cli("inspect", "empty.txt")[1])["how sure"].startswith("not sure")
+
+
+def test_padding_shows_the_protocol_under_any_gains(cli):
+    gains = np.random.default_rng(0).uniform(1, 4, (16, 16))
+    np.savetxt("empty.txt", (gains * setup_of(drive_skip=2).protocol.measured(16).T).ravel())
+    assert facts_of(cli("inspect", "empty.txt")[1])["how sure"].startswith("fairly sure")
+    protocol = levrc.load_setup("outputs/empty.yaml").protocol
+    assert (protocol.drive_skip, protocol.measure_skip, protocol.include_driven) == (2, 0, False)
 
 
 def test_a_corrected_guess_is_not_overwritten(cli):

@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import levrc
-from levrc.formats.containers.numbers import parse_rows
+from levrc.formats.containers.numbers import decimal_marks, parse_number
 from tests.support import disc, table_rows, with_rod
 
 SETUP = disc(8)
@@ -59,8 +59,7 @@ def test_a_table_reads_alike_however_it_was_saved(tmp_path_factory, encoding, st
         ("source,sink,plus,minus,current,voltage (kg)\n1,2,3,4,1,1\n", "unit of column"),
         ("source,sink,plus,minus,current,voltage\n1,2,3,4,1,OVER\n", "line 2: 'over' is not a number"),
         ("source\tsink\tplus\tminus\tcurrent\tvoltage\n1\t2\t3\t4\t1\t1,234\n", "decimal mark or a thousands mark"),
-        ("#DIV/0!" + ",1" * 63 + "\n1" + ",1" * 63, "line 1: .* is not a number"),
-        ("1," * 40 + "\n" + "1," * 64, "line 1 has 40 values, not 64"),
+        ("1," * 40 + "#DIV/0!" + ",1" * 23, "line 1: '#div/0!' is not a number"),
         ("1,2,3\n", "has 64 values a frame"),
         ("Dear diary\n", "neither numbers nor a table"),
     ],
@@ -92,8 +91,17 @@ def test_units_may_stand_in_a_row_of_their_own(tmp_path, start):
 
 
 def test_other_cells_settle_what_a_comma_means():
-    assert parse_rows([(1, ["1,234", "0,5"])], "\t").tolist() == [[1.234, 0.5]]
-    assert parse_rows([(1, ["1,234", "0.5"])], "\t").tolist() == [[1234, 0.5]]
+    assert parse_number("1,234", decimal_marks(["1,234", "0,5"], "\t"), 1) == 1.234
+    assert parse_number("1,234", decimal_marks(["1,234", "0.5"], "\t"), 1) == 1234
+
+
+def test_a_bad_frame_does_not_cost_a_table_the_others(tmp_path):
+    rows = [[frame, *row] for frame in range(1, 5) for row in table_rows(ROD)]
+    rows[70][-1] = "OVER"
+    (tmp_path / "frames.csv").write_text(text_of(rows[:-9], ["frame", *HEADER]))
+    with pytest.warns(UserWarning, match="frame 2: line 72: 'over'|frame 4: it was cut off") as said:
+        frames = levrc.load_frames(tmp_path / "frames.csv", setup=SETUP)
+    assert [frame.name[-1] for frame in frames] == ["1", "3"] and len(said) == 2
 
 
 def device_vector(potentials, skip, rotating, driven):

@@ -1,18 +1,17 @@
 """Holding a set-up against bare voltages. Free gains make any set-up fit any reference, so others are tried first."""
 
-from dataclasses import replace
-
 from levrc.errors import InputError
 from levrc.formats.containers.sheet import Sheet
 from levrc.formats.devices.vectors import lay_out, protocol_of, read_vectors
 from levrc.formats.guess import Fit, fits
 from levrc.formats.recording import Recording
+from levrc.formats.resemblance import FITS_WELL
 from levrc.geometry.setup import Setup
 
-# In terms of `Expected.leftover`:
-FITS = 0.2  # no other set-up is tried
-FITS_WELL = 0.5  # another that does, and leaves less than half as much, is certainly the right one
+FITS = 0.3  # with a leftover below this, no other set-up is tried
+FITS_SOMEWHAT = 0.8
 LIKELIER = 25  # the log odds for another, beyond which the user hears of it
+LEAST_LEAD = 0.16  # for each value, since a device's gains repeat from pattern to pattern
 _KEYS = ("drive", "drive_skip", "measure", "measure_skip", "order", "include_driven")
 
 
@@ -20,10 +19,10 @@ def read_checked(sheets: list[Sheet], setup: Setup, empty: bool) -> tuple[Record
     """And advice, if the domain is `empty` and another set-up is likelier. If it is certain, that is an error."""
     protocol = protocol_of(setup)
     try:
-        given = Fit.of(setup.electrodes, protocol, *lay_out(sheets, setup))
+        given = Fit(setup.electrodes, protocol, *lay_out(sheets, setup))
     except InputError as error:
         best = next(iter(fits(sheets, setup.electrodes)), None)
-        if best and best.leftover < FITS_WELL and (changes := changes_to(best, setup)):
+        if best and best.leftover < FITS_SOMEWHAT and (changes := changes_to(best, setup)):
             raise InputError(f"{error} The voltages fit another set-up: {changes}.") from None
         raise InputError(
             f"{error} Check the protocol's include_driven, or let `levrc inspect` with no --setup work it out. "
@@ -40,8 +39,7 @@ def _advice(given: Fit, sheets: list[Sheet], setup: Setup) -> str:
     best = found[0]
     if best.leftover < min(FITS_WELL, given.leftover / 2):
         raise InputError(f"the voltages do not fit set-up '{setup.name}', but they fit another: {changes}.")
-    unsigned = replace(given, reversed_share=best.reversed_share)
-    if best.leftover < 0.85 * given.leftover and (unsigned.cost - best.cost) * best.size > LIKELIER:
+    if given.misfit - best.misfit > max(LEAST_LEAD, LIKELIER / best.size):
         return f"set-up '{setup.name}' fits only with free gains, and another fits better: {changes}."
     return ""
 

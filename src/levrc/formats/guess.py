@@ -2,14 +2,15 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import product
 
 import numpy as np
 
 from levrc.arrays import Array
 from levrc.formats.containers.sheet import Sheet
-from levrc.formats.layouts import USUAL, Layout, layouts
-from levrc.formats.resemblance import Expected
+from levrc.formats.layouts import Layout, layouts
+from levrc.formats.resemblance import FITS_WELL, Expected
 from levrc.geometry.outline import Disc
 from levrc.geometry.protocol import ORDERS, Protocol
 from levrc.geometry.setup import Electrodes
@@ -17,6 +18,8 @@ from levrc.geometry.setup import Electrodes
 COUNTS = range(6, 65)
 COVERED = 0.25  # of the wall, by electrodes; the data hardly tell
 CLOSEST = 0.03  # a leftover below this is the error of the mesh and of that width
+RARE = 0.1  # the cost of a choice that few devices make
+_FINALISTS = 40
 _HEAD = 20_000  # lines; they hold several frames in any layout
 _STEADY = 0.7  # the least correlation of two frames that follow each other
 
@@ -26,52 +29,88 @@ class Fit:
     electrodes: Electrodes
     protocol: Protocol
     layout: Layout
-    leftover: float
-    reversed_share: float  # of the signs
     expected: Expected
 
-    @classmethod
-    def of(cls, electrodes: Electrodes, protocol: Protocol, layout: Layout, expected: Expected) -> "Fit":
-        sample = layout.sample
-        return cls(electrodes, protocol, layout, layout.leftover(expected), expected.reversed_share(sample), expected)
+    @cached_property
+    def leftover(self) -> float:
+        return self.layout.leftover(self.expected)
 
-    @property
-    def cost(self) -> float:
-        """Minus the log likelihood of one value: its magnitude's, and its sign's if the device records signs."""
-        share = np.clip(self.reversed_share, 0.01, 0.99)
-        signs = -share * np.log(share) - (1 - share) * np.log(1 - share)
-        unusual = 0 if self.layout.usual else USUAL
-        bad = len(self.layout.faults) / len(self.layout.frames)
-        return float(np.log(np.hypot(self.leftover, CLOSEST)) + signs * self.signed + unusual + USUAL * bad)
-
-    def same_as(self, other: "Fit") -> bool:
-        """Whether they differ only in how the electrodes are numbered, or in what no empty tank can show."""
-        ours, theirs = (abs(fit.expected.values[~fit.expected.driven]) for fit in (self, other))
-        alike = len(ours) == len(theirs) and np.allclose(ours, theirs, rtol=CLOSEST, atol=CLOSEST * np.median(ours))
-        return bool(alike)
-
-    @property
-    def signed(self) -> bool:
-        return bool((self.layout.sample < 0).any())
+    @cached_property
+    def reversed_share(self) -> float:
+        return self.expected.reversed_share(self.layout.sample)
 
     @property
     def size(self) -> int:
         return self.layout.frames.shape[1]
 
+    @property
+    def misfit(self) -> float:
+        """Minus the log likelihood of one value's magnitude."""
+        return float(np.log(np.hypot(self.leftover, CLOSEST))) - self.explains_zeros
+
+    @property
+    def explains_zeros(self) -> bool:
+        """Zeros on the driven channels and nowhere else show the protocol, whatever the gains."""
+        zeros = (self.layout.sample == 0).all(axis=0)
+        return bool(zeros.any() and np.array_equal(zeros, self.expected.driven))
+
+    @cached_property
+    def cost(self) -> float:
+        """The misfit, that of the sign if the device records signs, and a little for each rare choice."""
+        share = np.clip(self.reversed_share, 0.01, 0.99)
+        signs = -share * np.log(share) - (1 - share) * np.log(1 - share)
+        signed = (self.layout.sample[:, ~self.expected.driven] < 0).any()
+        return float(self.misfit + signs * signed + RARE * self._rarity)
+
+    @property
+    def _rarity(self) -> float:
+        count, protocol = self._forwards
+        rare = [count % 8 > 0, protocol != self.protocol, protocol.measure_skip > protocol.drive_skip]
+        skips = np.count_nonzero([protocol.drive_skip, protocol.measure_skip])
+        return sum(rare) + 2 * (not self.layout.usual) + (protocol.measure == "electrodes") / 2 + skips / 5
+
+    def same_as(self, other: "Fit") -> bool:
+        """Whether they differ only in pairs that are written backwards, which an empty tank seldom shows."""
+        return self._forwards == other._forwards
+
+    @property
+    def _forwards(self) -> tuple[int, Protocol]:
+        count, protocol = len(self.electrodes), self.protocol
+        drive_skip, measure_skip = (skip % (count - 2) for skip in (protocol.drive_skip, protocol.measure_skip))
+        return count, replace(protocol, drive_skip=drive_skip, measure_skip=measure_skip)
+
 
 def fits(sheets: list[Sheet], known: Electrodes | None = None) -> list[Fit]:
-    """Every candidate that the shape allows, the best first. Others than the `known` electrodes are on a disc."""
+    """The candidates that the shape allows, the best first. Others than the `known` electrodes are on a disc.
+
+    Almost any size fits if numbers may be left out, so that is tried only if no other fits well, and only
+    for the usual counts.
+    """
     sheets = [sheet.head(_HEAD) for sheet in sheets]
+    counts = sorted({*COUNTS, len(known) if known else COUNTS[0]})
+    by_count = {count: {shape: layouts(sheets, *shape) for shape in _shapes(count)} for count in counts}
     found: list[Fit] = []
-    for count in sorted({*COUNTS, len(known) if known else COUNTS[0]}):
-        shapes = {(patterns * (count - less), patterns) for patterns in (count, count - 1) for less in range(5)}
-        steady = {shape: list(filter(_is_steady, layouts(sheets, *shape))) for shape in shapes if shape[0]}
-        if any(steady.values()):
-            found += _fits_on(known if known and len(known) == count else on_a_disc(count), steady)
-    return sorted(found, key=lambda fit: round(fit.cost, 3))  # of equals, the commoner protocol stays first
+    for lossy in (False, True):
+        for count, by_shape in by_count.items():
+            candidates = {shape: [each for each in ways if _admits(lossy, each)] for shape, ways in by_shape.items()}
+            is_known = known is not None and len(known) == count
+            if any(candidates.values()) and (not lossy or is_known or count % 4 == 0):
+                found += _fits_on(known if known and is_known else _on_a_disc(count), candidates)
+        if any(fit.leftover < FITS_WELL for fit in found):
+            break
+    finalists = sorted(found, key=lambda fit: fit.misfit)[:_FINALISTS]
+    finalists = [fit for fit in found if fit in finalists or not (fit.protocol.drive_skip or fit.protocol.measure_skip)]
+    return [_as_recorded(fit) for fit in sorted(finalists, key=lambda fit: round(fit.cost, 2))]
 
 
-def on_a_disc(count: int) -> Electrodes:
+def _shapes(count: int) -> set[tuple[int, int]]:
+    """Values and patterns in a frame. Each pattern has at most four channels on a driven electrode."""
+    return {
+        (patterns * (count - driven), patterns) for patterns in (count, count - 1) for driven in range(min(5, count))
+    }
+
+
+def _on_a_disc(count: int) -> Electrodes:
     return Electrodes.evenly_spaced(Disc(), count, COVERED * 2 * np.pi / count)
 
 
@@ -81,9 +120,10 @@ def _fits_on(electrodes: Electrodes, by_shape: dict[tuple[int, int], list[Layout
         measured = protocol.measured(count)
         if candidates := by_shape.get((int(measured.sum()), measured.shape[1])):
             expected = Expected(electrodes, protocol)
-            best = min((Fit.of(electrodes, protocol, each, expected) for each in candidates), key=lambda fit: fit.cost)
+            each = (Fit(electrodes, protocol, layout, expected) for layout in candidates)
+            best = min(each, key=lambda fit: fit.layout.cost(fit.leftover))
             if np.isfinite(best.layout.cost(best.leftover)):
-                yield replace(best, protocol=_as_recorded(protocol, best.layout.sample, expected))
+                yield best
 
 
 def _protocols(count: int) -> Iterator[Protocol]:
@@ -97,18 +137,25 @@ def _protocols(count: int) -> Iterator[Protocol]:
         yield Protocol("trigonometric", measure=measure, measure_skip=measure_skip)
 
 
-def _as_recorded(protocol: Protocol, frames: Array, expected: Expected) -> Protocol:
+def _as_recorded(fit: Fit) -> Fit:
     """Driven channels that are only padding count as not recorded."""
-    driven, others = abs(frames[:, expected.driven]), abs(frames[:, ~expected.driven])
-    padding = driven.size and others.size and not np.median(np.nan_to_num(driven)) > np.nanmedian(others)
-    magnitudes = protocol.measure == "pairs" and not (frames[:, ~expected.driven] < 0).any()
-    return replace(protocol, include_driven=protocol.include_driven and not padding, magnitudes=magnitudes)
+    frames, driven = np.nan_to_num(fit.layout.sample), fit.expected.driven
+    padding = (
+        driven.any() and not driven.all() and np.median(abs(frames[:, driven])) <= np.median(abs(frames[:, ~driven]))
+    )
+    magnitudes = fit.protocol.measure == "pairs" and not (frames[:, ~(driven & padding)] < 0).any()
+    recorded = fit.protocol.include_driven and not padding
+    return replace(fit, protocol=replace(fit.protocol, include_driven=bool(recorded), magnitudes=magnitudes))
+
+
+def _admits(lossy: bool, layout: Layout) -> bool:
+    return layout.lossy == lossy and (not lossy or _is_steady(layout))
 
 
 def _is_steady(layout: Layout) -> bool:
     """A stream can be cut into frames of any size, but only at the right one are they alike."""
     frames = np.nan_to_num(layout.sample[:2]).clip(-1e100, 1e100)
-    if len(frames) < 2 or not layout.lossy:
+    if len(frames) < 2:
         return True
     first, second = frames - frames.mean(axis=1, keepdims=True)
     return bool(first @ second > _STEADY * np.linalg.norm(first) * np.linalg.norm(second))

@@ -6,15 +6,15 @@ shape allows more than one way, the values decide: see `choose`.
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 
 from levrc.arrays import Array
 from levrc.errors import InputError
-from levrc.formats.containers.sheet import Sheet
+from levrc.formats.containers.sheet import MOST_OTHERS, Sheet
 from levrc.formats.resemblance import Expected
 
-MOST_OTHERS = 8  # numbers on a line that are no voltages
 # In terms of `Expected.leftover`:
 USUAL = 0.2  # the head start of a layout that needs no other evidence
 DECISIVE = 0.05  # the lead that settles a choice
@@ -31,13 +31,14 @@ class Layout:
     usual: bool = False
     lossy: bool = False  # it leaves out numbers that could be voltages
 
-    @property
+    @cached_property
     def sample(self) -> Array:
         good = np.setdiff1d(np.arange(len(self.frames)), list(self.faults))
         return self.frames[good[:: -(-len(good) // _SAMPLE)]]
 
     def leftover(self, expected: Expected) -> float:
-        return float(np.quantile(expected.leftover(self.sample), 0.4, method="lower"))
+        """The median frame's."""
+        return float(np.sort(expected.leftover(self.sample))[(len(self.sample) - 1) // 2])
 
     def cost(self, leftover: float) -> float:
         """Infinite if nothing speaks for it."""

@@ -5,10 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from levrc.errors import InputError
-from levrc.formats.advice import FITS_WELL, LIKELIER
+from levrc.formats.advice import FITS_SOMEWHAT, LIKELIER
 from levrc.formats.contents import Contents
-from levrc.formats.guess import COUNTS, COVERED, Fit, fits
+from levrc.formats.guess import COUNTS, COVERED, RARE, Fit, fits
 from levrc.formats.recording import Recording
+from levrc.formats.resemblance import FITS_WELL
 from levrc.formats.setup_file import FORMAT_VERSION
 
 RADIUS = 0.1  # m; it stands in for the real one
@@ -63,7 +64,9 @@ def _sureness(best: Fit, rival: Fit | None) -> str:
         figures += f", and the next best {rival.leftover:.0%} ({_words(rival)})"
     if best.leftover < FITS_WELL and lead > FAR_WORSE:
         return f"sure: {figures}"
-    if best.leftover < 0.8 and lead * best.size > LIKELIER:
+    if best.leftover < FITS_WELL and rival and lead > RARE > abs(rival.misfit - best.misfit):
+        return f"fairly sure: {figures}, which few devices use"
+    if (best.leftover < FITS_SOMEWHAT or best.explains_zeros) and lead * best.size > LIKELIER:
         return f"fairly sure: {figures}"
     return (
         f"not sure: {figures}. Uneven gains or a tank that is not empty do this. Check it against the device's manual"

@@ -13,7 +13,9 @@ from levrc.forward.response import voltages
 from levrc.geometry.protocol import Protocol
 from levrc.geometry.setup import Electrodes
 
+FITS_WELL = 0.5  # a leftover that no wrong protocol or layout reaches by chance
 _PIXELS = 40
+_FLAT = 0.2  # logarithms that vary by less than this have no pattern to explain
 _SMALL = 0.3  # of the median magnitude: below it noise takes over, and the scale turns linear
 _SLOPES = (0.7, 2.0)  # of the data's logarithms over the model's. Voltages fall faster in a deep tank
 _SLOPE_DOUBT = 0.1  # what a slope of e counts for, so that the plainer explanation wins a tie
@@ -37,7 +39,7 @@ class Expected:
         """For each frame, the share of its pattern of magnitudes that the model does not explain, from 0 to 1."""
         data, model = (_centred_logarithms(each) for each in self._comparable(frames))
         slope = np.clip(np.sum(data * model, axis=-1) / (np.sum(model**2, axis=-1) + 1e-12), *_SLOPES)
-        left = np.sum((data - slope[:, None] * model) ** 2, axis=-1) / (np.sum(data**2, axis=-1) + 1e-12)
+        left = np.sum((data - slope[:, None] * model) ** 2, axis=-1) / np.sum(data**2 + _FLAT**2, axis=-1)
         share = np.sqrt(left + (_SLOPE_DOUBT * np.log(slope)) ** 2)
         return np.where(data.any(axis=-1), np.minimum(share, 1), 1)
 

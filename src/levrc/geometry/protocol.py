@@ -33,13 +33,13 @@ class Protocol:
             return self.current * trigonometric_patterns(count)
         if self.drive == "all-against-one":
             return self.current * pair_matrix(count, [(source, 1) for source in range(2, count + 1)])
-        return self.current * pair_matrix(count, self.drive_pairs or skip_pairs(count, self.drive_skip))
+        return self.current * _pairs(count, self.drive_pairs, self.drive_skip)
 
     def channels(self, count: int) -> Array:
         """Electrodes × channels."""
         if self.measure == "electrodes":
             return np.eye(count)
-        return pair_matrix(count, self.measure_pairs or skip_pairs(count, self.measure_skip))
+        return _pairs(count, self.measure_pairs, self.measure_skip)
 
     def measured(self, count: int) -> Array:
         """Channels × patterns: which values the device records."""
@@ -64,8 +64,9 @@ def trigonometric_patterns(count: int) -> Array:
     return np.where(abs(values) < 1e-12, 0.0, values)
 
 
-def skip_pairs(count: int, skip: int) -> list[tuple[int, int]]:
-    return [(first + 1, (first + 1 + skip) % count + 1) for first in range(count)]
+def _pairs(count: int, listed: tuple[tuple[int, int], ...], skip: int) -> Array:
+    identity = np.eye(count)
+    return pair_matrix(count, listed) if listed else identity - np.roll(identity, 1 + skip, axis=0)
 
 
 def pair_matrix(count: int, pairs: object) -> Array:

@@ -22,7 +22,7 @@ from levrc.formats.containers.numbers import (
     parse_number,
     split_line,
 )
-from levrc.formats.containers.sheet import Sheet, numbered_order, usual_length
+from levrc.formats.containers.sheet import MOST_OTHERS, Sheet, numbered_order, usual_length
 from levrc.formats.containers.unpacking import check_unpacked_size
 
 _SAMPLE_LINES, _SAMPLE_CHARACTERS = 300, 200_000  # that settle the separator
@@ -146,7 +146,7 @@ def _sheet(rows: list[str], delimiter: str) -> Sheet:
 
     lengths, places = np.array([line.length for line in data]), np.array([line.place for line in data])
     width = usual_length(lengths)
-    spoilt = {index: text for index, line in enumerate(data) if line.length < width and (text := _intruder(line))}
+    spoilt = {index: text for index, line in enumerate(data) if (text := _intruder(line, width))}
     typical = data[int(np.argmax(lengths == width))]
     names = () if numbered_order(header) else tuple(header[typical.run])
     opens = np.diff(places, prepend=-1) > 1
@@ -229,7 +229,9 @@ def _data(lines: list[_Line]) -> list[_Line]:
     return [line for line in lines if holds_values(line)]
 
 
-def _intruder(line: _Line) -> str:
-    """The text that cuts a short line's numbers off."""
-    after = line.cells[line.run.stop : line.run.stop + 1]
-    return next(iter(after or line.cells[: line.run.start][-1:]), "") if after or line.run.start > 3 else ""
+def _intruder(line: _Line, width: int) -> str:
+    """The text that cuts a line's numbers off, if it does."""
+    before, after = line.numbers[: line.run.start], line.numbers[line.run.stop :]
+    if after and (line.length < width or sum(map(bool, after)) > MOST_OTHERS):
+        return line.cells[line.run.stop]
+    return line.cells[line.run.start - 1] if sum(map(bool, before)) > MOST_OTHERS else ""

@@ -11,6 +11,7 @@ import numpy as np
 from levrc.arrays import Array
 from levrc.errors import InputError
 
+MOST_OTHERS = 8  # numbers on a line that are no voltages
 _NUMBERED = re.compile(r"(\D*)(\d{1,9})(\D*)")
 
 

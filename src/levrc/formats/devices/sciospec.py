@@ -8,7 +8,7 @@ from levrc.arrays import Array
 from levrc.errors import InputError, warn
 from levrc.formats.containers.numbers import decimal_marks, parse_number
 from levrc.formats.recording import Recording, scatter
-from levrc.geometry.protocol import pair_matrix, skip_pairs
+from levrc.geometry.protocol import Protocol, pair_matrix
 from levrc.geometry.setup import MAX_ELECTRODES
 
 _LOWEST, _HIGHEST, _LOGARITHMIC, _FREQUENCIES, _AMPLITUDE, _MODE = 5, 6, 7, 8, 9, 14  # lines of the header
@@ -43,7 +43,7 @@ def read_sciospec(text: str, electrodes: int | None, frequency: float | None) ->
     mode = _setting(header, _MODE)
     if mode not in (_SINGLE_ENDED, _DIFFERENTIAL):
         raise InputError(f"its measuring mode is {mode:g}. Record in mode 1 (single-ended) or 2 (differential).")
-    channels = np.eye(count) if mode == _SINGLE_ENDED else pair_matrix(count, skip_pairs(count, 0))
+    channels = np.eye(count) if mode == _SINGLE_ENDED else Protocol(measure="pairs").channels(count)
     currents = pair_matrix(count, drives)
     frames[:, abs(channels).T @ abs(currents) > 0] = np.nan
     return Recording(_setting(header, _AMPLITUDE) * currents, channels, frames)

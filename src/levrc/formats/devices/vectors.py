@@ -9,16 +9,12 @@ from levrc.errors import InputError
 from levrc.formats.containers.sheet import Sheet
 from levrc.formats.layouts import Layout, choose, layouts
 from levrc.formats.recording import Recording, numeric, scatter
-from levrc.formats.resemblance import Expected
+from levrc.formats.resemblance import FITS_WELL, Expected
 from levrc.geometry.protocol import Protocol
 from levrc.geometry.setup import Setup
 
-# In terms of `Expected.leftover`. Beside frames that are plainly voltages, others are phases, currents or noise.
-PLAIN, UNLIKE = 0.5, 0.92
-
-
-class Unfitting(InputError):
-    """The numbers do not make frames of the set-up's size."""
+# Beside frames that fit well, those that leave this much are phases, currents or noise.
+UNLIKE = 0.92
 
 
 def sheets_of(array: Array) -> list[Sheet]:
@@ -41,7 +37,7 @@ def read_vectors(sheets: list[Sheet], setup: Setup) -> Recording:
     layout, expected = lay_out(sheets, setup)
     batches = np.array_split(layout.frames, 1 + len(layout.frames) // 500)
     leftovers = np.concatenate([expected.leftover(batch) for batch in batches])
-    strangers = np.flatnonzero((leftovers > UNLIKE) & (leftovers.min() < PLAIN))
+    strangers = np.flatnonzero((leftovers > UNLIKE) & (leftovers.min() < FITS_WELL))
     faults = {int(frame): "its values are unlike the other frames' voltages" for frame in strangers} | layout.faults
 
     currents, channels = protocol.currents(count), protocol.channels(count)
@@ -68,7 +64,7 @@ def lay_out(sheets: list[Sheet], setup: Setup) -> tuple[Layout, Expected]:
     if chosen is None:
         sheet = sheets[0]
         spoilt = [f" And {sheet.fault(line, sheet.width)}." for line in sheet.spoilt]
-        raise Unfitting(
+        raise InputError(
             f"its shape is {len(sheet.values)} × {sheet.width}, but the protocol of set-up '{setup.name}' has "
             f"{len(frames[0].values)} values a frame.{''.join(spoilt[:1])}"
         )
