@@ -1,4 +1,4 @@
-from levrc.cli.main import main
+from levrc.cli.main import start
 
 if __name__ == "__main__":
-    raise SystemExit(main())
+    raise SystemExit(start())

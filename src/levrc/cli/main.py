@@ -1,6 +1,7 @@
 """The `levrc` command. Nothing heavy is imported until a subcommand runs."""
 
 import argparse
+import gc
 import sys
 from collections.abc import Sequence
 from importlib import import_module
@@ -15,6 +16,15 @@ _HYDRA_COMMANDS = {
     "evaluate": (experiments.evaluate, "run the studies (takes Hydra overrides)"),
 }
 _SETUP_HELP = "square32, act3, kit4, ktc2023 or a YAML file; not needed for a file that identifies its device"
+
+
+def start() -> int:
+    """As a process of its own. Imports make millions of objects that live to the end, so collect seldom, and not then."""
+    gc.set_threshold(200_000)
+    try:
+        return main()
+    finally:
+        gc.freeze()
 
 
 def main(arguments: Sequence[str] | None = None) -> int:

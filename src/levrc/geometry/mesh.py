@@ -42,15 +42,20 @@ def _pixel_corners(grid: Grid) -> Array:
     return (half_width * ticks - 1j * half_depth * ticks[:, None]).ravel()
 
 
+def _halved_pixels(number: Array, chosen: Array) -> Array:
+    """Two triangles for each chosen pixel, from the `number` of the node at each corner."""
+    lower = np.stack([number[1:, :-1], number[1:, 1:], number[:-1, 1:]], axis=-1)
+    upper = np.stack([number[1:, :-1], number[:-1, 1:], number[:-1, :-1]], axis=-1)
+    return np.stack([lower, upper], axis=2)[chosen].reshape(-1, 3)
+
+
 def _box(grid: Grid) -> tuple[Array, Array, Array, Array]:
     """Every pixel cut in two. Returns nodes, triangles, the boundary nodes in order, and their arc lengths."""
     nodes = _pixel_corners(grid)
     number = np.arange(len(nodes)).reshape(grid.size + 1, -1)
-    lower = np.stack([number[1:, :-1], number[1:, 1:], number[:-1, 1:]], axis=-1)
-    upper = np.stack([number[1:, :-1], number[:-1, 1:], number[:-1, :-1]], axis=-1)
     rim = np.setdiff1d(number, number[1:-1, 1:-1])
     arcs = grid.outline.nearest_arc(nodes[rim])
-    return nodes, np.stack([lower, upper], axis=2).reshape(-1, 3), rim[np.argsort(arcs)], np.sort(arcs)
+    return nodes, _halved_pixels(number, grid.inside), rim[np.argsort(arcs)], np.sort(arcs)
 
 
 def _fitted(grid: Grid, electrodes: Electrodes) -> tuple[Array, Array, Array, Array]:
@@ -63,14 +68,30 @@ def _fitted(grid: Grid, electrodes: Electrodes) -> tuple[Array, Array, Array, Ar
     layer = layer[outline.depth(layer) > 0.35 * pixel]
     crowded = KDTree(_pairs(layer)).query_pairs(0.1 * pixel, output_type="ndarray")[:, 1]
     corners = _pixel_corners(grid)
-    nodes = np.concatenate([rim, np.delete(layer, crowded), corners[outline.depth(corners) > 0.8 * pixel]])
-    # Far points keep straight stretches of the rim off the convex hull, where Delaunay would leave slivers.
-    triangles = Delaunay(_pairs(np.append(nodes, [4, 4j, -4, -4j]))).simplices
-    triangles = triangles[(triangles < len(nodes)).all(axis=1)]
-    triangles = triangles[outline.depth(nodes[triangles].mean(axis=1)) > 1e-9]
-    if len(np.unique(triangles)) < len(nodes):
+    depth = outline.depth(corners).reshape(grid.size + 1, -1)
+    kept = depth > 0.8 * pixel
+    nodes = np.concatenate([rim, np.delete(layer, crowded), corners[kept.ravel()]])
+    number = len(nodes) - kept.sum() - 1 + np.cumsum(kept).reshape(kept.shape)
+
+    # Delaunay is slow, and only the band along the rim needs it.
+    deep = depth > 2 * pixel
+    core = deep[1:, 1:] & deep[1:, :-1] & deep[:-1, 1:] & deep[:-1, :-1]
+    around = np.pad(core, 1)
+    enclosed = around[1:, 1:] & around[1:, :-1] & around[:-1, 1:] & around[:-1, :-1]
+    band = np.setdiff1d(np.arange(len(nodes)), number[enclosed])
+    triangles = band[_delaunay(nodes[band])]
+    centres = nodes[triangles].mean(axis=1)
+    outside_core = (outline.depth(centres) > 1e-9) & ~core[grid.inside][grid.cell_at(centres)]
+    triangles = np.concatenate([triangles[outside_core], _halved_pixels(number, core)])
+    if not np.bincount(triangles.ravel(), minlength=len(nodes)).all():
         raise InputError(f"the outline has a part too narrow to mesh at {grid.size} pixels. Round off its spikes.")
     return nodes, triangles, np.arange(len(rim)), arcs
+
+
+def _delaunay(points: Array) -> Array:
+    """Far points keep straight stretches of the rim off the convex hull, where Delaunay would leave slivers."""
+    triangles = Delaunay(_pairs(np.append(points, [4, 4j, -4, -4j]))).simplices
+    return triangles[(triangles < len(points)).all(axis=1)]
 
 
 def _rim_arcs(electrodes: Electrodes, step: float) -> Array:

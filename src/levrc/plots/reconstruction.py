@@ -41,8 +41,13 @@ def draw_conductivity(panel: Axes, setup: Setup, conductivity: Array, background
 def picture(
     setup: Setup, conductivity: Array, background: float, unit: str, labels: Array, title: str, warnings: Sequence[str]
 ) -> Figure:
-    figure = Figure(figsize=(10, 4.8), layout="constrained", dpi=110)
-    left, right = figure.subplots(1, 2)
+    lines = [line for warning in warnings for line in textwrap.wrap(f"Warning: {warning}", 140)]
+    # The margins are set by hand, since a layout engine draws everything twice.
+    foot = 0.55 + 0.16 * len(lines)
+    height = 4.25 + foot
+    figure = Figure(figsize=(10, height), dpi=110)
+    margins = {"left": 0.075, "right": 0.88, "bottom": foot / height, "top": 1 - 0.45 / height, "wspace": 0.27}
+    left, right = figure.subplots(1, 2, width_ratios=[1.25, 1], gridspec_kw=margins)
     draw_conductivity(left, setup, conductivity, background, unit)
     colours = ListedColormap(list(_LABELS.values()))
     shown = np.where(np.isnan(conductivity), np.nan, labels)
@@ -51,8 +56,7 @@ def picture(
     patches = [Patch(color=colour, label=name) for name, colour in _LABELS.items()]
     right.legend(handles=patches[1:], loc="center left", bbox_to_anchor=(1, 0.5), frameon=False, fontsize=9)
     figure.suptitle(title, parse_math=False)
-    if warnings:
-        lines = [textwrap.fill(f"Warning: {warning}", 140) for warning in warnings]
+    if lines:
         figure.supxlabel("\n".join(lines), color="tab:red", fontsize=9, parse_math=False)
     return figure
 
