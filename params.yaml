@@ -11,7 +11,7 @@ networks:  # under the dataset that they learn from
   mixed:
     square-plus: {model: unet_plus, epochs: 24, learning_rate: 4.0e-3, overrides: ""}
   discs:
-    disc: {model: unet, epochs: 8, learning_rate: 4.0e-3, overrides: "model.threshold=0.35"}
+    disc: {model: unet, epochs: 12, learning_rate: 4.0e-3, overrides: "model.threshold=0.35"}
     disc-plus: {model: unet_plus, epochs: 10, learning_rate: 4.0e-3, overrides: "model.widths=[48,80,128]"}
 
 evaluation: {alpha: 1.0e-3, iterations: 20, overrides: ""}

@@ -1,4 +1,4 @@
-"""Print the tables of docs/performance.md. Name `speed` or `scaling` to print only one."""
+"""Print the tables of docs/performance.md. Name `speed`, `start` or `scaling` to print only one."""
 
 import os
 import platform
@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 import levrc
-from benchmarks import learning, solvers
+from benchmarks import command, learning, solvers
 from benchmarks.timing import Timing, measure
 
 SAME = 1e-6  # the largest relative difference between two answers to one problem
@@ -31,6 +31,18 @@ def speed(folder: Path) -> None:
     _compare("Calderón + network, a sample", measure(solvers.plain_forward, 80), measure(solvers.support_in_a_batch))
     in_memory = measure(learning.training, folder, learning.SAMPLES, True)
     _compare("Training, a sample", in_memory, measure(learning.training, folder, learning.SAMPLES))
+
+
+def start(folder: Path) -> None:
+    _row("Work", "Importing the libraries", "levrc", "Ratio")
+    _row(*["---"] * 4)
+    imports, whole = command.seconds(folder)
+    _row(
+        "A whole `levrc reconstruct` of `examples/rod.csv`",
+        f"{imports:.2f} s",
+        f"{whole:.2f} s",
+        f"{whole / imports:.2f}×",
+    )
 
 
 def scaling(folder: Path) -> None:
@@ -72,7 +84,7 @@ def _row(*cells: str) -> None:
 if __name__ == "__main__":
     os.environ["TQDM_DISABLE"] = "1"
     print(f"{platform.system()} on {platform.machine()}, Python {platform.python_version()}, one thread each")
-    for table in (speed, scaling):
+    for table in (speed, start, scaling):
         if table.__name__ in (sys.argv[1:] or [table.__name__]):
             print()
             with tempfile.TemporaryDirectory() as scratch:

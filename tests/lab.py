@@ -69,3 +69,23 @@ def shows_only(result, *wanted, within=0.1):
     found = [(label, centre) for label in (1, 2) for centre, _ in objects(result, label)]
     near = [any(label == own and abs(centre - place) < within for own, centre in found) for label, place in wanted]
     return all(near) and len(found) == len(wanted)
+
+
+def ball_vector(place, radius=0.15):
+    """Adjacent pairs around a sphere of radius 1, with a small insulating ball in their plane, to first order.
+
+    The ball is a dipole, which couples two electrodes through the gradients of their potentials at its centre.
+    """
+    electrodes = -np.exp(-2j * np.pi * np.arange(16) / 16)
+
+    def potential(point):
+        """Neumann's function of the sphere, for a source on its surface."""
+        distance = np.maximum(abs(point - electrodes), 1e-3)
+        return (2 / distance - np.log(1 + distance - (point * electrodes.conj()).real)) / (4 * np.pi)
+
+    transfer = np.array([potential(point) for point in electrodes])
+    if place is not None:
+        gradients = np.array([potential(place + step) - potential(place - step) for step in (1e-4, 1e-4j)]) / 2e-4
+        transfer += 2 * np.pi * radius**3 * gradients.T @ gradients
+    pairs = np.eye(16) - np.roll(np.eye(16), 1, axis=0)
+    return (pairs.T @ transfer @ pairs)[setup_of().protocol.measured(16)]

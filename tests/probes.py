@@ -1,4 +1,4 @@
-"""Small outputs of each costly kind of work. `python -m tests.probes` records those whose revision has been raised.
+"""Small outputs of each costly kind of work. `python -m tests.probes` records new ones, and those of a raised revision.
 
 They use no shipped weights, and spell out the settings that DVC watches in conf/.
 """
@@ -20,6 +20,7 @@ from levrc.evaluation.scores import challenge_score
 from levrc.inverse.data.problem import pose
 from levrc.inverse.pixels.sharpening import Sharpening
 from levrc.inverse.shapes.refine import Parts, refine
+from levrc.methods.inputs import network_inputs
 from levrc.methods.named import network_output
 from levrc.methods.settings import Settings
 from levrc.networks.weights import Weights
@@ -47,11 +48,13 @@ def simulation(folder):
     square, tank = (replace(recipes("validation")[name], **small) for name in ("circles", "tank"))
     chosen = {family: replace(square, family=family) for family in FAMILIES}
     chosen |= {"imperfect": tank} | {f"any-disc {seed}": replace(tank, rig="any-disc", seed=seed) for seed in range(4)}
+    lab = replace(tank, family="lab", store_calderon=False)
+    chosen |= {"cheap": replace(lab, rig="cheap")} | {f"any {n}": replace(lab, rig="any", seed=n) for n in range(8)}
     values = {}
     for name, recipe in chosen.items():
         block = simulate_block(recipe, 0)
         arrays = {"change": block.voltages - block.reference, "contrast": block.contrast, "calderon": block.calderon}
-        values |= {f"{name}/{key}": size(array) for key, array in arrays.items()}
+        values |= {f"{name}/{key}": size(array) for key, array in arrays.items() if array is not None}
     return values
 
 
@@ -65,6 +68,11 @@ def training(folder):
         values |= {f"{model}/{key}": last[key] for key in ("train/loss", "val/loss")}
         values[f"{model}/first layer"] = size(weights.network["down.0.0.matrix"])
         values[f"{model}/shifts"] = size(weights.network["up.0.1.norm.bias"])
+
+    block = simulate_block(replace(recipes("validation")["tank"], family="lab", rig="any", samples=4), 0)
+    card = card_of(configured("train", folder, "experiment=disc_plus"), None)
+    planes = network_inputs(pose(block.measurement(0), frames=block.voltages), card, None)
+    values |= {f"inputs of kind 2/{number}": size(planes[:, number]) for number in range(planes.shape[1])}
 
     # So few samples show the linear layer only its largest components. These show it all.
     card = card_of(configured("train", folder), None)
@@ -103,7 +111,8 @@ PROBES = {"SIMULATION": (simulation, 1e-4), "TRAINING": (training, 5e-3), "EVALU
 if __name__ == "__main__":
     record = json.loads(RECORD.read_text())
     for kind, (probe, _) in PROBES.items():
-        if (revision := getattr(revisions, kind)) > record.get(kind, {}).get("revision", 0):
-            with tempfile.TemporaryDirectory() as scratch:
-                record[kind] = {"revision": revision, "values": probe(Path(scratch))}
+        revision = getattr(revisions, kind)
+        kept = record[kind]["values"] if revision == record.get(kind, {}).get("revision") else {}
+        with tempfile.TemporaryDirectory() as scratch:
+            record[kind] = {"revision": revision, "values": probe(Path(scratch)) | kept}
     RECORD.write_text(json.dumps(record, indent=1) + "\n")

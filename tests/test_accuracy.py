@@ -63,4 +63,5 @@ def test_an_inclusion_that_the_network_missed_is_found_from_the_residual():
 @pytest.mark.parametrize("noise", [0, 1e-4, 1e-2])
 def test_an_empty_domain_gives_an_empty_image(noise):
     result = levrc.reconstruct(levrc.simulate(np.ones((320, 320)), SQUARE, noise=noise))
-    assert not result.labels.any() and not result.contrast.any() and not result.warnings
+    assert not result.labels.any() and not result.contrast.any()
+    assert ["lost in the noise" in warning for warning in result.warnings] == [True] * (noise > 1e-3)

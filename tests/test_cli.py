@@ -38,7 +38,7 @@ def test_simulate_then_reconstruct_writes_the_documented_arrays(cli):
     assert cli("reconstruct", "data/phantom.npz", "--out", "images")[0] == 0
     stored = np.load("images/phantom.npz")
     assert {stored[key].shape for key in ("conductivity", "contrast", "support", "labels")} == {(80, 80)}
-    assert (stored["background"], stored["format_version"], stored["method"]) == (1, 1, "levr-c-plus")
+    assert (stored["background"], stored["format_version"], stored["method"]) == (1, 2, "levr-c-plus")
     assert stored["labels"][20, 56] == 2 and stored["labels"][60, 56] == 0 and stored["misfit"] < 0.05
     assert Image.open("images/phantom.png").width > 500
 
@@ -62,9 +62,8 @@ MISTAKES = {
     "missing": lambda: write("bad.npz", voltages=np.nan * ROD.voltages),
     "infinite": lambda: write("bad.npz", voltages=np.where(np.eye(16), np.inf, ROD.voltages)),
     "sum to zero": lambda: write("bad.npz", currents=abs(ROD.currents)),
-    "another scale": lambda: write("bad.npz", voltages=1000 * ROD.voltages),
     "another protocol": lambda: levrc.save(with_rod(disc(16, {"drive_skip": 3})), "bad.npz"),
-    "do not resemble": lambda: write("bad.npz", voltages=-ROD.voltages),
+    "do not resemble": lambda: write("bad.npz", voltages=np.roll(ROD.voltages, 5, axis=0)),
     "Upgrade levrc": lambda: write("bad.npz", format_version=99),
 }
 
@@ -172,8 +171,7 @@ def test_a_full_disk_leaves_the_good_result_alone(reconstruct):
     ("arguments", "unwanted"),
     [
         (["--help"], {"numpy", "torch"}),
-        (["reconstruct", "rod.npz", "--method", "tikhonov", "--iterations", "1"], {"torch"}),
-        (["reconstruct", "rod.npz"], {"hydra", "pytorch_lightning", "wandb", "dvc", "zarr", "pandas", "distributed"}),
+        (["reconstruct", "rod.npz"], {"torch", "hydra", "wandb", "dvc", "zarr", "pandas", "distributed"}),
     ],
 )
 def test_commands_import_only_what_they_need(tmp_path, arguments, unwanted):

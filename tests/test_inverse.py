@@ -30,7 +30,7 @@ PROTOCOLS = {
 def test_data_space_steps_equal_the_dense_normal_equations(update, mixed_precision):
     measurement, grid = with_rod(SQUARE, noise=1e-4), SQUARE.grid(32)
     support = (abs(grid.points - 0.4 - 0.3j) < 0.3).ravel()
-    ours = gauss_newton(pose(measurement), 32, support, 1e-3, 4, update, mixed_precision).contrast
+    ours = gauss_newton(pose(measurement), 32, support, 1e-3, 4, update, mixed_precision)
     plain, change = PlainForward(build_mesh(SQUARE.electrodes, 32)), measurement.voltages - measurement.reference
     penalty = np.where(support, 1e-3, 1) * grid.cell_area
     dense = dense_gauss_newton(plain, measurement.currents, change, penalty, 4, update == "minimiser")
@@ -43,7 +43,7 @@ def test_a_single_precision_step_equals_least_squares(rows):
     matrix = (np.linalg.qr(rng.normal(size=(9, 9)))[0] * rng.uniform(1, 9, (9, 1)))[:rows]
     jacobian, residual, offset = rng.normal(size=(40, 9)), rng.normal(size=rows), rng.normal(size=40)
     plain = np.linalg.lstsq(np.vstack([matrix @ jacobian.T, np.eye(40)]), np.append(residual, -offset))[0]
-    ours = Stepper(matrix, orthogonal=rows == 9).step(jacobian.astype(np.float32), residual, offset)
+    ours = Stepper(matrix).step(jacobian.astype(np.float32), residual, offset)
     assert ours == pytest.approx(plain, abs=1e-5)
 
 
@@ -97,7 +97,7 @@ def test_offsets_on_the_channels_are_removed():
     clean = with_rod(disc(32, PROTOCOLS["trigonometric"]), noise=1e-4)
     offsets = 0.005 * abs(clean.voltages).max() * np.sin(np.arange(32) / 3)[:, None]
     ours, expected = pose(replace(clean, voltages=clean.voltages + offsets)), pose(clean)
-    untreated = np.linalg.norm(ours.calibration.space.reduce(offsets * ours.calibration.voltage_scale))
+    untreated = np.linalg.norm(ours.calibration.space.reduce(offsets * ours.calibration.empty.voltage_scale))
     assert np.linalg.norm(ours.whitened - expected.whitened) < 0.15 * untreated
     assert ours.noise == pytest.approx(expected.noise, rel=0.1)
 
@@ -132,7 +132,7 @@ def dead(measurement, electrode):
 @pytest.mark.parametrize("protocol", ["skip", "trigonometric", "all-against-one"])
 def test_a_dead_electrode_is_named_and_a_sound_device_is_not_blamed(protocol):
     sound = with_rod(disc(protocol=PROTOCOLS[protocol]), noise=1e-3)
-    assert diagnose(sound, pose(sound)).suspects == ()
+    assert diagnose(pose(sound)).suspects == ()
     assert "--drop 6." in levrc.reconstruct(dead(sound, 6), "calderon").warnings[0]
 
 

@@ -7,7 +7,6 @@ from itertools import product
 
 import numpy as np
 
-from levrc.arrays import Array
 from levrc.formats.containers.sheet import Sheet
 from levrc.formats.layouts import Layout, layouts
 from levrc.formats.resemblance import FITS_WELL, Expected

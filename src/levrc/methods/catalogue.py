@@ -37,8 +37,10 @@ def _load(path: Path, modified: int) -> Weights:
     return Weights.load(path)
 
 
-def weights_for(method: str, setup: Setup, source: str | Path | None) -> Weights:
-    for candidate in SHIPPED[method] if source is None else [source]:
+def weights_for(method: str, setup: Setup, source: str | Path | None, clean: bool = True) -> Weights:
+    """The first shipped networks know only the paper's `clean` data, so for a device's they come last."""
+    shipped = SHIPPED[method] if clean else SHIPPED[method][::-1]
+    for candidate in shipped if source is None else [source]:
         weights = load_weights(candidate)
         if weights.card.method != method:
             raise InputError(f"{candidate} was trained for {weights.card.method}. Use --method {weights.card.method}.")
@@ -49,7 +51,7 @@ def weights_for(method: str, setup: Setup, source: str | Path | None) -> Weights
     )
     model = "" if method == "levr-c-plus" else f" model={_MODEL_CONFIGS[method]} model.init=null"
     raise InputError(
-        f"{problem} set-up '{setup.name}'. Use --method tikhonov, or train one with "
+        f"{problem} set-up '{setup.name}'. Use the default method, or train one with "
         f"`levrc train experiment=device setup.source=YOUR_SETUP.yaml{model} export=mine.safetensors` "
         "and add --weights mine.safetensors."
     )

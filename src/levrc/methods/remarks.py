@@ -95,7 +95,9 @@ def about_picture(problem: Problem, estimate: Estimate, misfit: judgement.Misfit
 def notes(calibration: Calibration) -> Iterator[str]:
     empty, gains = calibration.empty, calibration.errors.gains
     if gains and (gains.values < 0)[calibration.space.valid].any():
-        yield "some values have the opposite sign to the set-up's. Their signs were taken from the reference."
+        unsigned = np.ptp(np.sign(empty.reference[empty.valid])) < 2
+        hint = " If the device records no signs, set `magnitudes: true`." if unsigned else ""
+        yield f"some values have the opposite sign to the set-up's. Their signs were taken from the reference.{hint}"
     elif empty.polarity < 0:
         yield "every sign is the opposite of the set-up's, so they were reversed."
     if gains and gains.free:

@@ -25,10 +25,6 @@ FEWEST_LEVELS = 5  # of different values; a slope and a bias fit fewer whatever 
 STRAY_SIGNS = 0.01  # of the voltages' energy, that errors can reverse among the small values
 
 
-class UnlikeSetup(InputError):
-    """The voltages are not those of their set-up, and there is no reference to take ratios to."""
-
-
 class EmptyDomain:
     """Fits the background and the contact impedance to the reference or, failing that, to the data."""
 
@@ -154,9 +150,10 @@ class EmptyDomain:
         left = np.linalg.norm(columns @ [resistivity, series] - data)
         if not (resistivity > 0 and left <= UNLIKE * np.linalg.norm(data)):
             if not self.measured:
-                raise UnlikeSetup(
+                raise InputError(
                     f"the voltages are unlike those of set-up '{self.setup.name}' filled with a uniform conductor. "
-                    "Check the set-up and the order of the channels. If each channel has its own gain, add --reference."
+                    "Check the set-up. If the device records no signs, set `magnitudes: true`. If each channel has its "
+                    "own gain, add --reference."
                 )
             self.fits, self.contact, series = False, CONTACT_RANGE[0], 0.0
             resistivity = np.linalg.norm(self.space.weigh(values)) / np.linalg.norm(self.space.weigh(self.typical))

@@ -13,7 +13,8 @@ from levrc.inverse.shapes.seeds import MAX_SEEDS, SMALLEST_RADIUS, candidates, o
 
 STEPS = 18
 SIGNIFICANT = 25  # squared standard deviations that a new inclusion must explain
-GHOST = 6  # times the usual error of the model: the most that a deep or misshapen tank makes of it
+# Times the usual error of the model: the least that any tank makes of it, and the most that a deep or misshapen one does.
+GHOSTS = np.array([0.5, 6])
 STRONG = 0.3  # the least |μ| of a candidate that is kept
 CANDIDATE_GAIN = 0.1  # and the least share of the squared residual that it removes
 
@@ -65,10 +66,10 @@ def add_overlooked(fitter: Fitter, sharp: Inclusions, model_error: float) -> Inc
     is beyond the noise.
     """
     weighted = fitter.weighted
-    largest_ghost = (GHOST * model_error) ** 2 * np.sum(weighted.data**2)
+    ghosts = (GHOSTS * model_error) ** 2 * np.sum(weighted.data**2)
 
     def ghost_bar(squares_left: float) -> float:
-        return min(largest_ghost, 2 * (squares_left - len(weighted.data) * weighted.noise**2))
+        return float(np.clip(2 * (squares_left - len(weighted.data) * weighted.noise**2), *ghosts))
 
     for _ in range(min(2, MAX_SEEDS - len(sharp.seeds))):
         parameters, conductivity = sharp.curves.ravel(), np.ones(fitter.grid.cell_count)

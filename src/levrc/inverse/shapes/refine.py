@@ -15,7 +15,7 @@ from levrc.inverse.shapes.fields import SmoothField
 from levrc.inverse.shapes.inclusions import Inclusions, add_overlooked, fit_inclusions, softened_squares, try_candidates
 from levrc.inverse.shapes.seeds import seeds_from
 
-FINE_FACTOR = 3
+FINE_FACTOR, DEVICE_FINE_FACTOR = 3, 2  # a real device's own errors dwarf what the finer mesh would still mend
 GOOD_FIT = 1.18  # residual over noise, allowing for the error of the noise estimate
 SOFTER = 12  # squared standard deviations that soft edges must explain
 # A real tank leaves more than its noise under any model, so there only a large difference counts.
@@ -43,7 +43,7 @@ class Refined:
 
 def refine(problem: Problem, probabilities: Array, output: Grid, parts: Parts) -> Refined:
     pixels, model_error = probabilities.shape[-1], problem.calibration.errors.model_error
-    fine_pixels = FINE_FACTOR * pixels if parts.fine_mesh else pixels
+    fine_pixels = pixels * (DEVICE_FINE_FACTOR if model_error else FINE_FACTOR) if parts.fine_mesh else pixels
     fitter = Fitter(problem.calibration, evenly_weighted(problem), pixels, fine_pixels)
     sharp = fit_inclusions(fitter, seeds_from(probabilities, fitter.grid))
     if parts.repair:
