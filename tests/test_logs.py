@@ -161,7 +161,7 @@ def test_the_values_settle_what_the_shape_leaves_open(tmp_path, count):
 
 def test_where_they_do_not_it_is_refused(tmp_path):
     evened = np.random.default_rng(0).uniform(0.9, 1.1, 209)
-    with pytest.raises(levrc.InputError, match="1 × 209.* 208 values a frame"):
+    with pytest.raises(levrc.InputError, match=r"1 × 209.* 208 values a frame"):
         read(tmp_path, joined(evened))
 
 
@@ -170,7 +170,7 @@ def test_names_without_numbers_must_be_those_of_the_reference(tmp_path):
     (tmp_path / "empty.txt").write_text(f"{joined(names)}\n{joined(abs(vector()))}\n")
     text = each(lambda n, f: joined(f))
     assert read(tmp_path, f"{joined(names)}\n{text}", reference=tmp_path / "empty.txt")[0] == pytest.approx(FRAMES)
-    with pytest.raises(levrc.InputError, match="value 1 is named 'd0m1', but .* is 'd0m0'"):
+    with pytest.raises(levrc.InputError, match=r"value 1 is named 'd0m1', but .* is 'd0m0'"):
         read(tmp_path, f"{joined([names[1], names[0], *names[2:]])}\n{text}", reference=tmp_path / "empty.txt")
 
 

@@ -19,7 +19,7 @@ _SETUP_HELP = "square32, act3, kit4, ktc2023 or a YAML file; not needed for a fi
 
 
 def start() -> int:
-    """As a process of its own. Imports make millions of objects that live to the end, so collect seldom, and not then."""
+    """As a process of its own. What the imports make lives to the end, so looking for garbage in it is wasted."""
     gc.set_threshold(200_000)
     try:
         return main()

@@ -4,6 +4,7 @@ from collections.abc import Collection
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
 
 from levrc.geometry.setup import Setup
 
@@ -17,12 +18,13 @@ def draw_domain(panel: Axes, setup: Setup, suspects: Collection[int] = (), unuse
     outline, scale = setup.outline, setup.length_scale
     rim = scale * outline.point(np.sort(np.append(np.linspace(0, outline.perimeter, 400), outline.corners)))
     panel.plot(rim.real, rim.imag, color="0.55", linewidth=0.8)
-    spans = setup.electrodes.spans
-    for number, (first, last) in enumerate(spans, start=1):
-        colour = "tab:red" if number in suspects else "0.75" if number in unused else "black"
-        stretch = scale * outline.point(np.linspace(first, last, 15))
-        panel.plot(stretch.real, stretch.imag, color=colour, linewidth=3, solid_capstyle="butt")
-        if len(spans) <= 48 or number % 4 == 1 or number in suspects:
+    stretches = [scale * outline.point(np.linspace(first, last, 15)) for first, last in setup.electrodes.spans]
+    numbers = range(1, len(stretches) + 1)
+    colours = ["tab:red" if number in suspects else "0.75" if number in unused else "black" for number in numbers]
+    lines = [np.column_stack([stretch.real, stretch.imag]) for stretch in stretches]
+    panel.add_collection(LineCollection(lines, colors=colours, linewidths=3, capstyle="butt", zorder=3))
+    for number, stretch, colour in zip(numbers, stretches, colours, strict=True):
+        if len(stretches) <= 48 or number % 4 == 1 or number in suspects:
             tangent = stretch[-1] - stretch[0]
             place = stretch[7] - 0.09j * scale * tangent / abs(tangent)
             panel.text(place.real, place.imag, str(number), color=colour, fontsize=7, ha="center", va="center")

@@ -46,13 +46,14 @@ def picture(
     foot = 0.55 + 0.16 * len(lines)
     height = 4.25 + foot
     figure = Figure(figsize=(10, height), dpi=110)
-    margins = {"left": 0.075, "right": 0.88, "bottom": foot / height, "top": 1 - 0.45 / height, "wspace": 0.27}
+    margins = {"left": 0.075, "right": 0.87, "bottom": foot / height, "top": 1 - 0.45 / height, "wspace": 0.15}
     left, right = figure.subplots(1, 2, width_ratios=[1.25, 1], gridspec_kw=margins)
     draw_conductivity(left, setup, conductivity, background, unit)
     colours = ListedColormap(list(_LABELS.values()))
     shown = np.where(np.isnan(conductivity), np.nan, labels)
     right.imshow(shown, colours, vmin=0, vmax=2, extent=extent(setup), interpolation="nearest")
     draw_domain(right, setup)
+    right.set_axis_off()
     patches = [Patch(color=colour, label=name) for name, colour in _LABELS.items()]
     right.legend(handles=patches[1:], loc="center left", bbox_to_anchor=(1, 0.5), frameon=False, fontsize=9)
     figure.suptitle(title, parse_math=False)

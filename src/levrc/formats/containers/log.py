@@ -82,7 +82,7 @@ def read_sheets(text: str) -> list[Sheet]:
 
 
 def _are_two_columns(rows: list[str]) -> bool:
-    """Whether `12,345` is two numbers. A fraction has nothing to do with its whole; frames and counts have a pattern."""
+    """Whether `12,345` is two numbers. Frames resemble each other and counts rise, unlike a number's parts."""
     pairs = [match.groups() for row in rows if (match := re.fullmatch(r"\s*(-?\d{1,15}),(-?(?!0\d)\d{1,15})\s*", row))]
     if len(pairs) < max(0.8 * len(rows), 10):
         return False

@@ -13,7 +13,7 @@ from levrc.inverse.shapes.seeds import MAX_SEEDS, SMALLEST_RADIUS, candidates, o
 
 STEPS = 18
 SIGNIFICANT = 25  # squared standard deviations that a new inclusion must explain
-# Times the usual error of the model: the least that any tank makes of it, and the most that a deep or misshapen one does.
+# Times the usual error of the model: the least that a tank makes of it, and the most that a deep one does.
 GHOSTS = np.array([0.5, 6])
 STRONG = 0.3  # the least |μ| of a candidate that is kept
 CANDIDATE_GAIN = 0.1  # and the least share of the squared residual that it removes
@@ -72,6 +72,8 @@ def add_overlooked(fitter: Fitter, sharp: Inclusions, model_error: float) -> Inc
         return float(np.clip(2 * (squares_left - len(weighted.data) * weighted.noise**2), *ghosts))
 
     for _ in range(min(2, MAX_SEEDS - len(sharp.seeds))):
+        if sharp.squares < ghosts[0]:
+            break
         parameters, conductivity = sharp.curves.ravel(), np.ones(fitter.grid.cell_count)
         if sharp.seeds:
             conductivity = Curves(sharp.seeds).conductivity(parameters, fitter.grid)
