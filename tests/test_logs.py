@@ -146,6 +146,15 @@ def test_a_bad_frame_is_named_and_keeps_its_number(tmp_path, cause):
     assert read(tmp_path, text, average=True)[0][0] == pytest.approx(FRAMES[::2].mean(axis=0))
 
 
+def test_a_bad_cell_costs_only_its_column(tmp_path):
+    frames, said = read(tmp_path, LOGS["columns with names"].replace(str(FRAMES[1, 50]), "#DIV/0!"))
+    assert frames == pytest.approx(FRAMES[::2]) and "frame 2" in said
+
+
+def test_a_dead_last_channel_does_not_let_the_time_pass_for_a_voltage(tmp_path):
+    assert read(tmp_path, each(lambda n, f: f"{n / 20},{joined(f[:-1])},"))[0] == pytest.approx(FRAMES[:, :-1])
+
+
 def test_a_block_that_lost_a_line_does_not_shift_the_next(tmp_path):
     lines = LOGS["blocks"].split("\n")
     frames, said = read(tmp_path, "\n".join(lines[:20] + lines[21:]))

@@ -76,13 +76,20 @@ def choose(candidates: list[tuple[Layout, Expected]]) -> tuple[Layout, Expected]
 def _in_lines(sheet: Sheet, size: int, patterns: int, preferred: bool) -> Iterator[Layout]:
     per_pattern = [size // patterns] if size % patterns == 0 else []
     for count in dict.fromkeys([size, *per_pattern, 1]):
-        exact = sheet.width < count <= np.median(sheet.spans) or (count == size and 3 * sheet.fits(size).mean() > 1)
-        width = count if exact and not 0 < sheet.width - count <= MOST_OTHERS else sheet.width
-        if 0 <= width - count <= MOST_OTHERS:
+        for width in _widths(sheet, count, whole_frames=count == size):
             for start in range(width - count + 1):
                 yield from _from_columns(sheet, size, width, slice(start, start + count), preferred)
     if sheet.width not in (size, *per_pattern, 1) and (sheet.width < size or len(sheet.values) == 1):
         yield from _wrapped(sheet, size)
+
+
+def _widths(sheet: Sheet, count: int, whole_frames: bool) -> list[int]:
+    """What the length of a line with `count` voltages may be. Empty cells at its end may be missing values or not."""
+    span = int(np.median(sheet.spans))
+    widths = {sheet.width, min(span, max(count, sheet.width + 1))}
+    if whole_frames and 3 * sheet.fits(count).mean() > 1:  # a few overlong lines hold most values
+        widths.add(count)
+    return sorted(width for width in widths if 0 <= width - count <= MOST_OTHERS)
 
 
 def _from_columns(sheet: Sheet, size: int, width: int, columns: slice, preferred: bool) -> Iterator[Layout]:

@@ -136,6 +136,11 @@ def _sheet(rows: list[str], delimiter: str) -> Sheet:
     if not data:
         raise InputError("it has names but no values. Export it again.")
 
+    width = usual_length([line.length for line in data])
+    typical = next(line for line in data if line.length == width)
+    spoilt = {index: text for index, line in enumerate(data) if (text := _intruder(line, width))}
+    data = [_with_intruders(line, typical) if index in spoilt else line for index, line in enumerate(data)]
+
     spans = np.array([len(line.cells[line.run]) for line in data])
     check_unpacked_size(8 * len(data) * int(spans.max()))
     marks = decimal_marks((number for line in data for number in line.numbers[line.run] if number), delimiter)
@@ -145,9 +150,6 @@ def _sheet(rows: list[str], delimiter: str) -> Sheet:
         row[: len(numbers)] = [parse_number(number or "", marks, line.place) for number in numbers]
 
     lengths, places = np.array([line.length for line in data]), np.array([line.place for line in data])
-    width = usual_length(lengths)
-    spoilt = {index: text for index, line in enumerate(data) if (text := _intruder(line, width))}
-    typical = data[int(np.argmax(lengths == width))]
     names = () if numbered_order(header) else tuple(header[typical.run])
     opens = np.diff(places, prepend=-1) > 1
     return Sheet(values, lengths, spans, places, opens, spoilt, names, tuple(line.label for line in data))
@@ -234,4 +236,12 @@ def _intruder(line: _Line, width: int) -> str:
     before, after = line.numbers[: line.run.start], line.numbers[line.run.stop :]
     if after and (line.length < width or sum(map(bool, after)) > MOST_OTHERS):
         return line.cells[line.run.stop]
-    return line.cells[line.run.start - 1] if sum(map(bool, before)) > MOST_OTHERS else ""
+    cut_off = sum(map(bool, before)) > (0 if line.length < width else MOST_OTHERS)
+    return line.cells[line.run.start - 1] if cut_off else ""
+
+
+def _with_intruders(line: _Line, typical: _Line) -> _Line:
+    """Text among the numbers counts as an overflow, so that it spoils only its own frame if those are in columns."""
+    numbers = list(line.numbers)
+    numbers[typical.run] = ["inf" if number is None else number for number in numbers[typical.run]]
+    return _Line(line.place, line.cells, numbers)

@@ -48,7 +48,7 @@ class Sheet:
     def transposed(self) -> "Sheet | None":
         """None if the lines are too ragged to have columns."""
         width = int(self.lengths.max())
-        if len(self.values) < 2 or self.spoilt or (self.lengths < width - 1).any():
+        if len(self.values) < 2 or (self.lengths < width - 1).any():
             return None
         columns = self.values[:, :width].T
         columns = columns[~np.isnan(columns).all(axis=1)]
