@@ -34,7 +34,7 @@ def test_noise_alone_gives_an_empty_image_that_says_so(picture, count, noise, se
     empty = vector(count=count)
     result = picture(empty, empty, setup_of(count), noise, seed)
     assert not result.labels.any() and not np.nan_to_num(result.contrast).any()
-    assert "lost in the noise" in result.warnings[0]
+    assert "lost in the noise" in (result.warnings if noise > 0.02 else result.warnings + result.notes)[0]
 
 
 def test_a_noisy_rod_lies_in_the_right_water(picture):
@@ -106,8 +106,12 @@ def test_magnitudes_through_from_pyeit(magnitudes):
     data, empty = (abs(vector(place, drive_skip=7)) for place in (ROD, None))
     setup = setup_of(drive_skip=7, magnitudes=magnitudes)
     result = levrc.reconstruct(levrc.from_pyeit(protocol.create(16, 8), data, empty, setup=setup))
-    assert shows_only(result, (1, ROD))
-    assert any("magnitudes: true" in note for note in result.notes) != magnitudes
+    assert shows_only(result, (1, ROD)) and not result.warnings
+
+
+def test_magnitudes_that_the_setup_does_not_state_get_a_note(picture):
+    result = picture(abs(vector(ROD, drive_skip=7)), abs(vector(drive_skip=7)), setup_of(drive_skip=7))
+    assert shows_only(result, (1, ROD)) and any("magnitudes: true" in note for note in result.notes)
 
 
 def test_eight_electrodes(picture):

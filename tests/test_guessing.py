@@ -122,3 +122,21 @@ def test_under_wild_gains_a_likelier_setup_is_a_warning(tmp_path):
     files = (tmp_path / "rod.txt", tmp_path / "empty.txt")
     assert "`order: rotating`" in levrc.reconstruct(levrc.load(*files, setup_of()), "calderon").warnings[0]
     assert not levrc.load(*files, setup_of(order="rotating")).advice
+
+
+@pytest.mark.parametrize("place", [ROD, 0.05])
+@pytest.mark.parametrize(
+    ("device", "given", "mend"),
+    [
+        ({"order": "rotating"}, {}, "`order: rotating`"),
+        ({}, {"order": "rotating"}, "`order: fixed`"),
+        ({"drive_skip": 2, "measure_skip": 2}, {}, "`drive_skip: 2` and `measure_skip: 2`"),
+    ],
+)
+def test_where_gains_even_the_reference_out_the_change_shows_the_order(tmp_path, device, given, mend, place):
+    evened = np.exp(0.3 * np.random.default_rng(0).normal(size=208))
+    np.savetxt(tmp_path / "rod.txt", noisy(evened * vector(place, **device) / vector(**device), 0.005, seed=0))
+    np.savetxt(tmp_path / "empty.txt", evened)
+    files = (tmp_path / "rod.txt", tmp_path / "empty.txt")
+    assert mend in levrc.load(*files, setup_of(magnitudes=True, **given)).advice
+    assert levrc.load(*files, setup_of(magnitudes=True, **device)).advice == ""

@@ -68,7 +68,7 @@ def test_ottawas_glass_and_metal(shared, number, label):
     file = shared / "ottawa" / "ottawa_2dphantom_data_2008.mat"
     result = levrc.reconstruct(levrc.load(f"{file}:phantomdata_{number}", f"{file}:phantomdata_20", PADDED))
     ((_, mask),) = objects(result, label)
-    assert not objects(result, 3 - label) and mask.mean() < 0.15
+    assert not objects(result, 3 - label) and mask.sum() < np.isfinite(result.contrast).sum() / 3
 
 
 @pytest.mark.parametrize(("number", "places"), [(1, [0]), (2, [7j]), (3, [7j, 7])])

@@ -1,17 +1,26 @@
 """Holding a set-up against bare voltages. Free gains make any set-up fit any reference, so others are tried first."""
 
+from dataclasses import replace
+from itertools import product
+
+import numpy as np
+
+from levrc.arrays import Array
 from levrc.errors import InputError
 from levrc.formats.containers.sheet import Sheet
 from levrc.formats.devices.vectors import lay_out, protocol_of, read_vectors
 from levrc.formats.guess import Fit, fits
 from levrc.formats.recording import Recording
 from levrc.formats.resemblance import FITS_WELL
+from levrc.geometry.protocol import ORDERS, Protocol
 from levrc.geometry.setup import Setup
+from levrc.measurement import Measurement
 
 FITS = 0.3  # with a leftover below this, no other set-up is tried
 FITS_SOMEWHAT = 0.8
 LIKELIER = 25  # the log odds for another, beyond which the user hears of it
 LEAST_LEAD = 0.16  # for each value, since a device's gains repeat from pattern to pattern
+BREACHED = 0.4  # of reciprocity; with less, no other order is tried
 _KEYS = ("drive", "drive_skip", "measure", "measure_skip", "order", "include_driven")
 
 
@@ -22,7 +31,11 @@ def read_checked(sheets: list[Sheet], setup: Setup, empty: bool) -> tuple[Record
         given = Fit(setup.electrodes, protocol, *lay_out(sheets, setup))
     except InputError as error:
         best = next(iter(fits(sheets, setup.electrodes)), None)
-        if best and best.leftover < FITS_SOMEWHAT and (changes := changes_to(best, setup)):
+        if (
+            best
+            and best.leftover < FITS_SOMEWHAT
+            and (changes := _changes_to(best.protocol, len(best.electrodes), setup))
+        ):
             raise InputError(f"{error} The voltages fit another set-up: {changes}.") from None
         raise InputError(
             f"{error} Check the protocol's include_driven, or let `levrc inspect` with no --setup work it out. "
@@ -34,21 +47,68 @@ def read_checked(sheets: list[Sheet], setup: Setup, empty: bool) -> tuple[Record
 
 def _advice(given: Fit, sheets: list[Sheet], setup: Setup) -> str:
     found = fits(sheets, setup.electrodes)
-    if not found or not (changes := changes_to(found[0], setup)):
+    if not found or not (changes := _changes_to(found[0].protocol, len(found[0].electrodes), setup)):
         return ""
     best = found[0]
     if best.leftover < min(FITS_WELL, given.leftover / 2):
         raise InputError(f"the voltages do not fit set-up '{setup.name}', but they fit another: {changes}.")
-    if given.misfit - best.misfit > max(LEAST_LEAD, LIKELIER / best.size):
+    telling = best.leftover < FITS_SOMEWHAT or best.explains_zeros
+    if telling and given.misfit - best.misfit > max(LEAST_LEAD, LIKELIER / best.size):
         return f"set-up '{setup.name}' fits only with free gains, and another fits better: {changes}."
     return ""
 
 
-def changes_to(fit: Fit, setup: Setup) -> str:
+def from_change(frames: list[Measurement]) -> str:
+    """Advice where gains have evened the reference out. They cancel in ratios to it, which must be reciprocal."""
+    setup = frames[0].setup
+    given, count = setup.protocol, len(setup.electrodes)
+    if given is None or not (_is_reciprocal(given) and np.array_equal(frames[0].currents, given.currents(count))):
+        return ""
+    if not np.array_equal(frames[0].channels, given.channels(count)):
+        return ""
+    changes = [_relative_change(frame, given) for frame in frames if frame.voltages.shape == (count, count)]
+    change = max(changes, key=lambda each: np.nansum(abs(each)))
+    ours = _breach(change, given, count)
+    if not ours > BREACHED:
+        return ""
+    ways = product(range(count // 2), ORDERS)
+    others = [replace(given, drive_skip=skip, measure_skip=skip, order=order) for skip, order in ways]
+    best = min(others, key=lambda other: _breach(change, other, count))
+    if _breach(change, best, count) > ours / 2:
+        return ""
+    return f"the change from the reference breaks reciprocity, unless you {_changes_to(best, count, setup)}."
+
+
+def _is_reciprocal(protocol: Protocol) -> bool:
+    """Whether it measures the pairs that it drives."""
+    listed = protocol.drive_pairs or protocol.measure_pairs
+    return not listed and protocol.drive == protocol.measure and protocol.drive_skip == protocol.measure_skip
+
+
+def _relative_change(frame: Measurement, protocol: Protocol) -> Array:
+    """In the order of recording, and without the common level."""
+    reference = frame.voltages if frame.reference is None else frame.reference
+    with np.errstate(invalid="ignore", divide="ignore"):
+        change = (abs(frame.voltages) - abs(reference)) / (abs(frame.voltages) + abs(reference))
+    values = change[protocol.recording_order(len(frame.currents))]
+    return values - np.ma.median(np.ma.masked_invalid(values))
+
+
+def _breach(change: Array, protocol: Protocol, count: int) -> float:
+    """How far values differ from their reciprocals, relative to their size: about 1 if they are unrelated."""
+    order = protocol.recording_order(count)
+    if len(order[0]) != len(change):
+        return np.inf
+    table = np.full((count, count), np.nan)
+    table[order] = change
+    return float(np.nansum((table - table.T) ** 2) / (2 * np.nansum(table**2) + 1e-300)) ** 0.5
+
+
+def _changes_to(protocol: Protocol, count: int, setup: Setup) -> str:
     """What to write in the set-up's file. Empty if it says the same."""
-    given, count = protocol_of(setup), len(fit.electrodes)
-    keys = [key for key in _KEYS if getattr(given, key) != getattr(fit.protocol, key)]
-    changes = [f"`{key}: {str(getattr(fit.protocol, key)).lower()}`" for key in keys]
+    given = protocol_of(setup)
+    keys = [key for key in _KEYS if getattr(given, key) != getattr(protocol, key)]
+    changes = [f"`{key}: {str(getattr(protocol, key)).lower()}`" for key in keys]
     listed = [f"`{key}`" for key in ("drive_pairs", "measure_pairs") if getattr(given, key)]
     parts = [f"set `count: {count}` under electrodes"] if count != len(setup.electrodes) else []
     parts += [f"set {' and '.join(changes)} under protocol"] if changes else []

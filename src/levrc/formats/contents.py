@@ -59,10 +59,9 @@ def read_contents(source: Source, setup: Setup | None, frequency: float | None =
 
 
 def _from_text(text: str, setup: Setup | None, frequency: float | None) -> Contents:
-    electrodes = len(setup.electrodes) if setup else None
     if is_sciospec(text):
-        return read_sciospec(text, electrodes, frequency)
-    contents = read_table(text, electrodes) or read_sheets(text)
+        return read_sciospec(text, len(setup.electrodes) if setup else None, frequency)
+    contents = read_table(text, setup) or read_sheets(text)
     if not contents:
         raise InputError(
             "it holds neither numbers nor a table with the columns source, sink, plus, minus, current and voltage. "

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from levrc.errors import InputError, blaming
-from levrc.formats.advice import read_checked
+from levrc.formats.advice import from_change, read_checked
 from levrc.formats.contents import Contents, read_contents
 from levrc.formats.devices.vectors import read_vectors
 from levrc.formats.frames import Frame, Frames
@@ -72,7 +72,9 @@ def load_frames(
         empty = recorded.chosen(reference_frames).mean()
     if average:
         chosen = replace(chosen, all=[chosen.mean()])
-    return chosen.each(partial(_completed, empty, advice)).good()
+    read = (chosen.each(partial(_with_reference, empty)) if empty else chosen).good()
+    advice = from_change(read) or advice
+    return [replace(frame, advice=advice) for frame in read] if advice else read
 
 
 def _own_setup(sources: list[Source]) -> Setup:
@@ -157,11 +159,9 @@ def _check_names(ours: Frames, theirs: Frames) -> None:
             )
 
 
-def _completed(empty: Measurement | None, advice: str, frame: Measurement) -> Measurement:
-    if empty is None:
-        return replace(frame, advice=advice) if advice else frame
+def _with_reference(empty: Measurement, frame: Measurement) -> Measurement:
     try:
-        return replace(frame, reference=in_order_of(frame, empty), advice=advice)
+        return replace(frame, reference=in_order_of(frame, empty))
     except InputError as error:
         cause = str(error).removeprefix(f"{frame.name}: ")
         raise InputError(f"{frame.name}: with reference {empty.name}: {cause}") from None

@@ -64,7 +64,7 @@ def _sureness(best: Fit, rival: Fit | None) -> str:
         figures += f", and the next best {rival.leftover:.0%} ({_words(rival)})"
     if best.leftover < FITS_WELL and lead > FAR_WORSE:
         return f"sure: {figures}"
-    if best.leftover < FITS_WELL and rival and lead > RARE > abs(rival.misfit - best.misfit):
+    if best.leftover < FITS_WELL and rival and lead > RARE / 2 > abs(rival.misfit - best.misfit):
         return f"fairly sure: {figures}, which few devices use"
     if (best.leftover < FITS_SOMEWHAT or best.explains_zeros) and lead * best.size > LIKELIER:
         return f"fairly sure: {figures}"

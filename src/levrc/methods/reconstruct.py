@@ -79,6 +79,6 @@ def reconstruct(
         warnings=tuple(warnings),
         setup=setup,
         name=measurement.name,
-        notes=tuple(remarks.notes(problem.calibration)),
+        notes=(*remarks.notes(problem.calibration), *([] if warnings else remarks.picture_notes(problem, estimate))),
         relative=relative,
     )

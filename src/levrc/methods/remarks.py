@@ -75,7 +75,6 @@ def about_picture(problem: Problem, estimate: Estimate, misfit: judgement.Misfit
             "beyond the noise. Do not trust it before checking the set-up and the reference with `levrc inspect`."
         )
     pair = judgement.twins(problem, estimate.contrast, estimate.sign, grid)
-    could_hide = f"could hide an object of radius {setup.length_scale * min(hidden, 1):.2g} m"
     if pair and pair.without_noise:
         yield (
             f"this protocol cannot tell {_place(pair.drawn, setup)} from {_place(pair.other, setup)}, so what is drawn "
@@ -87,9 +86,15 @@ def about_picture(problem: Problem, estimate: Estimate, misfit: judgement.Misfit
             f"{_place(pair.other, setup)}, or be no object. Average more frames."
         )
     elif not estimate.sign.any() and not misfit.beyond_noise and hidden > SMALLEST_RADIUS:
-        yield f"any change is lost in the noise, which {could_hide}. Average more frames."
+        yield f"{_lost(hidden, setup)} Average more frames."
     elif hidden > ORDINARY_RADIUS:
-        yield f"the noise {could_hide} where this protocol sees least. Average more frames."
+        yield f"the noise {_could_hide(hidden, setup)} where this protocol sees least. Average more frames."
+
+
+def picture_notes(problem: Problem, estimate: Estimate) -> Iterator[str]:
+    """Quiet data can hide only what is too small to draw, so that is no warning."""
+    if estimate.model == "empty" and (hidden := judgement.largest_hidden(problem)) <= SMALLEST_RADIUS:
+        yield _lost(hidden, problem.calibration.setup)
 
 
 def notes(calibration: Calibration) -> Iterator[str]:
@@ -109,6 +114,14 @@ def notes(calibration: Calibration) -> Iterator[str]:
         yield "the scale is unknown, so the conductivity has no unit: the background is 1."
     if left_out := int(empty.valid.sum() - calibration.space.valid.sum()):
         yield f"{left_out} of {empty.valid.sum()} values were left out, since their gain or sign is not known."
+
+
+def _lost(hidden: float, setup: Setup) -> str:
+    return f"any change is lost in the noise, which {_could_hide(hidden, setup)}."
+
+
+def _could_hide(radius: float, setup: Setup) -> str:
+    return f"could hide an insulator of radius {setup.length_scale * min(radius, 1):.2g} m"
 
 
 def _place(point: complex, setup: Setup) -> str:

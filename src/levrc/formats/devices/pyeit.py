@@ -7,10 +7,8 @@ import numpy as np
 
 from levrc.arrays import Array
 from levrc.errors import InputError
-from levrc.formats.devices.table import from_quadruples
-from levrc.formats.devices.vectors import with_signs
+from levrc.formats.devices.table import from_quadruples, with_lost_signs
 from levrc.formats.recording import numeric
-from levrc.formats.resemblance import empty_voltages
 from levrc.formats.setup_file import load_setup, parse_setup
 from levrc.geometry.setup import Setup
 from levrc.measurement import Measurement
@@ -42,12 +40,11 @@ def from_pyeit(
         raise InputError(
             f"the protocol has {len(numbers)} values, unlike the voltages. Give one frame that it recorded."
         )
-    read = from_quadruples(numbers, np.full(len(numbers), current), np.array(vectors), len(device.electrodes))
+    values = with_lost_signs(numbers, np.array(vectors), device)
+    read = from_quadruples(numbers, np.full(len(numbers), current), values, len(device.electrodes))
     assert read.channels is not None
-    frames = read.frames
-    if device.protocol and device.protocol.magnitudes:
-        frames = with_signs(frames, empty_voltages(device.electrodes, read.currents, read.channels))
-    return Measurement(device, read.currents, frames[0], read.channels, None if reference is None else frames[1])
+    empty = None if reference is None else read.frames[1]
+    return Measurement(device, read.currents, read.frames[0], read.channels, empty)
 
 
 def _geometry(mesh: Any, count: int) -> Setup:

@@ -9,8 +9,10 @@ import numpy as np
 from levrc.arrays import Array
 from levrc.errors import InputError
 from levrc.formats.containers.numbers import Row, content_lines, decimal_marks, is_number, parse_number, split_line
+from levrc.formats.devices.vectors import with_signs
 from levrc.formats.recording import MAX_STORED_VALUES, Recording, scatter
-from levrc.geometry.setup import MAX_ELECTRODES
+from levrc.formats.resemblance import empty_voltages
+from levrc.geometry.setup import MAX_ELECTRODES, Setup
 
 COLUMNS = ("source", "sink", "plus", "minus", "current", "voltage")
 _PREFIXES = {"": 1.0, "m": 1e-3, "µ": 1e-6, "u": 1e-6, "n": 1e-9}
@@ -20,10 +22,11 @@ _UNITS = {
 }
 _HEADING = re.compile(rf"\W*({'|'.join(COLUMNS)})(?:[\s_/(\[]+(?:in )?(.*?))?[\s)\]]*")
 _TITLE_LINES = 100
+_MANY = 0.05
 _DELIMITERS = (";", "\t", "|", ",", " ")  # names hold spaces, so here the space is last
 
 
-def read_table(text: str, electrodes: int | None) -> Recording | None:
+def read_table(text: str, setup: Setup | None) -> Recording | None:
     """None if no line looks like the header."""
     found = _find_header(text)
     if found is None:
@@ -54,15 +57,17 @@ def read_table(text: str, electrodes: int | None) -> Recording | None:
     if not whole.any():
         raise InputError(f"{next(iter(faults.values()))}.")
     values, kept = parsed[whole], [row for row, keep in zip(rows, whole, strict=True) if keep]
-    electrodes = electrodes or int(np.clip(np.nan_to_num(values[:, :4]).max(), 1, MAX_ELECTRODES))
+    electrodes = len(setup.electrodes) if setup else int(np.clip(np.nan_to_num(values[:, :4]).max(), 1, MAX_ELECTRODES))
     _check(values, [number for number, _ in kept], electrodes)
     _check_repeats(header, kept, values)
 
     counts = np.bincount(frame)
     if counts[frame[-1]] < np.delete(counts, frame[-1]).min(initial=len(rows)) < len(rows):
         faults.setdefault(int(frame[-1]), f"it was cut off after {counts[frame[-1]]} rows")
-    frames = np.where(frame[whole] == np.arange(len(counts))[:, None], values[:, 5], np.nan)
-    return replace(from_quadruples(values[:, :4].astype(int), values[:, 4], frames, electrodes), faults=faults)
+    numbers = values[:, :4].astype(int)
+    volts = with_lost_signs(numbers, values[:, 5], setup) if setup and values[:, 4].min() > 0 else values[:, 5]
+    frames = np.where(frame[whole] == np.arange(len(counts))[:, None], volts, np.nan)
+    return replace(from_quadruples(numbers, values[:, 4], frames, electrodes), faults=faults)
 
 
 def _row_values(row: Row, header: list[str], columns: list[int], marks: set[str]) -> Array:
@@ -73,6 +78,20 @@ def _row_values(row: Row, header: list[str], columns: list[int], marks: set[str]
             "With decimal commas, separate the columns by semicolons."
         )
     return np.array([parse_number(cells[column], marks, number) for column in columns])
+
+
+def with_lost_signs(numbers: Array, voltages: Array, setup: Setup) -> Array:
+    """If no voltage is negative although many would have to be, they are magnitudes, and get the empty domain's signs.
+
+    That must come before pairs are put in order, or a pair and its reverse would cancel.
+    """
+    if (voltages < 0).any() or not numbers.all():
+        return voltages
+    unit = np.eye(len(setup.electrodes))
+    transfer = empty_voltages(setup.electrodes, unit - unit.mean(), unit)
+    source, sink, plus, minus = numbers.T - 1
+    empty = transfer[plus, source] - transfer[minus, source] - transfer[plus, sink] + transfer[minus, sink]
+    return with_signs(voltages, empty) if _MANY < np.mean(empty < 0) < 1 - _MANY else voltages
 
 
 def from_quadruples(numbers: Array, current: Array, voltages: Array, electrodes: int) -> Recording:
