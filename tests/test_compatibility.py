@@ -18,6 +18,7 @@ from levrc.training.run import train
 from tests.support import ROOT, TINY, centre_of, configured, trained
 
 V1 = ROOT / "tests" / "fixtures" / "v1"
+V2 = V1.with_name("v2")
 EXPECTED = json.loads((V1 / "expected.json").read_text())
 
 
@@ -57,6 +58,20 @@ def test_weights_give_the_output_that_they_gave(method):
     assert output[0, ::4, ::4] == pytest.approx(np.array(EXPECTED[method]), abs=1e-3)
 
 
+@pytest.mark.parametrize("method", ["levr-c", "levr-c-plus"])
+def test_so_do_weights_with_the_second_kind_of_input(method):
+    problem = pose(levrc.load(V2 / "measurement.npz"))
+    output = network_output(method, problem, Settings(16, weights=V2 / f"{method}.safetensors"))
+    assert output[0, ::4, ::4] == pytest.approx(np.load(V2 / "outputs.npz")[method], abs=1e-3)
+
+
+def test_a_setup_and_results_of_version_2():
+    assert levrc.load_setup(V2 / "setup.yaml").protocol.voltage_unit is None
+    (result,), (_, second) = levrc.load_results(V2 / "result.npz"), levrc.load_results(V2 / "stack.npz")
+    assert (result.unit, result.background, second.name) == ("relative", 1, "rod.log, frame 2")
+    assert "no unit" in result.notes[0] and second.notes == result.notes and centre_of(second, 1).real > 0
+
+
 def test_a_cut_checkpoint_is_named(tmp_path):
     (tmp_path / "cut.ckpt").write_bytes((V1 / "levr-c.ckpt").read_bytes()[:5000])
     with pytest.raises(levrc.InputError, match=r"cut\.ckpt: .*cut short"):
@@ -77,7 +92,7 @@ def test_training_goes_on_from_a_checkpoint(tmp_path):
 
 
 def test_training_goes_on_from_a_checkpoint_of_version_2(tmp_path):
-    checkpoint = shutil.copy(V1.with_name("v2") / "levr-c.ckpt", tmp_path)
+    checkpoint = shutil.copy(V2 / "levr-c.ckpt", tmp_path)
     stored = torch.load(checkpoint, weights_only=True)["levrc"]
     options = [*EXPECTED["overrides"], "trainer.max_epochs=3", "dataset.seed=5", f"resume={checkpoint}"]
     weights = trained(tmp_path, *options)

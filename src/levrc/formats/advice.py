@@ -31,11 +31,7 @@ def read_checked(sheets: list[Sheet], setup: Setup, empty: bool) -> tuple[Record
         given = Fit(setup.electrodes, protocol, *lay_out(sheets, setup))
     except InputError as error:
         best = next(iter(fits(sheets, setup.electrodes)), None)
-        if (
-            best
-            and best.leftover < FITS_SOMEWHAT
-            and (changes := _changes_to(best.protocol, len(best.electrodes), setup))
-        ):
+        if best and best.leftover < FITS_SOMEWHAT and (changes := _changes_to_fit(best, setup)):
             raise InputError(f"{error} The voltages fit another set-up: {changes}.") from None
         raise InputError(
             f"{error} Check the protocol's include_driven, or let `levrc inspect` with no --setup work it out. "
@@ -47,7 +43,7 @@ def read_checked(sheets: list[Sheet], setup: Setup, empty: bool) -> tuple[Record
 
 def _advice(given: Fit, sheets: list[Sheet], setup: Setup) -> str:
     found = fits(sheets, setup.electrodes)
-    if not found or not (changes := _changes_to(found[0].protocol, len(found[0].electrodes), setup)):
+    if not found or not (changes := _changes_to_fit(found[0], setup)):
         return ""
     best = found[0]
     if best.leftover < min(FITS_WELL, given.leftover / 2):
@@ -102,6 +98,10 @@ def _breach(change: Array, protocol: Protocol, count: int) -> float:
     table = np.full((count, count), np.nan)
     table[order] = change
     return float(np.nansum((table - table.T) ** 2) / (2 * np.nansum(table**2) + 1e-300)) ** 0.5
+
+
+def _changes_to_fit(fit: Fit, setup: Setup) -> str:
+    return _changes_to(fit.protocol, len(fit.electrodes), setup)
 
 
 def _changes_to(protocol: Protocol, count: int, setup: Setup) -> str:
