@@ -37,12 +37,12 @@ def diagnose(problem: Problem) -> Diagnosis:
     unused = np.flatnonzero(~(sensing | driving).any(axis=(1, 2))) + 1
     # Under patterns that drive all electrodes at once, only the channels can tell electrodes apart.
     roles = np.array([sensing, driving & (driving.any(axis=1).sum(axis=0) <= 2)])
+    change = (raw - empty.reference) / (np.where(np.isfinite(gains.doubt), gains.values, gains.level) if gains else 1)
     if gains and (gains.free or not empty.fits):  # they break the reference's reciprocity themselves
-        change = (raw - empty.reference) / gains.values
         suspects = _suspects(empty, calibration.space.valid, change, roles, SUSPECT_CHANGE)
     else:
         judged = calibration.space.valid | (space.valid & ~empty.driven)  # a dead electrode's values too, but no junk
-        suspects = _suspects(empty, judged, raw - empty.reference, roles, SUSPECT_CHANGE)
+        suspects = _suspects(empty, judged, change, roles, SUSPECT_CHANGE)
         if empty.measured:
             bar = SUSPECT_REFERENCE + (gains.spread if gains else 0)
             suspects += _suspects(empty, judged, empty.reference, roles, bar)

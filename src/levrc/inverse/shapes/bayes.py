@@ -120,14 +120,15 @@ class Fitter:
         solution = forward.solve(conductivity, self._contact)
         return lambda cells=None, scale=None: forward.jacobian(solution, cells, scale)
 
-    def fit(self, model: Model, start: Array, steps: int, correct_every: int = 3) -> Posterior:
+    def fit(self, model: Model, start: Array, steps: int, correct_every: int = 3, settled: bool = False) -> Posterior:
+        """A start that has `settled` is near the end already, so the mesh's error is corrected from the first step."""
         point = self._point(model, start)
         scales = model.prior.scales
         correction = np.zeros(len(point.change))
         damping = FIRST_DAMPING
         quiet_steps = 0
         for step in range(steps + 1):
-            if quiet_steps or step == steps or (step > 0 and step % correct_every == 0):
+            if quiet_steps or step == steps or ((settled or step > 0) and step % correct_every == 0):
                 fine = model.conductivity(point.parameters, self._fine_grid)
                 correction = self.change(fine, self._fine_grid) - point.change
             objective, scales, covariance = self._linearise(model, point, correction, scales)

@@ -14,7 +14,8 @@ from levrc.inverse.shapes.seeds import MAX_SEEDS, SMALLEST_RADIUS, candidates, o
 STEPS = 18
 SIGNIFICANT = 25  # squared standard deviations that a new inclusion must explain
 # Times the usual error of the model: the least that a tank makes of it, and the most that a deep one does.
-GHOSTS = np.array([0.5, 6])
+GHOSTS = np.array([1, 6])
+DECISIVE = 5  # log odds, that a richer model must win by
 STRONG = 0.3  # the least |μ| of a candidate that is kept
 CANDIDATE_GAIN = 0.1  # and the least share of the squared residual that it removes
 
@@ -42,7 +43,7 @@ class Inclusions:
         return any((polygons.nearest(a, b)[0] > 0).mean() > 0.4 for a, b in permutations(outlines, 2))
 
 
-def fit_inclusions(fitter: Fitter, seeds: list[Seed], start: Array | None = None) -> Inclusions:
+def fit_inclusions(fitter: Fitter, seeds: list[Seed], start: Array | None = None, settled: bool = False) -> Inclusions:
     """Fit, and fit again without any curve that has vanished."""
     if not seeds:
         data = fitter.weighted.data
@@ -50,7 +51,7 @@ def fit_inclusions(fitter: Fitter, seeds: list[Seed], start: Array | None = None
         evidence = -np.sum(data**2) / noise**2 / 2 - len(data) * np.log(noise)
         return Inclusions([], None, data, noise, float(evidence))
     start = np.concatenate([seed.parameters for seed in seeds]) if start is None else start
-    fit = fitter.fit(Curves(seeds), start, STEPS)
+    fit = fitter.fit(Curves(seeds), start, STEPS, settled=settled)
     curves = fit.parameters.reshape(-1, SIZE)
     areas = np.array([polygons.signed_area(vertices_of(curve)) for curve in curves])
     present = (abs(curves[:, 0]) > 2 * np.sqrt(np.diag(fit.covariance)[::SIZE])) & (areas > SMALLEST_RADIUS**2)
@@ -78,10 +79,12 @@ def add_overlooked(fitter: Fitter, sharp: Inclusions, model_error: float) -> Inc
         if sharp.seeds:
             conductivity = Curves(sharp.seeds).conductivity(parameters, fitter.grid)
         seed, gain = overlooked(fitter, conductivity, sharp.residual, sharp.posterior)
-        if gain < max(SIGNIFICANT * sharp.noise**2, ghost_bar(sharp.squares - gain) / 2):
+        # Judged by the noise that it would leave, or else a protocol of fewer than SIGNIFICANT numbers could show none.
+        variance = max(weighted.noise**2, (sharp.squares - gain) / len(weighted.data))
+        if gain < max(SIGNIFICANT * variance, ghost_bar(sharp.squares - gain) / 2):
             break
         larger = fit_inclusions(fitter, [*sharp.seeds, seed], np.append(parameters, seed.parameters))
-        if larger.evidence < sharp.evidence + 5 or sharp.squares - larger.squares < ghost_bar(larger.squares):
+        if larger.evidence < sharp.evidence + DECISIVE or sharp.squares - larger.squares < ghost_bar(larger.squares):
             break
         sharp = larger
     return sharp
@@ -96,7 +99,7 @@ def try_candidates(fitter: Fitter, sharp: Inclusions, probabilities: Array) -> I
     for seed in candidates(probabilities, grid, taken)[:2]:
         larger = fit_inclusions(fitter, [*sharp.seeds, seed], np.append(sharp.curves, seed.parameters))
         strong = seed in larger.seeds and larger.curves[-1, 0] * np.sign(seed.mu) > STRONG and not larger.nested
-        needed = max(CANDIDATE_GAIN * sharp.squares, SIGNIFICANT * sharp.noise**2)
+        needed = max(CANDIDATE_GAIN * sharp.squares, SIGNIFICANT * larger.noise**2)
         if strong and sharp.squares - larger.squares > needed:
             sharp = larger
     return sharp

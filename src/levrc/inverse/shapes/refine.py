@@ -12,7 +12,14 @@ from levrc.inverse.labels import sign_by_peak
 from levrc.inverse.shapes.bayes import Fitter, Posterior
 from levrc.inverse.shapes.curves import draw
 from levrc.inverse.shapes.fields import SmoothField
-from levrc.inverse.shapes.inclusions import Inclusions, add_overlooked, fit_inclusions, softened_squares, try_candidates
+from levrc.inverse.shapes.inclusions import (
+    DECISIVE,
+    Inclusions,
+    add_overlooked,
+    fit_inclusions,
+    softened_squares,
+    try_candidates,
+)
 from levrc.inverse.shapes.seeds import seeds_from
 
 FINE_FACTOR, DEVICE_FINE_FACTOR = 3, 2  # a real device's own errors dwarf what the finer mesh would still mend
@@ -58,7 +65,7 @@ def refine(problem: Problem, probabilities: Array, output: Grid, parts: Parts) -
             )
     if parts.reweigh and sharp.posterior is not None and model_error:
         weighted = reweighted(problem, sharp.posterior.response_change)
-        sharp = fit_inclusions(fitter.reweighted(weighted), sharp.seeds, sharp.posterior.parameters)
+        sharp = fit_inclusions(fitter.reweighted(weighted), sharp.seeds, sharp.posterior.parameters, settled=True)
     if sharp.posterior is None:
         nothing = np.zeros(output.cell_count)
         return Refined(nothing, nothing, "empty", _background(problem, np.zeros(fitter.weighted.matrix.shape[1])))
@@ -86,7 +93,7 @@ def _smooth_instead_in_tank(fitter: Fitter, sharp: Inclusions, model: SmoothFiel
         return None
     fit = _fit_smooth(fitter, model)
     far_better = np.sum(fit.residual**2) < TANK_BETTER**2 * sharp.squares
-    return fit if far_better and fit.evidence > sharp.evidence else None
+    return fit if far_better and fit.evidence > sharp.evidence + DECISIVE else None
 
 
 def _fit_smooth(fitter: Fitter, model: SmoothField) -> Posterior:
