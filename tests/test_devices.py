@@ -114,6 +114,13 @@ def test_magnitudes_that_the_setup_does_not_state_get_a_note(picture):
     assert shows_only(result, (1, ROD)) and any("magnitudes: true" in note for note in result.notes)
 
 
+def test_an_electrode_that_is_dead_in_both_recordings_is_named(picture):
+    protocol = MAGNITUDES.protocol
+    channel, pattern = protocol.recording_order(16)
+    alive = np.where((protocol.channels(16)[5, channel] != 0) | (protocol.currents(16)[5, pattern] != 0), 1e-3, 1)
+    assert "--drop 6." in picture(alive * WITH_ROD, alive * EMPTY, method="calderon").warnings[0]
+
+
 def test_eight_electrodes(picture):
     result = picture(vector(ROD, 8), vector(count=8), setup_of(8))
     assert shows_only(result, (1, ROD)) and not result.warnings

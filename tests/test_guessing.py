@@ -65,6 +65,14 @@ def test_single_electrodes_are_recognised_over_any_ground(cli):
     assert (protocol.measure, protocol.drive_skip, protocol.magnitudes) == ("electrodes", 2, False)
 
 
+def test_a_converters_offset_misleads_neither_the_guess_nor_the_advice(cli):
+    for name, place in {"empty": None, "rod": ROD}.items():
+        np.savetxt(f"{name}.txt", [np.round(2048 + 9000 * vector(place, drive_skip=3))])
+    assert facts_of(cli("inspect", "empty.txt")[1])["how sure"].startswith(("sure", "fairly"))
+    result = levrc.reconstruct(levrc.load("rod.txt", "empty.txt", "outputs/empty.yaml"))
+    assert shows_only(result, (1, -1j * ROD)) and not result.warnings
+
+
 def test_numbers_that_fit_nothing_are_not_called_sure(cli):
     np.savetxt("noise.txt", np.random.default_rng(0).uniform(1, 2, (1, 208)))
     status, output, _ = cli("inspect", "noise.txt")

@@ -41,6 +41,17 @@ LOGS = {
     "a word": each(lambda n, f: f"DATA {joined(f)}"),
     "a word and spaces": each(lambda n, f: f"frame {n} {joined(f, ' ')}"),
     "a sentence's start": each(lambda n, f: f"$EIT,{n},{joined(f)},*5A"),
+    "a checksum": each(lambda n, f: f"$EIT,{n},{joined(f)}*{n}F"),
+    "printed bytes": each(lambda n, f: str(f"{joined(f)}\r\n".encode())),
+    "printed scalars": each(lambda n, f: str(list(f))),
+    "a reset": each(lambda n, f: joined(f), "\0\0boot\n"),
+    "bars between patterns": each(lambda n, f: block(f, separator=",").replace("\n", "|")),
+    "units": each(lambda n, f: joined((f"{v} V" if v > 0.05 else f"{1e3 * v:.3f} mV" for v in f), " ")),
+    "real and imaginary": each(lambda n, f: joined(np.c_[f, 0.1 * f].ravel())),
+    "labview": each(lambda n, f: f"0.{n}\t{joined(f, chr(9))}", "Channels\t208\nSamples" + "\t1" * 208 + "\n"),
+    "blocks with numbered lines": each(lambda n, f: block(f, "Inj {}: ")),
+    "blocks with a column of counts": each(lambda n, f: block(f, "{},", ",")),
+    "blocks with a remark inside": each(lambda n, f: block(f).replace("\n", "\nBattery 3.7 V\n", 1) + "\n"),
     "a serial monitor": each(lambda n, f: f"12:00:0{n}.123 -> {joined(f, ' ')}", "12:00:00.001 -> ADC 2 ready\n"),
     "python's logging": each(lambda n, f: f"2024-03-01 12:00:0{n},512 INFO {f.tolist()}"),
     "dates": each(lambda n, f: f"01.03.2024 12:00:0{n};{joined(f, ';').replace('.', ',')}"),
@@ -105,13 +116,16 @@ def test_a_log_gives_its_frames(tmp_path, style):
     assert frames == pytest.approx(FRAMES) and not said
 
 
-@pytest.mark.parametrize("style", [style for style in LOGS if "column" not in style and style != "one line"])
+@pytest.mark.parametrize("style", [style for style in LOGS if "columns" not in style and style != "one line"])
 def test_a_cut_last_frame_is_named_and_the_others_are_kept(tmp_path, style):
     frames, said = read(tmp_path, LOGS[style][: int(0.9 * len(LOGS[style]))])
     assert frames == pytest.approx(FRAMES[:2]) and "frame 3" in said
 
 
-@pytest.mark.parametrize("style", ["labels", "a word", "a serial monitor", "seconds", "blocks", "blocks with titles"])
+@pytest.mark.parametrize(
+    "style",
+    ["labels", "a word", "a serial monitor", "seconds", "blocks", "blocks with titles", "blocks with numbered lines"],
+)
 def test_so_is_a_first_frame_that_began_before_the_log(tmp_path, style):
     frames, said = read(tmp_path, LOGS[style][500:])
     assert frames == pytest.approx(FRAMES[1:]) and "frame 1" in said
@@ -144,6 +158,26 @@ def test_a_bad_frame_is_named_and_keeps_its_number(tmp_path, cause):
     assert frames == pytest.approx(FRAMES[::2]) and "frame 2" in said and cause in said
     assert read(tmp_path, text, frames="3")[0] == pytest.approx(FRAMES[2:])
     assert read(tmp_path, text, average=True)[0][0] == pytest.approx(FRAMES[::2].mean(axis=0))
+
+
+def test_a_value_lost_from_a_stream_costs_its_own_frame(tmp_path):
+    frames, said = read(tmp_path, joined(np.delete(FRAMES, 300), "\n"))
+    assert frames == pytest.approx(FRAMES[::2]) and "frame 2" in said
+
+
+def test_counts_show_where_a_rotating_log_began(tmp_path):
+    frames = abs(np.array([vector(place, order="rotating") for place in (ROD, -0.5, 0.5j)]))
+    lines = each(lambda n, f: block(f, "Inj {}: "), frames=frames).split("\n")
+    read_frames, _ = read(tmp_path, "\n".join(lines[4:37]), setup_of(order="rotating", magnitudes=True))
+    assert read_frames == pytest.approx(abs(vector(-0.5))[None])
+
+
+def test_a_log_that_ends_inside_a_number(tmp_path):
+    counts = np.round(2e4 * FRAMES).astype(int)
+    text = each(lambda n, f: joined(f), frames=counts)
+    assert read(tmp_path, text[:-1])[0] == pytest.approx(counts)
+    frames, said = read(tmp_path, text[:-3])
+    assert frames == pytest.approx(counts[:2]) and "cut off" in said
 
 
 def test_a_bad_cell_costs_only_its_column(tmp_path):

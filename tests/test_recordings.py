@@ -2,6 +2,7 @@
 
 import csv
 import io
+from itertools import permutations
 from pathlib import Path
 
 import h5py
@@ -57,6 +58,11 @@ def test_the_only_array_that_fits_needs_no_name(tmp_path):
         assert values(tmp_path / name) == pytest.approx(FRAMES)
 
 
+def test_an_array_of_structs_is_a_recording(tmp_path):
+    save_v5(tmp_path / "run.mat", {"run": [{"v": frame, "t": 0.1} for frame in FRAMES]})
+    assert values(f"{tmp_path}/run.mat:run.v") == pytest.approx(FRAMES)
+
+
 def test_plain_hdf5_keeps_its_axes(tmp_path):
     np.save(tmp_path / "rod.npy", FRAMES[0])
     rod = levrc.load(tmp_path / "rod.npy", setup=SETUP)
@@ -72,7 +78,7 @@ def test_eidors_data_are_picked_by_name(tmp_path):
     assert flat(later) == pytest.approx(1.01 * flat(first)) and later.reference is not None
 
 
-@pytest.mark.parametrize("axes", [(0, 1, 2), (1, 2, 0), (2, 1, 0)])
+@pytest.mark.parametrize("axes", list(permutations(range(3))))
 def test_three_axes(tmp_path, axes):
     np.save(tmp_path / "cube.npy", FRAMES.reshape(3, 16, 13).transpose(axes))
     assert values(tmp_path / "cube.npy") == pytest.approx(FRAMES)
@@ -209,6 +215,7 @@ def test_frames_count_from_one_and_ranges_include_both_ends(reconstruct):
     other = levrc.load("run.npz:v", "run.npz:other", SETUP, frames="1", reference_frames="2:3")
     assert own.reference.T[own.valid.T] == pytest.approx(FRAMES[1:].mean(axis=0))
     assert np.array_equal(own.reference, other.reference, equal_nan=True)
+    assert "includes frames of the reference" in reconstruct("run.npz:v", "--reference-frames", "1:2", "--average")[2]
     for wrong in ("0:2", "2:9", "4:2", "1:5:0", "1-3"):
         status, _, errors = reconstruct("run.npz:v", "--frames", wrong)
         assert status == 2 and wrong in errors

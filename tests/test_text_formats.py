@@ -90,6 +90,13 @@ def test_units_may_stand_in_a_row_of_their_own(tmp_path, start):
     assert np.nanmax(abs(levrc.load(tmp_path / "data.csv", setup=SETUP).voltages)) == pytest.approx(ROD.voltages.max())
 
 
+def test_the_letters_of_four_point_measurement_name_the_columns(tmp_path):
+    (tmp_path / "letters.csv").write_text(text_of(table_rows(ROD), ["A", "B", "M", "N", "I (A)", "V"]))
+    (tmp_path / "words.csv").write_text(text_of(table_rows(ROD)))
+    letters, words = (levrc.load(tmp_path / name, setup=SETUP) for name in ("letters.csv", "words.csv"))
+    assert np.array_equal(letters.voltages, words.voltages)
+
+
 def test_other_cells_settle_what_a_comma_means():
     assert parse_number("1,234", decimal_marks(["1,234", "0,5"], "\t"), 1) == 1.234
     assert parse_number("1,234", decimal_marks(["1,234", "0.5"], "\t"), 1) == 1234

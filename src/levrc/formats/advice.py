@@ -30,7 +30,7 @@ def read_checked(sheets: list[Sheet], setup: Setup, empty: bool) -> tuple[Record
     try:
         given = Fit(setup.electrodes, protocol, *lay_out(sheets, setup))
     except InputError as error:
-        best = next(iter(fits(sheets, setup.electrodes)), None)
+        best = next((fit for fit in fits(sheets, setup.electrodes) if _is_credible(fit, setup)), None)
         if best and best.leftover < FITS_SOMEWHAT and (changes := _changes_to_fit(best, setup)):
             raise InputError(f"{error} The voltages fit another set-up: {changes}.") from None
         raise InputError(
@@ -41,8 +41,13 @@ def read_checked(sheets: list[Sheet], setup: Setup, empty: bool) -> tuple[Record
     return read_vectors(sheets, setup), advice
 
 
+def _is_credible(fit: Fit, setup: Setup) -> bool:
+    """People know how many electrodes they have, so another count needs a good fit of all the numbers."""
+    return len(fit.electrodes) == len(setup.electrodes) or (fit.leftover < FITS_WELL and not fit.layout.lossy)
+
+
 def _advice(given: Fit, sheets: list[Sheet], setup: Setup) -> str:
-    found = fits(sheets, setup.electrodes)
+    found = [fit for fit in fits(sheets, setup.electrodes) if _is_credible(fit, setup)]
     if not found or not (changes := _changes_to_fit(found[0], setup)):
         return ""
     best = found[0]

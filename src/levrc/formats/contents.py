@@ -103,6 +103,8 @@ def _members(group: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, Any
     for name, value in group.items():
         if isinstance(value, list) and value and all(map(_could_be_voltages, value)):
             value = np.array([each.ravel() for each in value]) if len({each.size for each in value}) == 1 else None
+        if isinstance(value, list) and value and all(isinstance(each, dict) for each in value):
+            value = {key: [each.get(key) for each in value] for key in value[0]}
         yield prefix + name, value
         if isinstance(value, dict):
             yield from _members(value, f"{prefix}{name}/")

@@ -142,7 +142,8 @@ def _as_recorded(fit: Fit) -> Fit:
     padding = (
         driven.any() and not driven.all() and np.median(abs(frames[:, driven])) <= np.median(abs(frames[:, ~driven]))
     )
-    magnitudes = fit.protocol.measure == "pairs" and not (frames[:, ~(driven & padding)] < 0).any()
+    unsigned = not ((frames[:, ~(driven & padding)] < 0).any() or fit.expected.is_biased(fit.layout.sample))
+    magnitudes = fit.protocol.measure == "pairs" and unsigned
     recorded = fit.protocol.include_driven and not padding
     return replace(fit, protocol=replace(fit.protocol, include_driven=bool(recorded), magnitudes=magnitudes))
 

@@ -4,7 +4,7 @@ A frame is a line, a column, or several lines. Beside its values there may be a 
 shape allows more than one way, the values decide: see `choose`.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -14,11 +14,13 @@ from levrc.arrays import Array
 from levrc.errors import InputError
 from levrc.formats.containers.sheet import MOST_OTHERS, Sheet
 from levrc.formats.resemblance import Expected
+from levrc.formats.streams import Stream
 
 # In terms of `Expected.leftover`:
 USUAL = 0.2  # the head start of a layout that needs no other evidence
 DECISIVE = 0.05  # the lead that settles a choice
 SUPPORTED = 0.85  # the most for a layout that leaves numbers out without another reason
+_LONG_LINE = 32
 _SAMPLE = 12  # frames that are compared with the model
 
 
@@ -49,10 +51,15 @@ class Layout:
 
 def layouts(sheets: list[Sheet], size: int, patterns: int) -> list[Layout]:
     found: list[Layout] = []
-    for sheet in sheets:
-        found += _in_lines(sheet, size, patterns, preferred=sheet is sheets[0])
-        if sheet.transposed and len(sheet.values) <= size + MOST_OTHERS:
-            found += _in_lines(sheet.transposed, size, patterns, preferred=False)
+    with np.errstate(invalid="ignore", over="ignore"):
+        for sheet in sheets:
+            if sheet.framed:
+                if sheet.width == size:
+                    found.append(Layout(sheet.line_word, sheet.values, usual=sheet is sheets[0]))
+                continue
+            found += [*_in_lines(sheet, size, patterns, preferred=True), *_wrapped(sheet, size, patterns)]
+            if len(sheet.values) <= 2 * size + MOST_OTHERS and sheet.transposed:
+                found += _in_lines(sheet.transposed, size, patterns, preferred=False)
     return [layout for layout in found if len(layout.faults) < len(layout.frames)]
 
 
@@ -79,8 +86,8 @@ def _in_lines(sheet: Sheet, size: int, patterns: int, preferred: bool) -> Iterat
         for width in _widths(sheet, count, whole_frames=count == size):
             for start in range(width - count + 1):
                 yield from _from_columns(sheet, size, width, slice(start, start + count), preferred)
-    if sheet.width not in (size, *per_pattern, 1) and (sheet.width < size or len(sheet.values) == 1):
-        yield from _wrapped(sheet, size)
+    if sheet.width == 2 * size:  # real and imaginary parts, or magnitudes and phases
+        yield from _from_columns(sheet, size, 2 * size, slice(0, 2 * size, 2), preferred=False)
 
 
 def _widths(sheet: Sheet, count: int, whole_frames: bool) -> list[int]:
@@ -94,40 +101,63 @@ def _widths(sheet: Sheet, count: int, whole_frames: bool) -> list[int]:
 
 def _from_columns(sheet: Sheet, size: int, width: int, columns: slice, preferred: bool) -> Iterator[Layout]:
     """Every line gives its values in `columns`."""
-    count, word = columns.stop - columns.start, sheet.line_word
+    count, word = len(range(width)[columns]), sheet.line_word
     kept = np.flatnonzero((sheet.lengths > 1) | (width <= 2))  # a lone number is a frame's count, or a time
-    if not len(kept):
-        return
     fitting = sheet.fits(width)[kept]
-    others = np.delete(sheet.values[kept[fitting], :width], columns, axis=1)
-    explained = all(_is_clock(column) for column in others.T)
-    if not explained and width > 1.25 * count:
+    if not fitting.any():
+        return
+    whole = sheet.values[kept[fitting], :width]
+    explained = all(_is_clock(column) for column in np.delete(whole, columns, axis=1).T)
+    takes_count = len(whole) > 3 and (np.diff(whole[:, columns.start]) == 1).all()
+    if takes_count or (not explained and width > 1.25 * count and not columns.step):
         return
     values = np.where(fitting[:, None], sheet.values[kept, columns], np.nan)
     faults = {int(line): sheet.fault(kept[line], width) for line in np.flatnonzero(~fitting)}
     where = f" at places {columns.start + 1} to {columns.stop}" if width > count else ""
     if count == size:
-        words, names = f"a frame in each {word}{where}", sheet.column_names[columns]
-        yield Layout(
-            words, values, faults, names, usual=explained and (preferred or width > count), lossy=not explained
-        )
+        words = f"a frame in each {word}{', as the first of each two numbers' if columns.step else where}"
+        usual = explained and (preferred or width > count)
+        yield Layout(words, values, faults, sheet.column_names[columns], usual, lossy=not explained)
         return
-    opens = sheet.opens[kept] | (np.diff(kept, prepend=-1) > 1)
-    starts = count * np.flatnonzero(opens)
-    stream = _Stream(values.ravel(), starts, {count * line: fault for line, fault in faults.items()})
-    yield from stream.layouts(size, f"{count} values of a frame in each {word}{where}", preferred, not explained)
+
+    counters = np.column_stack([sheet.line_counts[kept], np.delete(sheet.values[kept, :width], columns, axis=1)])
+    restarts = (np.diff(counters, axis=0, prepend=np.inf) < 0)[:, [_is_clock(each) for each in counters.T]].any(axis=1)
+    opens = sheet.opens[kept] | (np.diff(kept, prepend=-2) > 1) | restarts
+    stream = Stream(values.ravel(), count * np.flatnonzero(opens), {count * line: why for line, why in faults.items()})
+    yield from _in_stream(stream, size, f"{count} values of a frame in each {word}{where}", preferred, not explained)
 
 
-def _wrapped(sheet: Sheet, size: int) -> Iterator[Layout]:
-    """Lines break anywhere."""
+def _wrapped(sheet: Sheet, size: int, patterns: int) -> Iterator[Layout]:
+    """Lines break anywhere, or not at all."""
     offsets = np.cumsum(sheet.lengths) - sheet.lengths
-    values = sheet.values[np.arange(sheet.values.shape[1]) < sheet.lengths[:, None]]
-    # A frame's last line is shorter than the others, or as long.
-    opens = sheet.opens | np.append(False, sheet.lengths[:-1] < sheet.width - 1)
-    faults = {int(offsets[line]): sheet.fault(line, sheet.width) for line in sheet.spoilt}
-    words = f"frames that run on from {sheet.line_word} to {sheet.line_word}"
-    if len(sheet.values) > 1 or len(values) % size == 0:
-        yield from _Stream(values, offsets[opens], faults).layouts(size, words, preferred=False, lossy=True)
+    if len(sheet.values) == 1:
+        possible = sheet.width > size and sheet.width % size == 0
+    else:  # long lines of one length are frames of another size
+        ragged = (
+            sheet.width < _LONG_LINE or size % sheet.width == 0 or np.ptp(sheet.lengths[:-1]) > 0 or len(offsets) == 2
+        )
+        possible = ragged and sheet.width < size and sheet.width not in (size / patterns, 1)
+    if possible:
+        values = sheet.values[np.arange(sheet.values.shape[1]) < sheet.lengths[:, None]]
+        # A frame's last line is shorter than the others, or as long.
+        opens = sheet.opens | np.append(False, sheet.lengths[:-1] < sheet.width - 1)
+        stream = Stream(values, offsets[opens], {int(offsets[n]): sheet.fault(n, sheet.width) for n in sheet.spoilt})
+        yield from _in_stream(stream, size, "frames that run on from line to line", preferred=True, lossy=True)
+
+
+def _in_stream(stream: Stream, size: int, words: str, preferred: bool, lossy: bool) -> Iterator[Layout]:
+    if starts := stream.marked_starts(size):
+        yield Layout(words, *stream.frames(starts, size), usual=True, lossy=lossy)
+        return
+    rest = len(stream.values) % size
+    if not rest:
+        yield Layout(words, *stream.frames(range(0, len(stream.values), size), size), usual=preferred, lossy=lossy)
+    elif preferred:
+        frames, faults = stream.frames(stream.tracked_starts(size, 0), size)
+        faults = {n: f"{fault}. Nothing marks the frames, so check the others too" for n, fault in faults.items()}
+        yield Layout(words, frames, faults, usual=True, lossy=True)
+        late = stream.frames([0, *stream.tracked_starts(size, rest)], size)
+        yield Layout(f"{words}, after {rest} others", *late, lossy=True)
 
 
 def _is_clock(column: Array) -> bool:
@@ -139,37 +169,3 @@ def _is_clock(column: Array) -> bool:
         return bool(np.mean(steps < 0) < 0.15 and steps.any())
     step = steps[0] if len(steps) > 1 else 1
     return bool(len(steps) and step > 0 and np.allclose(steps, step, rtol=0.05, atol=0))
-
-
-@dataclass(frozen=True, eq=False)
-class _Stream:
-    """Values one after another."""
-
-    values: Array
-    starts: Array  # where a gap in the file may mark a new frame
-    faults: dict[int, str]  # by the place of the first value that each spoils
-
-    def layouts(self, size: int, words: str, preferred: bool, lossy: bool) -> Iterator[Layout]:
-        total = len(self.values)
-        lengths = np.diff(self.starts, append=total)
-        if len(lengths) > 1 and 3 * lengths[lengths % size == 0].sum() >= total:
-            # A wrong count spoils all between two marks, since nothing tells where the values were lost.
-            groups = zip(self.starts, lengths, strict=True)
-            starts = [start + n for start, count in groups for n in range(0, 1 if count % size else count, size)]
-            yield Layout(words, *self._frames(starts, size), usual=not lossy, lossy=lossy)
-            return
-        rest = total % size
-        yield Layout(words, *self._frames(range(0, total, size), size), usual=preferred, lossy=lossy or rest > 0)
-        if rest:
-            starts = [0, *range(rest, total, size)]
-            yield Layout(f"{words}, after {rest} others", *self._frames(starts, size), lossy=True)
-
-    def _frames(self, starts: Sequence[int], size: int) -> tuple[Array, dict[int, str]]:
-        counts = np.diff(starts, append=len(self.values))
-        faults = {int(n): f"it has {counts[n]} values, not {size}" for n in np.flatnonzero(counts != size)}
-        faults |= {int(np.searchsorted(starts, place, "right")) - 1: fault for place, fault in self.faults.items()}
-        frames = np.full((len(starts), size), np.nan)
-        for frame, start in enumerate(starts):
-            if frame not in faults:
-                frames[frame] = self.values[start : start + size]
-        return frames, faults

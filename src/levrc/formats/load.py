@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from levrc.errors import InputError, blaming
+from levrc.errors import InputError, blaming, warn
 from levrc.formats.advice import from_change, read_checked
 from levrc.formats.contents import Contents, read_contents
 from levrc.formats.devices.vectors import read_vectors
@@ -69,7 +69,10 @@ def load_frames(
         _check_names(recorded, empties)
         empty, advice = empties.chosen(reference_frames).mean(), baseline.advice
     elif reference_frames is not None:
-        empty = recorded.chosen(reference_frames).mean()
+        empties = recorded.chosen(reference_frames)
+        empty = empties.mean()
+        if average and set(empties.all) & set(chosen.all):
+            warn(f"{path}: the mean includes frames of the reference, which fades it. Leave them out with --frames.")
     if average:
         chosen = replace(chosen, all=[chosen.mean()])
     read = (chosen.each(partial(_with_reference, empty)) if empty else chosen).good()

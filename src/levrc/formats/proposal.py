@@ -68,9 +68,8 @@ def _sureness(best: Fit, rival: Fit | None) -> str:
         return f"fairly sure: {figures}, which few devices use"
     if (best.leftover < FITS_SOMEWHAT or best.explains_zeros) and lead * best.size > LIKELIER:
         return f"fairly sure: {figures}"
-    return (
-        f"not sure: {figures}. Uneven gains or a tank that is not empty do this. Check it against the device's manual"
-    )
+    causes = "Uneven gains do this, or a tank that is not round or not empty"
+    return f"not sure: {figures}. {causes}. Check it against the device's manual"
 
 
 def _geometry(count: int) -> str:

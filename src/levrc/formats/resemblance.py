@@ -18,6 +18,7 @@ _PIXELS = 40
 _FLAT = 0.2  # logarithms that vary by less than this have no pattern to explain
 _SMALL = 0.3  # of the median magnitude: below it noise takes over, and the scale turns linear
 _SLOPES = (0.7, 2.0)  # of the data's logarithms over the model's. Voltages fall faster in a deep tank
+_BIAS_DOUBT = 0.1  # what a bias counts for; the rest then counts double
 _SLOPE_DOUBT = 0.1  # what a slope of e counts for, so that the plainer explanation wins a tie
 
 
@@ -37,15 +38,21 @@ class Expected:
 
     def leftover(self, frames: Array) -> Array:
         """For each frame, the share of its pattern of magnitudes that the model does not explain, from 0 to 1."""
-        data, model = (_centred_logarithms(each) for each in self._comparable(frames))
-        slope = np.clip(np.sum(data * model, axis=-1) / (np.sum(model**2, axis=-1) + 1e-12), *_SLOPES)
-        left = np.sum((data - slope[:, None] * model) ** 2, axis=-1) / np.sum(data**2 + _FLAT**2, axis=-1)
-        share = np.sqrt(left + (_SLOPE_DOUBT * np.log(slope)) ** 2)
-        return np.where(data.any(axis=-1), np.minimum(share, 1), 1)
+        return np.minimum(*self._leftovers(frames))
+
+    def is_biased(self, frames: Array) -> bool:
+        """Whether a constant under every value, such as a converter's mid-scale, explains them better."""
+        plain, unbiased = self._leftovers(frames)
+        return bool(np.median(unbiased) < np.median(plain))
+
+    def _leftovers(self, frames: Array) -> tuple[Array, Array]:
+        data, model = self._comparable(frames)
+        return _leftover(data, model), 2 * _leftover(data - _intercepts(data, model), model) + _BIAS_DOUBT
 
     def reversed_share(self, frames: Array) -> float:
         """Of the values that are large enough to have a sure sign."""
         data, model = self._comparable(frames)
+        data = data - self.is_biased(frames) * _intercepts(data, model)
         large = abs(np.nan_to_num(model)) > _SMALL * np.median(abs(self.values[self._telling]))
         return float(np.mean((data * model)[large] < 0)) if large.any() else 0.0
 
@@ -58,6 +65,22 @@ class Expected:
             members = np.eye(self.pattern.max() + 1)[self.pattern[self._telling]]
             pair -= pair @ members / np.maximum(present @ members, 1) @ members.T
         return np.where(present, pair[0], np.nan), np.where(present, pair[1], np.nan)
+
+
+def _leftover(data: Array, model: Array) -> Array:
+    data, model = _centred_logarithms(data), _centred_logarithms(model)
+    slope = np.clip(np.sum(data * model, axis=-1) / (np.sum(model**2, axis=-1) + 1e-12), *_SLOPES)
+    left = np.sum((data - slope[:, None] * model) ** 2, axis=-1) / np.sum(data**2 + _FLAT**2, axis=-1)
+    share = np.sqrt(left + (_SLOPE_DOUBT * np.log(slope)) ** 2)
+    return np.where(data.any(axis=-1), np.minimum(share, 1), 1)
+
+
+def _intercepts(data: Array, model: Array) -> Array:
+    """Of each frame's straight line through the model."""
+    count = np.maximum(np.isfinite(data).sum(axis=-1, keepdims=True), 1)
+    data_mean, model_mean = (np.nansum(each, axis=-1, keepdims=True) / count for each in (data, model))
+    spread = np.nansum((model - model_mean) ** 2, axis=-1, keepdims=True) + 1e-100
+    return data_mean - model_mean * np.nansum(data * (model - model_mean), axis=-1, keepdims=True) / spread
 
 
 def empty_voltages(electrodes: Electrodes, currents: Array, channels: Array) -> Array:

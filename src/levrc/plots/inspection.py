@@ -18,19 +18,16 @@ def inspection(measurement: Measurement, title: str, suspects: Collection[int], 
     domain.set_title("electrodes (red: suspect, grey: unused)", fontsize=10)
     valid, reference = measurement.valid, measurement.reference
     change = remove_ground(measurement.voltages - (0 if reference is None else reference), measurement.channels, valid)
+    known = not (measurement.setup.protocol and measurement.setup.protocol.voltage_unit is None)
+    title_of_change = "voltages" if reference is None else "change from the reference"
     matrices = [
-        ("currents", "mA", "electrode", measurement.currents),
-        (
-            "voltages" if reference is None else "change from the reference",
-            "mV",
-            "channel",
-            np.where(valid, change, np.nan),
-        ),
+        ("currents", "mA" if known else "no unit", "electrode", 1e3 * measurement.currents),
+        (title_of_change, "mV" if known else "as written", "channel", np.where(valid, change, np.nan) * 1e3**known),
     ]
     for panel, (name, unit, rows, values) in zip(panels, matrices, strict=True):
-        peak, box = max(1e3 * np.nanmax(abs(values)), 1e-12), (0.5, values.shape[1] + 0.5, len(values) + 0.5, 0.5)
+        peak, box = max(np.nanmax(abs(values)), 1e-12), (0.5, values.shape[1] + 0.5, len(values) + 0.5, 0.5)
         colours = DIVERGING.with_extremes(bad="0.6")
-        image = panel.imshow(1e3 * values, colours, vmin=-peak, vmax=peak, aspect="auto", extent=box)
+        image = panel.imshow(values, colours, vmin=-peak, vmax=peak, aspect="auto", extent=box)
         panel.set(xlabel="pattern", ylabel=rows)
         panel.set_title(name + " (grey: missing)" * bool(np.isnan(values).any()), fontsize=10)
         for axis in (panel.xaxis, panel.yaxis):

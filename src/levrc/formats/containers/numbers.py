@@ -68,7 +68,8 @@ def parse_number(written: str, marks: set[str], line: int) -> float:
     mark = _decimal_mark(cell) or (next(iter(marks)) if len(marks) == 1 else None)
     if mark is None and ("," in cell or "." in cell):
         raise InputError(
-            f"line {line}: '{written}' may hold a decimal mark or a thousands mark. Use one style throughout."
+            f"line {line}: '{written}' may hold a decimal mark or a thousands mark. "
+            "Save it with decimal points, and no thousands marks."
         )
     whole, _, fraction = cell.partition(mark or ".")
     other = "." if mark == "," else ","

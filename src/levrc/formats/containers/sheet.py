@@ -22,16 +22,22 @@ class Sheet:
     spans: Array  # the same with the empty cells, which may be missing values or only separators
     places: Array  # each line's number in the file
     opens: Array  # whether a blank line or a remark comes before it
-    spoilt: dict[int, str] = field(default_factory=dict)  # the lines with text among their numbers, and that text
+    spoilt: dict[int, str] = field(default_factory=dict)  # what is wrong with a line, other than its length
     column_names: tuple[str, ...] = ()  # unless they are numbered: then the columns are in their order
     line_names: tuple[str, ...] = ()
     line_word: str = "line"
+    framed: bool = False  # each line is known to be one whole frame
 
     @classmethod
     def of_matrix(cls, matrix: Array, names: Sequence[str] = (), line_word: str = "row") -> "Sheet":
         """A first row of consecutive numbers, in any order, names the columns."""
         first = matrix[0]
-        if len(matrix) > 1 and len(first) > 2 and (np.diff(np.sort(first)) == 1).all():
+        if (
+            len(matrix) > 1
+            and len(first) > 2
+            and np.array_equal(np.sort(first), first.min() + np.arange(len(first)))
+            and np.isfinite(first[0])
+        ):
             matrix, names = matrix[1:, np.argsort(first)], ()
         elif order := numbered_order(names):
             matrix, names = matrix[:, order], ()
@@ -54,6 +60,12 @@ class Sheet:
         columns = columns[~np.isnan(columns).all(axis=1)]
         return Sheet.of_matrix(columns, self.line_names, "column") if len(columns) else None
 
+    @cached_property
+    def line_counts(self) -> Array:
+        """The last number in each line's label, or NaN."""
+        found = [re.findall(r"\d{1,9}", name) for name in self.line_names] or [[]] * len(self.values)
+        return np.array([float(numbers[-1]) if numbers else np.nan for numbers in found])
+
     def head(self, count: int) -> "Sheet":
         by_line = {key: getattr(self, key)[:count] for key in ("values", "lengths", "spans", "places", "opens")}
         spoilt = {line: text for line, text in self.spoilt.items() if line < count}
@@ -69,7 +81,7 @@ class Sheet:
     def fault(self, line: int, width: int) -> str:
         place = f"{self.line_word} {self.places[line]}"
         if line in self.spoilt:
-            return f"{place}: '{self.spoilt[line][:40]}' is not a number"
+            return f"{place}: {self.spoilt[line]}"
         return f"{place} has {self.lengths[line]} values, not {width}"
 
 

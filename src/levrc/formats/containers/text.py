@@ -14,6 +14,7 @@ _MARKS = [
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 ]
+_CONTROL = re.compile(r"[\x00-\x08\x0e-\x19]")
 _LOOKALIKES = str.maketrans(
     {"−": "-", "–": "-", "\xa0": " ", "\u202f": " ", "\u2009": " ", "μ": "µ", "“": '"', "”": '"', "‘": "'", "’": "'"}
     | dict.fromkeys("\ufeff\u200b\x1a")
@@ -46,6 +47,6 @@ def decode(content: bytes) -> str:
         # Code pages agree on digits and keywords. A unit that they disagree on is refused by name later.
         text = content.decode("cp1252", errors="replace")
     text = text.rstrip("\0").translate(_LOOKALIKES).replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
-    if "\0" in text:
+    if len(_CONTROL.findall(text)) > len(text) / 50:  # a board sends a few when it starts
         raise InputError("this is not a format that levrc reads. Save it as a text table, .npz or .mat.")
-    return re.sub(r"(?m)^```\w*$", "", text)  # fences that were copied along with an example
+    return re.sub(r"(?m)^```\w*$", "", text.replace("\0", ""))  # fences that were copied along with an example

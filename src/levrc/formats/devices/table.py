@@ -21,6 +21,7 @@ _UNITS = {
     "voltage": {f"{prefix}v": scale for prefix, scale in _PREFIXES.items()} | {"": 1.0, "volt": 1.0, "volts": 1.0},
 }
 _HEADING = re.compile(rf"\W*({'|'.join(COLUMNS)})(?:[\s_/(\[]+(?:in )?(.*?))?[\s)\]]*")
+_LETTERS = dict(zip("abmniv", COLUMNS, strict=True)) | {"u": "voltage"}
 _TITLE_LINES = 100
 _MANY = 0.05
 _DELIMITERS = (";", "\t", "|", ",", " ")  # names hold spaces, so here the space is last
@@ -119,11 +120,18 @@ def _find_header(text: str) -> tuple[int, str, list[str]] | None:
             break
         for delimiter in reversed(_DELIMITERS):
             spaced = re.sub(r" +(?=[(\[])", "", line.lstrip("#% ")) if delimiter == " " else line
-            cells = split_line(spaced, delimiter)
+            cells = _spelt_out(split_line(spaced, delimiter))
             named = {match[1] for cell in cells if (match := _HEADING.fullmatch(cell))}
             if len(named) >= most:
                 best, most = (number, delimiter, cells), len(named)
     return best
+
+
+def _spelt_out(cells: list[str]) -> list[str]:
+    """The letters of four-point measurement, if all four are there."""
+    if not set("abmn") <= set(cells):
+        return cells
+    return [re.sub(r"^[abmniuv]\b", lambda letter: _LETTERS[letter[0]], cell) for cell in cells]
 
 
 def _units_row(following: list[str], delimiter: str, header: list[str]) -> list[str]:

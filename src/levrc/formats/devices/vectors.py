@@ -1,6 +1,7 @@
 """Bare voltages, as simple devices write them. The set-up gives their meaning."""
 
 from dataclasses import replace
+from itertools import permutations
 
 import numpy as np
 
@@ -24,8 +25,12 @@ def sheets_of(array: Array) -> list[Sheet]:
         raise InputError(f"its shape is {shape_of(array)}. Save one frame in each row.")
     if values.ndim == 2:
         return [Sheet.of_matrix(values)]
-    turned = [values.transpose(axes) for axes in [(0, 1, 2), (0, 2, 1), (2, 0, 1), (2, 1, 0), (1, 0, 2), (1, 2, 0)]]
-    return [Sheet.of_matrix(each.reshape(len(each), -1)) for each in turned]
+    sheets = []
+    for axes in permutations(range(3)):
+        words = "frames, patterns and channels along the axes {}, {} and {}".format(*np.add(axes, 1))
+        frames = values.transpose(axes).reshape(values.shape[axes[0]], -1)
+        sheets.append(replace(Sheet.of_matrix(frames), line_word=words, framed=True))
+    return sheets
 
 
 def shape_of(array: Array) -> str:

@@ -12,6 +12,7 @@ from levrc.inverse.data.space import DataSpace
 # The inconsistency, relative to each pattern's largest voltage, that makes an electrode suspect. The bar is higher for
 # the reference, since ordinary errors of gain show in it and cancel in the change.
 SUSPECT_CHANGE, SUSPECT_REFERENCE = 0.02, 0.06
+SILENT = 0.05  # of the usual gain
 
 
 @dataclass(frozen=True)
@@ -46,6 +47,10 @@ def diagnose(problem: Problem) -> Diagnosis:
         if empty.measured:
             bar = SUSPECT_REFERENCE + (gains.spread if gains else 0)
             suspects += _suspects(empty, judged, empty.reference, roles, bar)
+    if gains:  # one that is dead in the reference too keeps reciprocity, and passes for gains near zero
+        silent = ~np.isfinite(gains.doubt) | (abs(gains.values) < SILENT * gains.level)
+        own = sensing & ~empty.driven
+        suspects += (np.flatnonzero((own & silent).sum(axis=(1, 2)) > 0.8 * own.sum(axis=(1, 2))) + 1).tolist()
     current_rank = int(np.linalg.matrix_rank(empty.currents, rtol=1e-6))
     return Diagnosis(
         int(space.valid.sum()),

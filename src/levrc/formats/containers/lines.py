@@ -1,0 +1,91 @@
+"""One line of a log: its cells, and which of them are numbers. Its values are its longest run of those."""
+
+import re
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import groupby
+
+from levrc.formats.containers.numbers import MISSING, is_comment, is_number, split_line
+
+_DATE = r"\d{4}(?P<a>[-/.])\d\d(?P=a)\d\d|\d\d?(?P<b>[-/.])\d\d?(?P=b)\d{4}"
+_CLOCK = r"\d\d?:\d\d:\d\d(\.\d+|,\d{3}(?=[\s\];]))?(Z|[+-]\d\d:\d\d)?"
+_TIME = re.compile(rf"(?<![\d.])({_DATE}|{_CLOCK})")
+_CLUTTER = re.compile(
+    r"\x1b\[[\d;]*[A-Za-z]"  # a terminal's colours
+    r"|(?<=[\d\])])\s+(#|//)\s.*"  # a comment
+    r"|\*[\dA-Fa-f]{2}\s*$"  # a checksum
+    r"""|^b['"]|(\\[rn])+['"]\s*$|np\.[a-z]+\d+(?=\()"""  # how Python prints bytes and NumPy's numbers
+    r"|(?<=[:=]) +|(?<=\d) (?=[mµu]?[Vv]\b)"  # spaces that would part a number from its label or its unit
+)
+_PREFIXES = {"m": "e-3", "µ": "e-6", "u": "e-6"}
+_NUMBER = (
+    r"[\s\[({<]*(?P<number>[+-]?[\d.,]+(e[+-]?\d+)?)"
+    r"([+-][\d.]+(e[+-]?\d+)?[ij])?"  # an imaginary part
+    r"(?P<prefix>[mµu]?)v?[\s\])}>;]*"
+)
+_AFTER_MARK = re.compile(rf"(?P<label>.{{0,200}}[:=>\]])?{_NUMBER}")
+_AFTER_WORD = re.compile(rf"(?P<label>.{{0,200}}[a-z].{{0,20}}\s){_NUMBER}")
+
+
+@dataclass(eq=False)
+class Line:
+    place: int
+    cells: list[str]
+    numbers: list[str | None]  # for each cell; None where it is text
+    commented: bool = False
+
+    @classmethod
+    def of(cls, place: int, row: str, delimiter: str) -> "Line":
+        """Beside commas, semicolons and bars part groups of values."""
+        commented = is_comment(row)
+        row = re.sub(r"(?<=\d) ?[;|] ?(?=[-\d])", ",", row) if delimiter == "," else row
+        cells = split_line(row.lstrip("#%/ ") if commented else row, delimiter)
+        return cls(place, cells, [number_in(cell) for cell in cells], commented)
+
+    @cached_property
+    def run(self) -> slice:
+        """The stretch without text that has most numbers."""
+        best, most, start = slice(0, 0), 0, 0
+        for is_text, group in groupby(self.numbers, lambda number: number is None):
+            members = list(group)
+            written = 0 if is_text else sum(number == "nan" or number not in MISSING for number in members)
+            if written > most:
+                best, most = slice(start, start + len(members)), written
+            start += len(members)
+        return slice(0, 0) if self.commented else best
+
+    @cached_property
+    def length(self) -> int:
+        return filled(self.cells[self.run])
+
+    @property
+    def label(self) -> str:
+        """Up to its first number."""
+        cell = self.cells[self.run.start]
+        match = _AFTER_MARK.fullmatch(cell) or _AFTER_WORD.fullmatch(cell)
+        return " ".join([*self.cells[: self.run.start], (match and match["label"]) or ""]).strip()
+
+    @property
+    def kind(self) -> str:
+        return re.sub(r"[^a-z]", "", self.label)
+
+
+def tidied(row: str) -> str:
+    return _TIME.sub("time", _CLUTTER.sub("", row))
+
+
+def filled(cells: list[str]) -> int:
+    """How many there are up to the last that is not empty."""
+    return next((count for count in range(len(cells), 0, -1) if cells[count - 1]), 0)
+
+
+def number_in(cell: str, after_word: bool = False) -> str | None:
+    """Without its label and brackets, and in volts if it names a unit. A label ends in a mark such as a colon."""
+    if is_number(cell):
+        return cell
+    match = (_AFTER_WORD if after_word else _AFTER_MARK).fullmatch(cell) if len(cell) < 300 else None
+    # With the wrong separator, a label would swallow the other values.
+    if not match or len(re.findall(r"\d[\s,;|]+[-+]?\d", match["label"] or "")) > 1:
+        return None
+    number = match["number"] + _PREFIXES.get(match["prefix"], "")
+    return number if is_number(number) else None
