@@ -61,10 +61,6 @@ class Measurement:
     def _carrying(self) -> Array:
         return abs(self.currents) > CURRENT_IMBALANCE * abs(self.currents).max(axis=0)
 
-    def against_itself(self) -> "Measurement":
-        """For a recording of the empty domain."""
-        return replace(self, reference=self.voltages)
-
     def without(self, electrodes: Iterable[int]) -> "Measurement":
         """A copy without the channels that use these electrodes (counted from 1), and the pairs that drive them.
 

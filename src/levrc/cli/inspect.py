@@ -2,6 +2,7 @@
 
 import textwrap
 from argparse import Namespace
+from dataclasses import replace
 from itertools import count
 from pathlib import Path
 
@@ -65,7 +66,8 @@ def _facts(options: Namespace, job: Job, frames: list[Measurement], is_empty: bo
     itself = is_empty and measurement.reference is None
     try:
         with blaming(job.name):
-            problem = pose(measurement.against_itself() if itself else measurement, compare=options.compare)
+            posed = replace(measurement, reference=measurement.voltages) if itself else measurement
+            problem = pose(posed, compare=options.compare)
     except InputError as error:  # the drawing is most needed when the set-up does not fit
         save_figure(inspection(measurement, title, (), ()), picture)
         raise InputError(f"{error} What was read is drawn in {picture}.") from None
