@@ -20,7 +20,7 @@ _SETUP_HELP = "square32, act3, kit4, ktc2023 or a YAML file; not needed for a fi
 
 def start() -> int:
     """As a process of its own. What the imports make lives to the end, so looking for garbage in it is wasted."""
-    gc.set_threshold(200_000)
+    gc.set_threshold(1_000_000)
     try:
         return main()
     finally:

@@ -85,13 +85,16 @@ def _split(nodes: Array, element_unknowns: Array) -> list[_Front]:
     def visit(elements: Array, depth: int) -> tuple[int, Array]:
         """Append the fronts of these elements. Returns the top one, and how often they touch its shared unknowns."""
         if len(elements) <= LEAF_ELEMENTS:
-            unknowns, counts = np.unique(element_unknowns[elements], return_counts=True)
+            touched, counts = element_unknowns[elements].ravel(), None
             children: tuple[int, ...] = ()
         else:
             halves = [visit(half, depth + 1) for half in _halve(elements, centres, anchors)]
             children = tuple(child for child, _ in halves)
-            unknowns, inverse = np.unique(np.concatenate([fronts[c].shared for c in children]), return_inverse=True)
-            counts = np.bincount(inverse, np.concatenate([counts for _, counts in halves]))
+            touched = np.concatenate([fronts[child].shared for child in children])
+            counts = np.concatenate([counts for _, counts in halves])
+        ordered = np.sort(touched)  # np.unique's overhead would dominate on so few
+        unknowns = ordered[np.append(True, ordered[1:] != ordered[:-1])]
+        counts = np.bincount(unknowns.searchsorted(touched), counts)
         own = counts == touching[unknowns]
         fronts.append(_Front(unknowns[own], unknowns[~own], children, nothing if children else elements, depth))
         return len(fronts) - 1, counts[~own]

@@ -65,7 +65,10 @@ def picture(
 def save_figure(figure: Figure, path: str | Path) -> None:
     kind = Path(path).suffix[1:].lower()
     with replacing(path) as scratch:
-        figure.savefig(scratch, format=kind if kind in figure.canvas.get_supported_filetypes() else "png")
+        if kind in figure.canvas.get_supported_filetypes() and kind != "png":
+            figure.savefig(scratch, format=kind)
+        else:
+            figure.savefig(scratch, format="png", pil_kwargs={"compress_level": 2})
 
 
 def save_animation(

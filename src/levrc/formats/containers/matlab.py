@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 from scipy import sparse
-from scipy.io import loadmat
 
 from levrc.formats.containers.hdf5 import MAX_DEPTH, dense, is_hdf5, read_hdf5
 from levrc.formats.containers.unpacking import MAX_UNPACKED_BYTES, check_unpacked_size, unpacking
@@ -22,6 +21,8 @@ def is_matlab(content: bytes) -> bool:
 
 
 def read_matlab(content: bytes) -> dict[str, Any]:
+    from scipy.io import loadmat
+
     with unpacking("HDF5" if is_hdf5(content[:4]) else "MATLAB"):
         if is_hdf5(content):
             return read_hdf5(content)
