@@ -72,10 +72,27 @@ def test_stored_voltages_and_images_belong_together(serial):
 
 
 def test_every_kind_of_disc_is_stored_and_read_back(tmp_path):
-    options = ["experiment=disc", "dataset.samples=16", "dataset.block=1", "dataset.pixels=16", "parallel.workers=1"]
+    options = [
+        "experiment=disc",
+        "dataset.rig=any-disc",
+        "dataset.samples=16",
+        "dataset.block=1",
+        "dataset.pixels=16",
+        "parallel.workers=1",
+    ]
     dataset = dataset_of(configured("train", tmp_path, *options, "dataset.simulation_pixels=24"))
     drives = {dataset.read(index).setup.protocol.drive for index in range(16)}
     assert drives == {"pairs", "trigonometric", "all-against-one"}
+
+
+def test_so_is_any_body(tmp_path):
+    options = ["experiment=disc", "dataset.samples=16", "dataset.block=1", "dataset.pixels=16", "parallel.workers=1"]
+    dataset = dataset_of(configured("train", tmp_path, *options, "dataset.simulation_pixels=24"))
+    blocks = [dataset.read(index) for index in range(16)]
+    assert len({block.setup.outline for block in blocks}) > 1 and all(
+        block.measurement(0).valid.any() for block in blocks
+    )
+    assert len({len(block.setup.electrodes) for block in blocks}) > 2
 
 
 def test_a_sample_does_not_depend_on_the_size_of_its_dataset(serial):

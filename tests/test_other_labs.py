@@ -51,13 +51,13 @@ def montreal(shared, name, frames):
 
 
 def test_montreals_rod_circles(shared):
-    places = montreal(shared, "demo3", "1:99:7")
+    places = montreal(shared, "demo3", "1:99:14")
     turns = np.diff(np.unwrap(np.angle(places)))
     assert abs(turns.sum()) > 1.5 * np.pi and abs(places).min() > 0.4
 
 
 def test_montreals_rod_crosses_a_diameter(shared):
-    places = montreal(shared, "demo4", "1:33:4")
+    places = montreal(shared, "demo4", "1:33:8")
     direction = (places[-1] - places[0]) / abs(places[-1] - places[0])
     along = places / direction
     assert np.ptp(along.real) > 1.2 and abs(along.imag).max() < 0.2

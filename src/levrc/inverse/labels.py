@@ -21,8 +21,11 @@ def sign_by_peak(contrast: Array, grid: Grid) -> Array:
 
 
 def sign_on_support(contrast: Array, support: Array, grid: Grid) -> Array:
-    mu = _local_mu(contrast, 1.0 * support, grid, reach=0.08)
-    return np.sign(mu) * (abs(mu) > max(FAINTEST, 0.1 * abs(mu).max()))
+    """A region that only grazes the floor is a speck of ripple."""
+    mu = grid.image(_local_mu(contrast, 1.0 * support, grid, reach=0.08))
+    floor = max(FAINTEST, 0.1 * abs(mu).max())
+    conductive, resistive = (ndimage.binary_propagation(each > 1.5 * floor, mask=each > floor) for each in (mu, -mu))
+    return (1.0 * conductive - resistive)[grid.inside]
 
 
 def _local_mu(contrast: Array, within: Array, grid: Grid, reach: float) -> Array:
