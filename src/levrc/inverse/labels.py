@@ -24,7 +24,7 @@ def sign_on_support(contrast: Array, support: Array, grid: Grid) -> Array:
     """A region that only grazes the floor is a speck of ripple."""
     mu = grid.image(_local_mu(contrast, 1.0 * support, grid, reach=0.08))
     floor = max(FAINTEST, 0.1 * abs(mu).max())
-    conductive, resistive = (ndimage.binary_propagation(each > 1.5 * floor, mask=each > floor) for each in (mu, -mu))
+    conductive, resistive = (ndimage.binary_propagation(each > 2 * floor, mask=each > floor) for each in (mu, -mu))
     return (1.0 * conductive - resistive)[grid.inside]
 
 
