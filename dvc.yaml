@@ -50,6 +50,12 @@ stages:
       vars: [{dataset: discs}]
       <<: *training
 
+  train-bodies:
+    foreach: ${networks.bodies}
+    do:
+      vars: [{dataset: bodies}]
+      <<: *training
+
   evaluate:
     cmd: python3 -m pipeline evaluate
     deps:

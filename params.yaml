@@ -2,7 +2,8 @@
 datasets:
   circles: {setup: square32, samples: 40000, overrides: ""}
   mixed: {setup: square32, samples: 16000, overrides: ""}
-  discs: {setup: kit4, samples: 64000, overrides: ""}
+  discs: {setup: kit4, samples: 40000, overrides: ""}
+  bodies: {setup: kit4, samples: 64000, overrides: ""}
 
 networks:  # under the dataset that they learn from
   circles:
@@ -11,7 +12,9 @@ networks:  # under the dataset that they learn from
   mixed:
     square-plus: {model: unet_plus, epochs: 24, learning_rate: 4.0e-3, overrides: ""}
   discs:
-    disc: {model: unet, epochs: 12, learning_rate: 4.0e-3, overrides: "model.threshold=0.35"}
-    disc-plus: {model: unet_plus, epochs: 10, learning_rate: 4.0e-3, overrides: "model.widths=[48,80,128]"}
+    disc: {model: unet, epochs: 16, learning_rate: 4.0e-3, overrides: "model.threshold=0.35"}
+    disc-plus: {model: unet_plus, epochs: 22, learning_rate: 4.0e-3, overrides: "model.widths=[48,80,128]"}
+  bodies:
+    body-plus: {model: unet_plus, epochs: 10, learning_rate: 4.0e-3, overrides: "model.widths=[48,80,128]"}
 
 evaluation: {alpha: 1.0e-3, iterations: 20, overrides: ""}

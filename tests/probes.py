@@ -70,7 +70,7 @@ def training(folder):
         values[f"{model}/shifts"] = size(weights.network["up.0.1.norm.bias"])
 
     block = simulate_block(replace(recipes("validation")["tank"], family="lab", rig="any", samples=4), 0)
-    card = card_of(configured("train", folder, "experiment=disc_plus"), None)
+    card = card_of(configured("train", folder, "experiment=body_plus"), None)
     planes = network_inputs(pose(block.measurement(0), frames=block.voltages), card, None)
     values |= {f"inputs of kind 2/{number}": size(planes[:, number]) for number in range(planes.shape[1])}
 

@@ -74,7 +74,6 @@ def test_stored_voltages_and_images_belong_together(serial):
 def test_every_kind_of_disc_is_stored_and_read_back(tmp_path):
     options = [
         "experiment=disc",
-        "dataset.rig=any-disc",
         "dataset.samples=16",
         "dataset.block=1",
         "dataset.pixels=16",
@@ -86,7 +85,13 @@ def test_every_kind_of_disc_is_stored_and_read_back(tmp_path):
 
 
 def test_so_is_any_body(tmp_path):
-    options = ["experiment=disc", "dataset.samples=16", "dataset.block=1", "dataset.pixels=16", "parallel.workers=1"]
+    options = [
+        "experiment=body_plus",
+        "dataset.samples=16",
+        "dataset.block=1",
+        "dataset.pixels=16",
+        "parallel.workers=1",
+    ]
     dataset = dataset_of(configured("train", tmp_path, *options, "dataset.simulation_pixels=24"))
     blocks = [dataset.read(index) for index in range(16)]
     assert len({block.setup.outline for block in blocks}) > 1 and all(

@@ -121,6 +121,14 @@ def test_an_electrode_that_is_dead_in_both_recordings_is_named(picture):
     assert "--drop 6." in picture(alive * WITH_ROD, alive * EMPTY, method="calderon").warnings[0]
 
 
+@pytest.mark.parametrize(
+    ("gains", "noise", "name"), [(1, 0.001, "disc-plus"), (GAINS, 0.001, "body-plus"), (1, 0.03, "body-plus")]
+)
+def test_a_specialist_is_used_only_on_data_like_its_own(picture, gains, noise, name):
+    chosen, named = (picture(gains * WITH_ROD, gains * EMPTY, noise=noise, weights=each) for each in (None, name))
+    assert np.array_equal(chosen.contrast, named.contrast, equal_nan=True)
+
+
 def test_eight_electrodes(picture):
     result = picture(vector(ROD, 8), vector(count=8), setup_of(8))
     assert shows_only(result, (1, ROD)) and not result.warnings

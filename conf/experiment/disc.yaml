@@ -4,4 +4,4 @@ defaults:
   - override /dataset: discs
   - override /model: unet
 model: {threshold: 0.35}  # Gauss-Newton suffers more from too small a support than from too large a one
-trainer: {max_epochs: 12}
+trainer: {max_epochs: 16}

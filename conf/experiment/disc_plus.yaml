@@ -4,4 +4,4 @@ defaults:
   - override /dataset: discs
   - override /model: unet_plus
 model: {widths: [48, 80, 128]}
-trainer: {max_epochs: 10}
+trainer: {max_epochs: 22}

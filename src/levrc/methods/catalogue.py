@@ -9,16 +9,19 @@ from levrc.errors import InputError
 from levrc.formats.setup_file import parse_setup
 from levrc.geometry.outline import Disc
 from levrc.geometry.setup import Electrodes, Setup
+from levrc.inverse.data.device_errors import DeviceErrors
+from levrc.inverse.data.problem import Problem
 from levrc.networks.weights import Card, Weights
 
 FOLDER = Path(__file__).parents[1] / "weights"
-SHIPPED = {
+SHIPPED = {  # from the most specialised
     "levr-c": ("square", "disc"),
-    "levr-c-plus": ("square-plus", "disc-plus"),
+    "levr-c-plus": ("square-plus", "disc-plus", "body-plus"),
     "deep-calderon": ("square-deep-calderon",),
 }
 _MODEL_CONFIGS = {"levr-c": "unet", "levr-c-plus": "unet_plus", "deep-calderon": "deep_calderon"}
 _DISC_ELECTRODES = range(16, 33)
+_RESEARCH_NOISE = 4e-3  # about the most that the disc networks' devices have
 
 
 def file_of(source: str | Path) -> Path:
@@ -37,10 +40,8 @@ def _load(path: Path, modified: int) -> Weights:
     return Weights.load(path)
 
 
-def weights_for(method: str, setup: Setup, source: str | Path | None, clean: bool = True) -> Weights:
-    """The first shipped networks know only the paper's `clean` data, so for a device's they come last."""
-    shipped = SHIPPED[method] if clean else SHIPPED[method][::-1]
-    for candidate in shipped if source is None else [source]:
+def weights_for(method: str, setup: Setup, source: str | Path | None) -> Weights:
+    for candidate in SHIPPED[method] if source is None else [source]:
         weights = load_weights(candidate)
         if weights.card.method != method:
             raise InputError(f"{candidate} was trained for {weights.card.method}. Use --method {weights.card.method}.")
@@ -55,6 +56,23 @@ def weights_for(method: str, setup: Setup, source: str | Path | None, clean: boo
         f"`levrc train experiment=device setup.source=YOUR_SETUP.yaml{model} export=mine.safetensors` "
         "and add --weights mine.safetensors."
     )
+
+
+def weights_for_problem(method: str, problem: Problem, source: str | Path | None) -> Weights:
+    """A specialist is sharper, but only on data like those that it learned from."""
+    setup = problem.calibration.setup
+    shipped = map(load_weights, SHIPPED[method] if source is None else [])
+    suited = (weights for weights in shipped if covers(weights.card, setup) and _has_seen(weights.card, problem))
+    return next(suited, None) or weights_for(method, setup, source)
+
+
+def _has_seen(card: Card, problem: Problem) -> bool:
+    """Whether it was trained on a device with such errors."""
+    errors = problem.calibration.errors
+    if card.dataset["rig"] == "exact":
+        return errors == DeviceErrors() and problem.calibration.space.complete
+    even = not (errors.gains and errors.gains.free)
+    return card.dataset["rig"] == "any" or (even and bool(np.all(problem.noise < _RESEARCH_NOISE)))
 
 
 def covers(card: Card, setup: Setup) -> bool:

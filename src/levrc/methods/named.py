@@ -7,18 +7,16 @@ import numpy as np
 
 from levrc.arrays import Array
 from levrc.geometry.symmetry import restore, symmetries, transform
-from levrc.inverse.data.device_errors import DeviceErrors
 from levrc.inverse.data.problem import Problem
 from levrc.inverse.labels import sign_by_peak, sign_on_support
 from levrc.inverse.pixels.calderon import calderon
 from levrc.inverse.pixels.gauss_newton import gauss_newton
 from levrc.inverse.pixels.sharpening import Sharpening
 from levrc.inverse.shapes.refine import Parts, refine
-from levrc.methods.catalogue import weights_for
+from levrc.methods.catalogue import weights_for_problem
 from levrc.methods.inputs import network_inputs
 from levrc.methods.settings import Settings
 from levrc.networks.inference import predict
-from levrc.networks.weights import Weights
 
 _LOWEST_CONTRAST = -0.99  # where a direct method's image is cut off, to keep the conductivity positive
 _CALDERON_PIXELS = 80
@@ -71,7 +69,7 @@ METHODS: dict[str, Callable[[Problem, Settings], Estimate]] = {
 
 def learned_support(problem: Problem, settings: Settings) -> Array:
     """The paper's support, for each cell of the output grid."""
-    threshold = settings.threshold or _weights("levr-c", problem, settings).card.threshold
+    threshold = settings.threshold or weights_for_problem("levr-c", problem, settings.weights).card.threshold
     return on_output_grid(problem, settings, network_output("levr-c", problem, settings)[0]) > threshold
 
 
@@ -83,7 +81,7 @@ def on_support(problem: Problem, settings: Settings, support: Array) -> Estimate
 
 def network_output(method: str, problem: Problem, settings: Settings) -> Array:
     """... × outputs × rows × columns at the network's own size, averaged over the symmetries it was trained with."""
-    weights = _weights(method, problem, settings)
+    weights = weights_for_problem(method, problem, settings.weights)
     card = weights.card
     inputs = network_inputs(problem, card, Sharpening(**weights.sharpening) if weights.sharpening else None)
     # A network that has seen any outline has seen each of them turned and mirrored.
@@ -93,12 +91,6 @@ def network_output(method: str, problem: Problem, settings: Settings) -> Array:
     outputs = predict(weights, views.reshape(-1, *views.shape[-3:]))
     outputs = outputs.reshape(*views.shape[:-3], *outputs.shape[1:])
     return np.mean([restore(output, turn) for output, turn in zip(outputs, turns, strict=True)], axis=0, dtype=float)
-
-
-def _weights(method: str, problem: Problem, settings: Settings) -> Weights:
-    calibration = problem.calibration
-    clean = calibration.errors == DeviceErrors() and calibration.space.complete
-    return weights_for(method, calibration.setup, settings.weights, clean)
 
 
 def _direct(problem: Problem, settings: Settings, image: Array) -> Estimate:

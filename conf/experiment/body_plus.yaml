@@ -1,0 +1,7 @@
+# @package _global_
+defaults:
+  - override /setup: kit4
+  - override /dataset: bodies
+  - override /model: unet_plus
+model: {widths: [48, 80, 128]}
+trainer: {max_epochs: 10}
