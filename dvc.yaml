@@ -1,4 +1,7 @@
 # Stages watch the values in the configs and the numbers in revisions.py, so that a comment reruns nothing.
+vars:
+  - networks: {bodies: {}}  # so that a params.yaml without them still serves
+
 stages:
   generate:
     foreach: ${datasets}

@@ -89,4 +89,4 @@ def test_methods_without_a_network_work_on_a_polygon_at_once(method):
 
 def test_a_network_refuses_a_setup_that_it_was_not_trained_for():
     with pytest.raises(levrc.InputError, match="levrc train experiment=device"):
-        levrc.reconstruct(with_rod(levrc.load_setup(ROOT / "examples" / "chest.yaml")))
+        levrc.reconstruct(with_rod(levrc.load_setup(ROOT / "examples" / "chest.yaml")), "levr-c")
