@@ -8,7 +8,7 @@ import numpy as np
 from levrc.arrays import Array
 from levrc.errors import InputError
 from levrc.formats.containers.sheet import Sheet
-from levrc.formats.devices.vectors import lay_out, protocol_of, read_vectors
+from levrc.formats.devices.vectors import lay_out, protocol_of, recording_of
 from levrc.formats.guess import Fit, fits
 from levrc.formats.recording import Recording
 from levrc.formats.resemblance import FITS_WELL
@@ -38,7 +38,7 @@ def read_checked(sheets: list[Sheet], setup: Setup, empty: bool) -> tuple[Record
             "A table needs the header source,sink,plus,minus,current,voltage."
         ) from None
     advice = _advice(given, sheets, setup) if empty and given.leftover > FITS else ""
-    return read_vectors(sheets, setup), advice
+    return recording_of(given.layout, given.expected, setup), advice
 
 
 def _is_credible(fit: Fit, setup: Setup) -> bool:

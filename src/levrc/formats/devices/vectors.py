@@ -38,8 +38,11 @@ def shape_of(array: Array) -> str:
 
 
 def read_vectors(sheets: list[Sheet], setup: Setup) -> Recording:
+    return recording_of(*lay_out(sheets, setup), setup)
+
+
+def recording_of(layout: Layout, expected: Expected, setup: Setup) -> Recording:
     protocol, count = protocol_of(setup), len(setup.electrodes)
-    layout, expected = lay_out(sheets, setup)
     batches = np.array_split(layout.frames, 1 + len(layout.frames) // 500)
     leftovers = np.concatenate([expected.leftover(batch) for batch in batches])
     strangers = np.flatnonzero((leftovers > UNLIKE) & (leftovers.min() < FITS_WELL))
