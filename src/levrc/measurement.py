@@ -54,12 +54,7 @@ class Measurement:
 
     @property
     def driven(self) -> Array:
-        """Channels × patterns: the values that involve an electrode of a driven pair."""
-        return (self.channels != 0).T @ (self._carrying & (self._carrying.sum(axis=0) <= 2))
-
-    @property
-    def _carrying(self) -> Array:
-        return abs(self.currents) > CURRENT_IMBALANCE * abs(self.currents).max(axis=0)
+        return driven_values(self.currents, self.channels)
 
     def without(self, electrodes: Iterable[int]) -> "Measurement":
         """A copy without the channels that use these electrodes (counted from 1), and the pairs that drive them.
@@ -70,8 +65,7 @@ class Measurement:
         if not all(1 <= number <= count for number in numbers):
             raise InputError(f"cannot drop electrodes {numbers}. Give numbers from 1 to {count}.")
         rows = np.array(numbers, int) - 1
-        driven = self._carrying
-        lost = self.channels[rows].any(axis=0)[:, None] | (driven[rows].any(axis=0) & (driven.sum(axis=0) <= 2))
+        lost = self.channels[rows].any(axis=0)[:, None] | _driven_pairs(self.currents)[rows].any(axis=0)
         if not (self.valid & ~lost).any():
             raise InputError(f"no data are left without electrodes {numbers}: every pattern drives them. Drop fewer.")
         return replace(self, voltages=np.where(lost, np.nan, self.voltages))
@@ -121,6 +115,17 @@ class Measurement:
                 f"the voltages do not resemble the reference's (correlation {likeness:.2f}). "
                 "Record both with one protocol and channel order."
             )
+
+
+def driven_values(currents: Array, channels: Array) -> Array:
+    """Channels × patterns: the values that involve an electrode of a driven pair."""
+    return (channels != 0).T @ _driven_pairs(currents)
+
+
+def _driven_pairs(currents: Array) -> Array:
+    """Electrodes × patterns: those that carry the current, in the patterns where only two do."""
+    carrying = abs(currents) > CURRENT_IMBALANCE * abs(currents).max(axis=0)
+    return carrying & (carrying.sum(axis=0) <= 2)
 
 
 def resemblance(first: Array, second: Array, channels: Array, valid: Array) -> float:

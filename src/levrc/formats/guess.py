@@ -115,9 +115,13 @@ def _on_a_disc(count: int) -> Electrodes:
 
 def _fits_on(electrodes: Electrodes, by_shape: dict[tuple[int, int], list[Layout]]) -> Iterator[Fit]:
     count = len(electrodes)
-    for protocol in _protocols(count):
-        measured = protocol.measured(count)
-        if candidates := by_shape.get((int(measured.sum()), measured.shape[1])):
+    for unordered in _protocols(count):
+        measured = unordered.measured(count)
+        candidates = by_shape.get((int(measured.sum()), measured.shape[1]))
+        if not candidates:
+            continue
+        for order in ORDERS[:1] if unordered.drive == "trigonometric" else ORDERS:
+            protocol = replace(unordered, order=order)
             expected = Expected(electrodes, protocol)
             each = (Fit(electrodes, protocol, layout, expected) for layout in candidates)
             best = min(each, key=lambda fit: fit.layout.cost(fit.leftover))
@@ -130,8 +134,8 @@ def _protocols(count: int) -> Iterator[Protocol]:
     skips = [*range(count // 2), count - 2]
     measures = [("pairs", skip) for skip in skips] + [("electrodes", 0)]
     drives = [("pairs", skip) for skip in skips] + [("all-against-one", 0)]
-    for (measure, measure_skip), (drive, drive_skip), order, driven in product(measures, drives, ORDERS, (False, True)):
-        yield Protocol(drive, drive_skip, (), measure, measure_skip, (), order, driven)
+    for (measure, measure_skip), (drive, drive_skip), driven in product(measures, drives, (False, True)):
+        yield Protocol(drive, drive_skip, measure=measure, measure_skip=measure_skip, include_driven=driven)
     for measure, measure_skip in measures:
         yield Protocol("trigonometric", measure=measure, measure_skip=measure_skip)
 

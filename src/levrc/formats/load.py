@@ -59,12 +59,12 @@ def load_frames(
     recording itself. `average` gives the mean of the frames, and `frequency` picks one of a file's, in Hz.
     """
     source, empty_source = Source.of(path), None if reference is None else Source.of(reference)
-    device = _own_setup([source, *filter(None, [empty_source])]) if setup is None else load_setup(setup)
-    data = _Opened.of(source, device, frequency, checked=empty_source is None)
+    device, parsed = _own_setup([source, *filter(None, [empty_source])]) if setup is None else (load_setup(setup), {})
+    data = _Opened.of(source, device, frequency, parsed, checked=empty_source is None)
     recorded = data.frames(str(path))
     chosen, advice, empty = recorded.chosen(frames), data.advice, None
     if empty_source:
-        baseline = _Opened.of(empty_source, device, frequency, checked=True)
+        baseline = _Opened.of(empty_source, device, frequency, parsed, checked=True)
         empties = baseline.as_reference_of(data).frames(str(reference))
         _check_names(recorded, empties)
         empty, advice = empties.chosen(reference_frames).mean(), baseline.advice
@@ -80,11 +80,12 @@ def load_frames(
     return [replace(frame, advice=advice) for frame in read] if advice else read
 
 
-def _own_setup(sources: list[Source]) -> Setup:
+def _own_setup(sources: list[Source]) -> tuple[Setup, dict[Source, Contents]]:
+    """And the file that states it, which need not be parsed again."""
     for source in sources:
         contents = first_contents(source)
         if isinstance(contents, Recording) and contents.setup:
-            return contents.setup
+            return contents.setup, {source: contents}
     raise NoSetup(
         f"{sources[0]}: it does not identify its device. Add --setup with {', '.join(BUILT_IN)} or a YAML file. "
         "`levrc inspect` with no --setup works one out."
@@ -109,13 +110,15 @@ class _Opened:
     advice: str  # if another set-up fits better
 
     @classmethod
-    def of(cls, source: Source, setup: Setup, frequency: float | None, checked: bool) -> "_Opened":
+    def of(
+        cls, source: Source, setup: Setup, frequency: float | None, parsed: dict[Source, Contents], checked: bool
+    ) -> "_Opened":
         """`checked` says that the tank is empty, or that nothing better is at hand to judge the set-up by."""
         files: dict[Source, Recording | InputError] = {}
         advice = None
         for file in source.files():
             try:
-                contents = read_contents(file, setup, frequency)
+                contents = parsed.get(file) or read_contents(file, setup, frequency)
                 with blaming(file):
                     if isinstance(contents, list) and advice is None:
                         contents, advice = read_checked(contents, setup, checked)

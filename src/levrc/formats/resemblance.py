@@ -12,6 +12,7 @@ from levrc.forward.model import forward_model
 from levrc.forward.response import voltages
 from levrc.geometry.protocol import Protocol
 from levrc.geometry.setup import Electrodes
+from levrc.measurement import driven_values
 
 FITS_WELL = 0.5  # a leftover that no wrong protocol or layout reaches by chance
 _PIXELS = 40
@@ -31,8 +32,7 @@ class Expected:
         self.channel, self.pattern = protocol.recording_order(count)
         self.table = empty_voltages(electrodes, currents, channels)
         self.values = self.table[self.channel, self.pattern]
-        pairwise = (currents != 0).sum(axis=0) <= 2
-        self.driven = ((channels != 0).T @ ((currents != 0) & pairwise))[self.channel, self.pattern]
+        self.driven = driven_values(currents, channels)[self.channel, self.pattern]
         self._floating = protocol.measure == "electrodes" and not protocol.magnitudes
         self._telling = np.flatnonzero(~self.driven if (~self.driven).any() else self.driven)
 
