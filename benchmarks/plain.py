@@ -9,7 +9,8 @@ from skfem.helpers import dot, grad
 
 from levrc.arrays import Array
 from levrc.geometry.mesh import Mesh
-from levrc.inverse.pixels.gauss_newton import DAMPED_BELOW, LARGEST_DROP, MIN_CONDUCTIVITY
+from levrc.inverse.pixels.gauss_newton import LARGEST_DROP, MIN_CONDUCTIVITY
+from levrc.inverse.pixels.support_penalty import DAMPED_BELOW
 
 _STIFFNESS = skfem.BilinearForm(lambda u, v, w: w["sigma"] * dot(grad(u), grad(v)))
 

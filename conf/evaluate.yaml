@@ -6,8 +6,8 @@ defaults:
   - experiment: null
 
 # Any of these can be run alone. `tank` joins them when tank.folder is set, and `held-out` is there on request.
-studies: [support, cases, training, unfamiliar, noise, alpha, appendix, ablation, simulated-tank]
-methods: [calderon, tikhonov, deep-calderon, levr-c, levr-c-plus]
+studies: [support, cases, training, unfamiliar, bodies, noise, alpha, appendix, simulated-tank, hard-tank, uncertainty, ablation]
+methods: [calderon, tikhonov, total-variation, deep-calderon, levr-c, levr-c-plus]
 split: test  # tune on `validation`
 phantoms: null  # at most this many from each set
 cases: [case-1.1, case-1.2, case-1.3]  # for the studies `cases` and `alpha`

@@ -19,9 +19,9 @@ from levrc.evaluation.run import evaluate
 from levrc.evaluation.scores import challenge_score
 from levrc.inverse.data.problem import pose
 from levrc.inverse.pixels.sharpening import Sharpening
-from levrc.inverse.shapes.refine import Parts, refine
 from levrc.methods.inputs import network_inputs
 from levrc.methods.named import network_output
+from levrc.methods.plus import fitted
 from levrc.methods.settings import Settings
 from levrc.networks.weights import Weights
 from levrc.phantoms.families import FAMILIES
@@ -88,12 +88,12 @@ def evaluation(folder):
     metrics = json.loads((evaluate(configured("evaluate", folder, *options)).parent / "metrics.json").read_text())
     values = metrics["cases"] | metrics["noise"]
 
-    for name, pixels in [("polygons", 80), ("smooth", 80), ("tank", 64)]:
+    for name, pixels in [("ellipses", 80), ("smooth", 80), ("tank", 64)]:
         block = frozen(name).read(0)
         true, grid = block.contrast[0], block.setup.grid(pixels)
         masks = [ndimage.zoom(1.0 * mask, pixels / len(true), order=1) for mask in (true == 0, true < 0, true > 0)]
         probabilities = ndimage.gaussian_filter(np.array(masks), (0, 1, 1))
-        contrast = refine(pose(block.measurement(0)), probabilities, grid, Parts()).contrast
+        contrast = fitted(pose(block.measurement(0)), lambda _, seen=probabilities: seen, grid, ()).contrast
         values[f"refined/{name}"] = size(contrast / (2 + contrast))
     labels = np.sign(true) % 3
     values["challenge score"] = challenge_score(np.roll(labels, 9, axis=0), labels)

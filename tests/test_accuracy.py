@@ -6,7 +6,7 @@ import pytest
 import levrc
 from levrc.evaluation.scores import relative_error
 from levrc.inverse.data.problem import pose
-from levrc.inverse.shapes.refine import Parts, refine
+from levrc.methods.plus import fitted
 
 SQUARE = levrc.load_setup("square32")
 
@@ -56,8 +56,26 @@ def test_an_inclusion_that_the_network_missed_is_found_from_the_residual():
         levrc.simulate(1 + 2.0 * (abs(fine - 0.4) < 0.2) + 0.3 * (abs(fine + 0.4j) < 0.2), SQUARE, noise=1e-4)
     )
     seen = 1.0 * (abs(grid.points - 0.4) < 0.2)
-    refined = refine(problem, np.stack([1 - seen, 0 * seen, seen]), grid, Parts())
-    assert grid.image(refined.contrast)[abs(grid.points + 0.4j) < 0.15].mean() == pytest.approx(0.3, rel=0.2)
+    estimate = fitted(problem, lambda _: np.stack([1 - seen, 0 * seen, seen]), grid, ())
+    assert grid.image(estimate.contrast)[abs(grid.points + 0.4j) < 0.15].mean() == pytest.approx(0.3, rel=0.2)
+
+
+@pytest.mark.parametrize(
+    ("name", "model", "most"),
+    [
+        ("box1", "sharp", 0.06),
+        ("ell1", "sharp", 0.09),
+        ("smooth2", "smooth", 0.05),
+        ("sharp-on-smooth2", "mixed", 0.07),
+        ("nested2", "sharp", 0.05),
+    ],
+)
+def test_bodies_from_an_independent_simulator_are_drawn_as_they_are(shared, name, model, most):
+    measurement = levrc.load(shared / "bodies" / f"{name}.npz", shared / "square32" / "reference.npz", "square32")
+    result = levrc.reconstruct(measurement)
+    true = np.load(shared / "bodies" / f"{name}_truth.npz")["conductivity"] - 1
+    assert result.model == model
+    assert relative_error(result.contrast, true) < most
 
 
 @pytest.mark.parametrize("noise", [0, 1e-4, 1e-2])

@@ -7,13 +7,9 @@ import levrc
 from benchmarks.plain import PlainForward, dense_gauss_newton
 from levrc.geometry.mesh import build_mesh
 from levrc.inverse.data.diagnosis import diagnose
-from levrc.inverse.data.noise_models import evenly_weighted
 from levrc.inverse.data.problem import pose
 from levrc.inverse.pixels.gauss_newton import gauss_newton
 from levrc.inverse.pixels.stepper import Stepper
-from levrc.inverse.shapes.bayes import Fitter
-from levrc.inverse.shapes.curves import Curves, Seed
-from levrc.inverse.shapes.fields import SmoothField
 from tests.support import centre_of, disc, with_rod
 
 SQUARE = levrc.load_setup("square32")
@@ -52,7 +48,7 @@ def test_conductivity_stays_positive_around_an_insulator():
     assert 0 < result.conductivity.min() < 0.2
 
 
-@pytest.mark.parametrize("method", ["calderon", "tikhonov", "levr-c", "levr-c-plus"])
+@pytest.mark.parametrize("method", ["calderon", "tikhonov", "total-variation", "levr-c", "levr-c-plus"])
 @pytest.mark.parametrize(
     ("count", "protocol", "placement"),
     [
@@ -67,6 +63,20 @@ def test_a_rod_is_found_in_place_under_any_protocol(method, count, protocol, pla
     result = levrc.reconstruct(measurement, method, pixels=40, iterations=4)
     assert abs(centre_of(result, 1) - (0.4 + 0.3j)) < (0.04 if method == "levr-c-plus" else 0.12)
     assert result.background == pytest.approx(0.3, rel=0.03)
+
+
+def test_total_variation_keeps_an_edge_that_tikhonov_blurs():
+    measurement, distance = with_rod(SQUARE, value=2, noise=1e-4), abs(SQUARE.grid(40).points - 0.4 - 0.3j)
+    true = 1.0 * (distance < 0.22)
+    kept, blurred = (levrc.reconstruct(measurement, method, pixels=40) for method in ("total-variation", "tikhonov"))
+    assert np.linalg.norm(kept.contrast - true) < 0.8 * np.linalg.norm(blurred.contrast - true)
+    assert kept.contrast[distance > 0.4].std() < blurred.contrast[distance > 0.4].std() / 3
+
+
+def test_total_variation_leaves_the_level_of_a_drifted_tank_alone():
+    measurement = with_rod(disc(), noise=1e-3)
+    result = levrc.reconstruct(replace(measurement, voltages=1.05 * measurement.voltages), "total-variation", pixels=32)
+    assert abs(np.nanmedian(result.contrast)) < 0.03
 
 
 def test_missing_electrodes_leave_the_rod_in_place():
@@ -100,26 +110,6 @@ def test_offsets_on_the_channels_are_removed():
     untreated = np.linalg.norm(ours.calibration.space.reduce(offsets * ours.calibration.empty.voltage_scale))
     assert np.linalg.norm(ours.whitened - expected.whitened) < 0.15 * untreated
     assert ours.noise == pytest.approx(expected.noise, rel=0.1)
-
-
-def _ring(centre, radius):
-    return centre + radius * np.exp(2j * np.pi * np.arange(64) / 64)
-
-
-@pytest.mark.parametrize("kind", ["sharp", "soft", "smooth"])
-def test_models_match_finite_differences(kind):
-    problem, rng = pose(with_rod(SQUARE)), np.random.default_rng(0)
-    fitter = Fitter(problem.calibration, evenly_weighted(problem), 48, 48)
-    seeds = [Seed(_ring(0.2, 0.4), 0.4, 0.05), Seed(_ring(0.45 + 0.2j, 0.25), -0.3, 0.05)]
-    model, parameters = Curves(seeds, kind == "soft"), np.concatenate([seed.parameters for seed in seeds])
-    if kind == "smooth":
-        model = SmoothField(abs(fitter.grid.points) < 0.5, fitter.grid)
-        parameters = 0.03 * rng.normal(size=len(model.prior.mean))
-    step = 1e-6 * rng.normal(size=len(parameters))
-    ahead, behind = (fitter.change(model.conductivity(parameters + s, fitter.grid), fitter.grid) for s in (step, -step))
-    by_cell = fitter.cell_jacobian(model.conductivity(parameters, fitter.grid))
-    ours = step @ model.derivative(parameters, fitter.grid, by_cell)
-    assert np.linalg.norm(ours - (ahead - behind) / 2) < 0.02 * np.linalg.norm(ours)
 
 
 def dead(measurement, electrode):

@@ -61,6 +61,19 @@ def test_act3_shows_two_lungs_and_a_heart(shared, method):
         assert values == pytest.approx([0.240, 0.240, 0.750], rel=0.25)
 
 
+def test_an_empty_tank_is_empty_without_a_reference(shared):
+    result = levrc.reconstruct(levrc.load(shared / "kit4" / "datamat_1_0.mat"))
+    assert result.model == "empty" and not result.labels.any()
+
+
+def test_a_challenge_target_needs_no_reference(shared):
+    target = find_targets(shared / "ktc2023")[0]
+    measurements = (target.measurement, replace(target.measurement, reference=None))
+    with_one, without = (levrc.reconstruct(at_level(each, 3), pixels=256) for each in measurements)
+    assert challenge_score(without.labels, target.truth) > challenge_score(with_one.labels, target.truth) - 0.06
+    assert without.warnings == ()
+
+
 def test_act3_as_published_equals_its_native_copy(shared):
     published = levrc.load(shared / "act3" / "Rensselaer_EIT_Phantom.mat")
     native = levrc.load(shared / "act3/phantom.npz", shared / "act3/saline.npz", "act3")

@@ -59,14 +59,14 @@ def build_parser() -> argparse.ArgumentParser:
         "--method",
         default="levr-c-plus",
         metavar="NAME",
-        help="levr-c-plus (default), levr-c, tikhonov, calderon or deep-calderon",
+        help="levr-c-plus (default), levr-c, tikhonov, total-variation, calderon or deep-calderon",
     )
     add("--pixels", type=int, metavar="N", help="the images are N × N (default: the set-up's, usually 80)")
     add("--weights", metavar="FILE", help="a network from `levrc train` (default: the shipped one)")
     add("--noise", type=float, help="noise relative to each pattern's largest voltage (default: from the data)")
-    add("--alpha", type=float, help="the penalty on the support, for levr-c and tikhonov (default: 1e-3)")
+    add("--alpha", type=float, help="the penalty's weight, for levr-c, tikhonov and total-variation (default: 1e-3)")
     add("--a", dest="alpha", type=float, help=argparse.SUPPRESS)  # released as short for --alpha
-    add("--iterations", type=int, help="of Gauss-Newton, for levr-c and tikhonov (default: 20)")
+    add("--iterations", type=int, help="of Gauss-Newton, for the same methods (default: 20)")
     add("--update", metavar="NAME", help="published (default) or minimiser, for levr-c and tikhonov")
     add("--threshold", type=float, help="on the network's support, for levr-c (default: the weights' own)")
     add("--workers", type=int, metavar="N", help="processes for many files or frames (default: one for each core)")

@@ -14,6 +14,7 @@ from levrc.errors import InputError, unknown
 from levrc.measurement import Measurement
 from levrc.methods.catalogue import SHIPPED
 from levrc.methods.named import METHODS
+from levrc.methods.objects import table
 from levrc.methods.reconstruct import reconstruct
 from levrc.methods.result import Result, in_one_unit, save_stack
 from levrc.methods.settings import Settings
@@ -28,7 +29,8 @@ _READ_BY = {  # the methods that each setting affects
     "noise": tuple(METHODS),
     "weights": tuple(SHIPPED),
     "threshold": ("levr-c",),
-    **dict.fromkeys(["alpha", "iterations", "update"], ("levr-c", "tikhonov")),
+    "update": ("levr-c", "tikhonov"),
+    **dict.fromkeys(["alpha", "iterations"], ("levr-c", "tikhonov", "total-variation")),
 }
 
 Solve = Callable[[Measurement], Result]
@@ -64,7 +66,8 @@ def _one_file(options: Namespace, solve: Solve, workers: Workers, job: Job) -> s
     _tell_warnings(job.name, results)
     first, misfit = results[0], max(result.misfit for result in results)
     background = "1 (no unit)" if first.relative else f"{first.background:.4g} {first.unit}"
-    return f"{job.name}: background {background}, misfit {misfit:.1%} -> {', '.join(_write(results, job))}"
+    line = f"{job.name}: background {background}, misfit {misfit:.1%} -> {', '.join(_write(results, job))}"
+    return "\n".join([line, *table(first.objects, first.unit)]) if len(results) == 1 else line
 
 
 def _solve_all(frames: list[Measurement], solve: Solve, workers: Workers) -> list[Result]:

@@ -12,6 +12,7 @@ from levrc.networks.weights import Card
 
 CASES = {"case-1.1": 2.0, "case-1.2": 3.0, "case-1.3": 4.0}  # the largest contrast
 UNFAMILIAR = ("ellipses", "polygons", "non-convex", "resistive", "smooth")
+BODIES = ("rectangles", "ells", "bumps", "sharp-on-smooth", "nested")
 HELD_OUT = 40
 _FIRST_SEEDS = {"test": 1000, "validation": 2000}
 
@@ -39,6 +40,10 @@ def recipes(split: str) -> dict[str, Recipe]:
         **{name: replace(square, family=name, samples=20, block=20) for name in UNFAMILIAR},
         "tank": tank,
         "fresh-circles": replace(square, samples=1000),  # too large to freeze, so simulated from its seed
+        **{name: replace(square, family=name, samples=20, block=20) for name in BODIES},
+        "hard-tank": replace(tank, family="hard-tank", samples=56),
+        "uneven": replace(square, family="uneven", samples=20, block=20),
+        "agar-tank": replace(tank, family="agar"),
     }
     return {name: replace(recipe, seed=_FIRST_SEEDS[split] + n) for n, (name, recipe) in enumerate(sets.items())}
 

@@ -16,7 +16,7 @@ LABELS = {
     "true-support": "levr-c on the true support",
     "levr-c/support": "levr-c",
     "levr-c-plus/network": "the network of levr-c-plus alone",
-    "levr-c-plus/even": "+ curves",
+    "levr-c-plus/no reference": "levr-c-plus with no reference",
 }
 
 

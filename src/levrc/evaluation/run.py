@@ -14,7 +14,7 @@ from levrc.evaluation import output
 from levrc.evaluation.phantom_sets import CASES
 from levrc.evaluation.report import Section, render_report
 from levrc.evaluation.runner import Runner
-from levrc.evaluation.studies import alpha, appendix, networks, paper, sweeps, tanks
+from levrc.evaluation.studies import ablation, alpha, appendix, networks, noise, paper, tanks, uncertainty
 from levrc.experiment.config import check_keys, shared_by_jobs, sweep_job
 from levrc.experiment.tracking import check_logger, run_name, tracked
 from levrc.methods.named import METHODS
@@ -26,11 +26,14 @@ STUDIES: dict[str, Callable[[Runner], Section]] = {
     "training": networks.training,
     "held-out": networks.held_out,
     "unfamiliar": paper.unfamiliar,
-    "noise": sweeps.noise,
+    "bodies": paper.bodies,
+    "noise": noise.noise,
     "alpha": alpha.alpha,
     "appendix": appendix.appendix,
-    "ablation": sweeps.ablation,
+    "ablation": ablation.ablation,
     "simulated-tank": tanks.simulated,
+    "hard-tank": tanks.hard,
+    "uncertainty": uncertainty.uncertainty,
     "tank": tanks.measured,
 }
 

@@ -1,11 +1,14 @@
-"""The paper's errors, and the score of the Kuopio Tomography Challenge 2023."""
+"""The paper's errors, how well uncertainty is calibrated, and the score of the Kuopio Tomography Challenge 2023."""
 
 import numpy as np
 from scipy import ndimage
 
 from levrc.arrays import Array
+from levrc.geometry.grid import Grid
+from levrc.inverse.objects import Found
 
 CHALLENGE_PIXELS = 256
+CONFIDENCES = np.array([1 / 3, 0.6, 0.7, 0.8, 0.9, 0.95, 1])  # the edges of the reliability diagram's bins
 
 
 def relative_error(contrast: Array, true: Array) -> float:
@@ -16,6 +19,38 @@ def relative_error(contrast: Array, true: Array) -> float:
 def split_errors(contrast: Array, true: Array, support: Array) -> tuple[float, float]:
     """E⁺ and E⁻: the absolute error inside and outside a support."""
     return float(np.linalg.norm((contrast - true)[support])), float(np.linalg.norm((contrast - true)[~support]))
+
+
+def reliability(probability: Array, truth: Array) -> Array:
+    """For each bin of the largest probability: the number of cells, its sum over them, and how many are right."""
+    largest, right = probability.max(axis=0), probability.argmax(axis=0) == truth
+    return np.array(
+        [np.histogram(largest.clip(1 / 3, 1), CONFIDENCES, weights=each)[0] for each in (None, largest, 1.0 * right)]
+    )
+
+
+def brier_scores(probability: Array, truth: Array) -> tuple[float, float]:
+    """Of the probabilities (labels × cells), and of their hard labels."""
+    certain = np.eye(3)[:, truth]
+    hard = np.eye(3)[:, probability.argmax(axis=0)]
+    return float(np.sum((probability - certain) ** 2) / len(truth)), float(np.sum((hard - certain) ** 2) / len(truth))
+
+
+def intervals_that_hold(objects: list[Found], true: Array, grid: Grid) -> list[bool]:
+    """For each closed interval, whether it holds the value of the true object that is most like in place and size.
+
+    `true` is each cell's contrast, with one value for each object.
+    """
+    values, points = np.unique(true[true != 0]), grid.points[grid.inside]
+    centres = np.array([points[true == value].mean() for value in values])
+    sizes = np.sqrt([np.sum(true == value) * grid.cell_area for value in values])
+    holding = []
+    for found in objects:
+        low, high = found.interval or (None, None)
+        if low is not None and high is not None:
+            unlike = abs(centres - found.centre) + abs(sizes - np.sqrt(found.area)) / 2
+            holding.append(bool(len(values)) and bool(low <= 1 + values[unlike.argmin()] <= high))
+    return holding
 
 
 def challenge_score(labels: Array, truth: Array) -> float:

@@ -10,16 +10,21 @@ import numpy as np
 
 from levrc.arrays import Array
 from levrc.datasets.store import Dataset
+from levrc.evaluation import scores
 from levrc.evaluation.challenge import Target, at_level
 from levrc.evaluation.phantom_sets import sample
 from levrc.evaluation.scores import CHALLENGE_PIXELS, challenge_score, relative_error, split_errors
 from levrc.evaluation.theory import minimiser_trial
 from levrc.forward.noise import add_noise
+from levrc.geometry.grid import Grid
 from levrc.inverse.data.judgement import misfit
 from levrc.inverse.data.problem import Problem, pose
-from levrc.inverse.shapes.refine import Parts
+from levrc.inverse.labels import label_of
+from levrc.inverse.shapes.outlines import POLYGONS
+from levrc.inverse.shapes.seeds import MOST_OBJECTS
 from levrc.methods import named
-from levrc.methods.named import Estimate
+from levrc.methods.catalogue import SHIPPED
+from levrc.methods.estimate import Estimate
 from levrc.methods.settings import Settings
 
 Outcome = dict[str, Any]  # numbers, and images
@@ -57,21 +62,27 @@ def _plus_network_alone(problem: Problem, settings: Settings) -> Estimate:
     return _unfitted(resistive | conductive, 1.0 * conductive - resistive)
 
 
-def _plus_network_with_gauss_newton(problem: Problem, settings: Settings) -> Estimate:
-    return named.on_support(problem, settings, _plus_network_alone(problem, settings).support)
-
-
+OMISSIONS = {  # for the ablation
+    "the fine mesh": ["fine mesh"],
+    "circles": ["circle"],
+    "corners": [polygon.name for polygon in POLYGONS],
+    "bumps": ["bump"],
+    "the field": ["field"],
+    "the scan for overlooked objects": ["scan"],
+    "splitting": ["halves"],
+    "plastic and metal": ["plastic", "metal"],
+    "the error budget": ["budget"],
+    "the network's last word": ["pool"],
+}
+UNREFERENCED = "levr-c-plus/no reference"
 VARIANTS: dict[str, Callable[[Problem, Settings], Estimate]] = named.METHODS | {
     "zero": _zero,
     "levr-c/support": _support_alone,
     "levr-c-plus/network": _plus_network_alone,
-    "levr-c-plus/gauss-newton": _plus_network_with_gauss_newton,
-    "levr-c-plus/coarse": partial(named.levr_c_plus, parts=Parts(fine_mesh=False, repair=False, fallback=False)),
-    "levr-c-plus/corrected": partial(named.levr_c_plus, parts=Parts(repair=False, fallback=False)),
-    "levr-c-plus/even": partial(named.levr_c_plus, parts=Parts(repair=False, fallback=False, reweigh=False)),
-    "levr-c-plus/repaired": partial(named.levr_c_plus, parts=Parts(fallback=False)),
+    UNREFERENCED: named.levr_c_plus,
+    **{f"levr-c-plus/without {name}": partial(named.levr_c_plus, without=parts) for name, parts in OMISSIONS.items()},
 }
-NETWORK_OF = {name: base for name in VARIANTS if (base := name.split("/")[0]) not in ("zero", "calderon", "tikhonov")}
+NETWORK_OF = {name: base for name in VARIANTS if (base := name.split("/")[0]) in SHIPPED}
 
 
 def run_trial(sets: dict[str, Dataset], trial: Trial) -> Outcome:
@@ -88,6 +99,8 @@ def run_trial(sets: dict[str, Dataset], trial: Trial) -> Outcome:
             extra = np.sqrt(max(trial.noise_level**2 - block.noise[place] ** 2, 0))
             rng = np.random.default_rng(trial.index)
             measurement = replace(measurement, voltages=add_noise(measurement.voltages, extra, rng))
+    if trial.method == UNREFERENCED:
+        measurement = replace(measurement, reference=None)
     grid, started = measurement.setup.grid(trial.settings.pixels), time.thread_time()
     problem = pose(measurement if trial.level is None else at_level(measurement, trial.level))
     if trial.method == "true-support":
@@ -95,7 +108,9 @@ def run_trial(sets: dict[str, Dataset], trial: Trial) -> Outcome:
     else:
         estimate = VARIANTS[trial.method](problem, trial.settings)
     outcome = {"seconds": time.thread_time() - started, "model": estimate.model}
-    outcome["misfit"] = misfit(problem, estimate.contrast, estimate.background, grid).share
+    outcome["misfit"] = misfit(estimate.mended or problem, estimate.contrast, estimate.background, grid).share
+    if estimate.probability is not None and true.shape == grid.inside.shape:
+        outcome |= _calibration(estimate, true[grid.inside], grid, has_values=trial.target is None)
     contrast, support = grid.image(estimate.contrast), grid.image(estimate.support)
 
     if trial.level is not None:
@@ -107,6 +122,21 @@ def run_trial(sets: dict[str, Dataset], trial: Trial) -> Outcome:
     errors = {"error": relative_error(contrast, true), "error_inside": inside, "error_outside": outside}
     images = {"contrast": contrast.astype(np.float32), "support": support, "truth": true.astype(np.float32)}
     return outcome | errors | images | _overlaps(support, true != 0)
+
+
+def _calibration(estimate: Estimate, true: Array, grid: Grid, has_values: bool) -> Outcome:
+    assert estimate.probability is not None and estimate.objects is not None
+    labels = label_of(np.sign(true))
+    brier, hard_brier = scores.brier_scores(estimate.probability, labels)
+    outcome = {
+        "reliability": scores.reliability(estimate.probability, labels),
+        "brier": brier,
+        "hard_brier": hard_brier,
+    }
+    if not has_values or len(np.unique(true)) > MOST_OBJECTS:
+        return outcome
+    holding = scores.intervals_that_hold(estimate.objects, true, grid)
+    return outcome | {"intervals": len(holding), "holding": sum(holding)}
 
 
 def _overlaps(support: Array, true: Array) -> dict[str, float]:

@@ -63,6 +63,11 @@ class Forward:
         gradient_products(solution.fields, *self._triangles_by_cell, cells, scale, out)
         return out
 
+    def potentials(self, solution: Solution, points: Array) -> Array:
+        """... × currents of the basis, at the node that is nearest to each point."""
+        nodes = abs(points[..., None] - self.mesh.nodes).argmin(axis=-1)
+        return solution.fields[self._tree.position[nodes]]
+
     def _coefficients(self, conductivity: Array | float, contact: Array | float) -> Array:
         admittance = 1 / np.broadcast_to(contact if self.complete else 1.0, self.electrode_count)
         cells = np.broadcast_to(conductivity, self.mesh.cell_count)

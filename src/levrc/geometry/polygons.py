@@ -6,14 +6,43 @@ from numba import njit
 from levrc.arrays import Array
 
 
+def following(vertices: Array) -> Array:
+    """The vertex after each. It is several times as fast as np.roll."""
+    return np.concatenate([vertices[1:], vertices[:1]])
+
+
 def signed_area(vertices: Array) -> float:
     """Positive when the vertices run counter-clockwise."""
-    return float((vertices.conj() * np.roll(vertices, -1)).imag.sum() / 2)
+    return float((vertices.conj() * following(vertices)).imag.sum() / 2)
+
+
+def radius(vertices: Array) -> float:
+    """Of the disc with the same area."""
+    return float(np.sqrt(abs(signed_area(vertices)) / np.pi))
+
+
+def centroid(vertices: Array) -> complex:
+    areas = (vertices.conj() * following(vertices)).imag
+    return complex(areas @ (vertices + following(vertices)) / (3 * areas.sum()))
+
+
+def second_moments(vertices: Array) -> tuple[float, complex]:
+    """The means of |z|² and of z² over the area, about its centroid."""
+    a = vertices - centroid(vertices)
+    b = following(a)
+    areas = (a.conj() * b).imag
+    shares = areas / (6 * areas.sum())
+    return float(shares @ (a * a.conj() + a * b.conj() + b * b.conj()).real), complex(shares @ (a * a + a * b + b * b))
+
+
+def gap(vertices: Array, points: Array) -> float:
+    """The root mean square distance of the points from the polygon."""
+    return float(np.sqrt(np.mean(nearest(vertices, points)[0] ** 2)))
 
 
 def corner_arcs(vertices: Array) -> Array:
     """Arc length at each vertex, and then the perimeter."""
-    return np.concatenate([[0], np.cumsum(abs(np.roll(vertices, -1) - vertices))])
+    return np.concatenate([[0], np.cumsum(abs(following(vertices) - vertices))])
 
 
 def along(vertices: Array, arcs: Array) -> Array:
@@ -28,7 +57,7 @@ def resample(vertices: Array, count: int) -> Array:
 
 def fill(vertices: Array, x: Array, y: Array) -> Array:
     """Which points of the grid `y` × `x` (x ascending) lie inside, by counting crossings along each row."""
-    start, end = vertices, np.roll(vertices, -1)
+    start, end = vertices, following(vertices)
     row, edge = np.nonzero((start.imag > y[:, None]) != (end.imag > y[:, None]))
     step = end[edge] - start[edge]
     crossing = start.real[edge] + (y[row] - start.imag[edge]) * step.real / step.imag
@@ -64,7 +93,7 @@ def _nearest(ring: Array, arcs: Array, points: Array) -> tuple[Array, Array]:
 
 
 def crosses_itself(vertices: Array) -> bool:
-    step = np.roll(vertices, -1) - vertices
+    step = following(vertices) - vertices
     side = ((vertices[None] - vertices[:, None]) * step.conj()[:, None]).imag
     separates = side * np.roll(side, -1, axis=1) < -1e-18
     return bool((separates & separates.T).any())

@@ -13,10 +13,15 @@ from levrc.geometry.grid import Grid
 FAINTEST = 0.02
 
 
-def sign_by_peak(contrast: Array, grid: Grid) -> Array:
-    """For a blurred image: where it passes half of its peak of that sign."""
+def label_of(mu: Array | float) -> Array:
+    """0 for the background, 1 for resistive and 2 for conductive. A sign serves as μ."""
+    return np.select([mu < -FAINTEST, mu > FAINTEST], [1, 2]).astype(np.uint8)
+
+
+def sign_by_peak(contrast: Array, grid: Grid, strongest: float = 0.0) -> Array:
+    """For a blurred image: where it passes half of its peak of that sign. `strongest` is the |μ| of anything else."""
     mu = _local_mu(contrast, np.ones(len(contrast)), grid, reach=0.04)
-    floor = max(FAINTEST, 0.25 * abs(mu).max())
+    floor = max(FAINTEST, 0.25 * abs(mu).max(), 0.25 * strongest)
     return 1.0 * (mu > max(0.5 * mu.max(), floor)) - (mu < min(0.5 * mu.min(), -floor))
 
 

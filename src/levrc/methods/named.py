@@ -1,7 +1,7 @@
-"""The five methods. Each maps a problem and settings to an estimate on the output grid."""
+"""The methods. Each maps a problem and settings to an estimate on the output grid."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Collection
+from functools import partial
 
 import numpy as np
 
@@ -10,27 +10,18 @@ from levrc.geometry.symmetry import restore, symmetries, transform
 from levrc.inverse.data.problem import Problem
 from levrc.inverse.labels import sign_by_peak, sign_on_support
 from levrc.inverse.pixels.calderon import calderon
-from levrc.inverse.pixels.gauss_newton import gauss_newton
+from levrc.inverse.pixels.gauss_newton import gauss_newton, minimise
 from levrc.inverse.pixels.sharpening import Sharpening
-from levrc.inverse.shapes.refine import Parts, refine
+from levrc.inverse.pixels.total_variation import TotalVariation
 from levrc.methods.catalogue import weights_for_problem
+from levrc.methods.estimate import Estimate
 from levrc.methods.inputs import network_inputs
+from levrc.methods.plus import fitted
 from levrc.methods.settings import Settings
 from levrc.networks.inference import predict
 
 _LOWEST_CONTRAST = -0.99  # where a direct method's image is cut off, to keep the conductivity positive
 _CALDERON_PIXELS = 80
-
-
-@dataclass(frozen=True, eq=False)
-class Estimate:
-    """One value for each cell of the output grid."""
-
-    contrast: Array
-    support: Array
-    sign: Array  # -1 resistive, 1 conductive
-    model: str = "pixels"
-    background: float = 1.0  # relative to the reference's
 
 
 def calderon_method(problem: Problem, settings: Settings) -> Estimate:
@@ -48,19 +39,27 @@ def tikhonov(problem: Problem, settings: Settings) -> Estimate:
     return Estimate(contrast, sign != 0, sign)
 
 
+def total_variation(problem: Problem, settings: Settings) -> Estimate:
+    grid = problem.calibration.setup.grid(settings.pixels)
+    penalty = partial(TotalVariation, grid, settings.alpha, problem.calibration.errors.drift > 0)
+    contrast = minimise(problem, settings.pixels, penalty, settings.iterations)
+    sign = sign_by_peak(contrast, grid)
+    return Estimate(contrast, sign != 0, sign)
+
+
 def levr_c(problem: Problem, settings: Settings) -> Estimate:
     return on_support(problem, settings, learned_support(problem, settings))
 
 
-def levr_c_plus(problem: Problem, settings: Settings, parts: Parts = Parts()) -> Estimate:  # noqa: B008 (frozen)
-    probabilities = network_output("levr-c-plus", problem, settings)
-    fit = refine(problem, probabilities, problem.calibration.setup.grid(settings.pixels), parts)
-    return Estimate(fit.contrast, fit.sign != 0, fit.sign, fit.model, fit.background)
+def levr_c_plus(problem: Problem, settings: Settings, without: Collection[str] = ()) -> Estimate:
+    network = partial(network_output, "levr-c-plus", settings=settings)
+    return fitted(problem, network, problem.calibration.setup.grid(settings.pixels), without)
 
 
 METHODS: dict[str, Callable[[Problem, Settings], Estimate]] = {
     "calderon": calderon_method,
     "tikhonov": tikhonov,
+    "total-variation": total_variation,
     "deep-calderon": deep_calderon,
     "levr-c": levr_c,
     "levr-c-plus": levr_c_plus,

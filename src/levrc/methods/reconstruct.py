@@ -6,13 +6,18 @@ from pathlib import Path
 import numpy as np
 from threadpoolctl import threadpool_limits
 
+from levrc.arrays import Array
 from levrc.errors import InputError, blaming, unknown
+from levrc.geometry.grid import Grid
 from levrc.inverse.data.gains import COMPARISONS
 from levrc.inverse.data.judgement import misfit
 from levrc.inverse.data.problem import pose
+from levrc.inverse.labels import label_of
+from levrc.inverse.objects import in_labels
 from levrc.measurement import Measurement
 from levrc.methods import remarks
 from levrc.methods.named import METHODS
+from levrc.methods.objects import described
 from levrc.methods.result import Result
 from levrc.methods.settings import Settings
 
@@ -34,9 +39,10 @@ def reconstruct(
 ) -> Result:
     """Reconstruct the conductivity. Look at `Result.warnings` before trusting the image.
 
-    `method` is levr-c-plus, levr-c, tikhonov, calderon or deep-calderon. `weights` replaces the shipped network, and
-    `noise` the level that reciprocity gives. `alpha`, `iterations`, `update` and `threshold` are the settings of levr-c
-    and tikhonov. `compare` is `ratios` or `differences`, to overrule how the data are compared with the reference.
+    `method` is levr-c-plus, levr-c, tikhonov, total-variation, calderon or deep-calderon. `weights` replaces the
+    shipped network, and `noise` the level that reciprocity gives. `alpha`, `iterations`, `update` and `threshold` are
+    settings of the methods that solve for pixels. `compare` is `ratios` or `differences`, to overrule how the data are
+    compared with the reference.
     """
     if method not in METHODS:
         raise unknown("method", method, METHODS)
@@ -52,10 +58,11 @@ def reconstruct(
         try:
             problem = pose(measurement, noise, compare=compare)
             estimate = METHODS[method](problem, settings)
-            left = misfit(problem, estimate.contrast, estimate.background, grid)
+            judged = estimate.mended or problem
+            left = misfit(judged, estimate.contrast, estimate.background, grid)
             warnings = [
                 *remarks.about_device(measurement, problem),
-                *remarks.about_picture(problem, estimate, left, grid),
+                *remarks.about_picture(judged, estimate, left, grid),
             ]
         except (np.linalg.LinAlgError, FloatingPointError):
             raise InputError(f"{method} broke down on these data. Check them with `levrc inspect`.") from None
@@ -63,7 +70,8 @@ def reconstruct(
     relative = remarks.rescaled(problem, estimate) or not remarks.has_unit(problem.calibration)
     background = 1.0 if relative else problem.calibration.background / remarks.level_of(problem, estimate)
     contrast = grid.image(estimate.contrast.astype(float), outside=np.nan)
-    labels = np.select([estimate.sign < 0, estimate.sign > 0], [1, 2]).astype(np.uint8)
+    labels = label_of(estimate.sign)
+    found = in_labels(labels, estimate.contrast, grid) if estimate.objects is None else estimate.objects
     recorded = {key: np.asarray(value).item() for key, value in asdict(settings).items()}
     return Result(
         conductivity=background * (1 + contrast),
@@ -79,6 +87,16 @@ def reconstruct(
         warnings=tuple(warnings),
         setup=setup,
         name=measurement.name,
-        notes=(*remarks.notes(problem.calibration), *([] if warnings else remarks.picture_notes(problem, estimate))),
+        notes=(*remarks.notes(problem.calibration), *([] if warnings else remarks.picture_notes(judged, estimate))),
         relative=relative,
+        probability=None if estimate.probability is None else _with_outside(estimate.probability, grid),
+        objects=described(found, setup.length_scale, background),
+        unseen=None if estimate.unseen is None else grid.image(estimate.unseen),
     )
+
+
+def _with_outside(probability: Array, grid: Grid) -> Array:
+    """Outside the domain is background, as in the labels."""
+    images = grid.image(probability.astype(np.float32))
+    images[0, ~grid.inside] = 1
+    return images

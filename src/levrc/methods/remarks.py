@@ -10,9 +10,9 @@ from levrc.inverse.data import judgement
 from levrc.inverse.data.calibration import Calibration
 from levrc.inverse.data.diagnosis import diagnose
 from levrc.inverse.data.problem import Problem
-from levrc.inverse.shapes.seeds import SMALLEST_RADIUS
+from levrc.inverse.shapes.outlines import SMALLEST_RADIUS
 from levrc.measurement import Measurement
-from levrc.methods.named import Estimate
+from levrc.methods.estimate import Estimate
 
 POOR_FIT = 0.3  # of the measured change
 BACKGROUND_DOUBT = 1.3  # the ratio of the fitted to the stated background
@@ -27,7 +27,8 @@ def level_of(problem: Problem, estimate: Estimate) -> float:
 
 
 def rescaled(problem: Problem, estimate: Estimate) -> bool:
-    return not 1 / SCALE_CHANGE < level_of(problem, estimate) < SCALE_CHANGE
+    """With no reference, the level was only a first guess."""
+    return estimate.mended is None and not 1 / SCALE_CHANGE < level_of(problem, estimate) < SCALE_CHANGE
 
 
 def has_unit(calibration: Calibration) -> bool:
@@ -57,13 +58,13 @@ def about_device(measurement: Measurement, problem: Problem) -> Iterator[str]:
     undriven = measurement.valid & ~measurement.driven
     if (undriven & ~calibration.space.valid).sum() > MANY_LEFT_OUT * undriven.sum():
         yield "much of the reference is unlike the set-up's empty domain, and was left out. Check the set-up."
-    if measurement.reference is None and setup.electrodes.model == "complete":
-        yield "no reference was given, so errors of the electrode model show in the image. Add --reference."
 
 
 def about_picture(problem: Problem, estimate: Estimate, misfit: judgement.Misfit, grid: Grid) -> Iterator[str]:
     """Warnings."""
     setup, hidden = problem.calibration.setup, judgement.largest_hidden(problem)
+    if not (problem.calibration.empty.measured or estimate.mended) and setup.electrodes.model == "complete":
+        yield "no reference was given, so errors of the electrode model show in the image. Add --reference."
     if rescaled(problem, estimate):
         yield (
             f"the voltages are {level_of(problem, estimate):.3g} times the reference's. That factor was taken out, so "
@@ -93,6 +94,8 @@ def about_picture(problem: Problem, estimate: Estimate, misfit: judgement.Misfit
 
 def picture_notes(problem: Problem, estimate: Estimate) -> Iterator[str]:
     """Quiet data can hide only what is too small to draw, so that is no warning."""
+    if estimate.mended:
+        yield "no reference was given, so the electrodes' contacts, places and gains were fitted along with the body."
     if estimate.model == "empty" and (hidden := judgement.largest_hidden(problem)) <= SMALLEST_RADIUS:
         yield _lost(hidden, problem.calibration.setup)
 

@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -15,15 +15,19 @@ from levrc.formats.containers.npz import read_npz
 from levrc.formats.containers.text import read_bytes
 from levrc.formats.setup_file import describe_setup, parse_setup
 from levrc.geometry.setup import Setup
+from levrc.inverse.objects import in_labels
+from levrc.methods.objects import Described, described, scaled
 from levrc.versions import check_version
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-FORMAT_VERSION = 2  # version 1 has no notes, no relative conductivities and no names of frames
+FORMAT_VERSION = 2  # version 1 has no notes, relative conductivities, names of frames, objects or uncertainty
 RELATIVE = "relative"
 _IMAGES = ("conductivity", "contrast", "support", "labels")
+_UNCERTAINTY = ("probability", "unseen")  # images that only some methods give
 _SCALARS = ("background", "misfit", "noise", "model")
+_TEXTS = ("warnings", "notes", "names", "objects")
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,7 +41,7 @@ class Result:
     background: float
     misfit: float  # the share of the change from the reference that the image does not explain
     noise: float
-    model: str  # what the image is made of: pixels, sharp, smooth or empty
+    model: str  # what the image is made of: pixels, sharp, smooth, mixed or empty
     method: str
     settings: dict[str, Any]
     warnings: tuple[str, ...]
@@ -45,6 +49,10 @@ class Result:
     name: str = ""
     notes: tuple[str, ...] = ()  # what was done about the device's errors; unlike warnings, no cause for doubt
     relative: bool = False  # the scale is unknown, so the background is 1
+    probability: Array | None = None  # (background, resistive, conductive) × N × N
+    # Each has a label, a centre and an area in metres, a conductivity, and a 90% conductivity_interval.
+    objects: list[Described] = field(default_factory=list)
+    unseen: Array | None = None  # where a small piece of plastic or metal would go unnoticed
 
     @property
     def unit(self) -> str:
@@ -53,14 +61,16 @@ class Result:
 
     def save(self, path: str | Path) -> None:
         """Write an .npz file."""
-        _save(path, self, {key: getattr(self, key) for key in (*_IMAGES, *_SCALARS)}, _texts(self))
+        _save(path, self, _arrays(self), _texts(self))
 
     def plot(self, path: str | Path | None = None) -> "Figure":
         """Draw the conductivity and the labels, and write the picture if a path is given."""
         from levrc.plots.reconstruction import picture, save_figure
 
         title = f"{Path(self.name).name or self.setup.name}: {self.method}, misfit {self.misfit:.1%}"
-        figure = picture(self.setup, self.conductivity, self.background, self.unit, self.labels, title, self.warnings)
+        chances = np.eye(3)[:, self.labels] if self.probability is None else self.probability
+        shown = (self.conductivity, self.background, self.unit, chances, self.unseen)
+        figure = picture(self.setup, *shown, title, self.warnings)
         if path is not None:
             save_figure(figure, path)
         return figure
@@ -70,13 +80,22 @@ def in_one_unit(results: Sequence[Result]) -> list[Result]:
     """If one frame's conductivity has no unit, none has."""
     if not any(result.relative for result in results):
         return list(results)
-    return [replace(result, conductivity=1 + result.contrast, background=1.0, relative=True) for result in results]
+    return [
+        replace(
+            result,
+            conductivity=1 + result.contrast,
+            background=1.0,
+            relative=True,
+            objects=scaled(result.objects, 1 / result.background),
+        )
+        for result in results
+    ]
 
 
 def save_stack(results: Sequence[Result], path: str | Path) -> None:
     """Write the results of many frames to one file, in which every image, number and remark gains a first axis."""
     results = in_one_unit(results)
-    arrays = {key: np.stack([getattr(result, key) for result in results]) for key in (*_IMAGES, *_SCALARS)}
+    arrays = {key: np.stack([getattr(result, key) for result in results]) for key in _arrays(results[0])}
     _save(path, results[0], arrays, {key: [_texts(result)[key] for result in results] for key in _texts(results[0])})
 
 
@@ -87,14 +106,15 @@ def load_results(path: str | Path) -> list[Result]:
         try:
             check_version("result", stored["format_version"], FORMAT_VERSION)
             frames = {key: stored[key] for key in (*_IMAGES, *_SCALARS)}
-            texts = {key: json.loads(str(stored[key])) for key in ("warnings", "notes", "names") if key in stored}
+            frames |= {key: stored[key] for key in _UNCERTAINTY if key in stored}
+            texts = {key: json.loads(str(stored[key])) for key in _TEXTS if key in stored}
             if stored["contrast"].ndim == 2:
                 frames = {key: array[None] for key, array in frames.items()}
                 texts = {key: [text] for key, text in texts.items()}
             setup, settings = parse_setup(json.loads(str(stored["setup"]))), json.loads(str(stored["settings"]))
-            return [
+            results = [
                 Result(
-                    **{key: frames[key][frame] for key in _IMAGES},
+                    **{key: frames[key][frame] for key in (*_IMAGES, *_UNCERTAINTY) if key in frames},
                     **{key: frames[key][frame].item() for key in _SCALARS},
                     method=str(stored["method"]),
                     settings=settings,
@@ -103,20 +123,35 @@ def load_results(path: str | Path) -> list[Result]:
                     name=texts["names"][frame] if "names" in texts else str(stored["source"]),
                     notes=tuple(texts["notes"][frame]) if "notes" in texts else (),
                     relative=str(stored["unit"]) == RELATIVE,
+                    objects=texts["objects"][frame] if "objects" in texts else [],
                 )
                 for frame, warnings in enumerate(texts["warnings"])
             ]
         except KeyError as error:
             raise InputError(f"it has no {error}, so it is no result file. Give one that levrc wrote.") from None
+        return results if "objects" in texts else [_with_objects(result) for result in results]
+
+
+def _with_objects(result: Result) -> Result:
+    """From its labels, for a file that lists none."""
+    grid = result.setup.grid(len(result.labels))
+    found = in_labels(result.labels[grid.inside], result.contrast[grid.inside], grid)
+    return replace(result, objects=described(found, result.setup.length_scale, result.background))
+
+
+def _arrays(result: Result) -> dict[str, Any]:
+    arrays = {key: getattr(result, key) for key in (*_IMAGES, *_UNCERTAINTY, *_SCALARS)}
+    return {key: array for key, array in arrays.items() if array is not None}
 
 
 def _texts(result: Result) -> dict[str, Any]:
-    return {"warnings": result.warnings, "notes": result.notes, "names": result.name}
+    return dict(zip(_TEXTS, (result.warnings, result.notes, result.name, result.objects), strict=True))
 
 
 def _save(path: str | Path, first: Result, arrays: dict[str, Any], texts: dict[str, Any]) -> None:
     texts = texts | {"settings": first.settings, "setup": describe_setup(first.setup)}
     arrays = arrays | {key: json.dumps(value) for key, value in texts.items()}
     arrays |= {"method": first.method, "source": first.name, "unit": first.unit}
+    arrays |= {"stack": arrays["contrast"].ndim > first.contrast.ndim, "volume": first.contrast.ndim == 3}
     with replacing(path) as scratch, scratch.open("wb") as file:
         np.savez_compressed(file, format_version=FORMAT_VERSION, **arrays)

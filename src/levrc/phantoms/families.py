@@ -1,6 +1,6 @@
 """The named families of phantoms. Each draws one phantom inside an outline."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 
 import numpy as np
@@ -13,6 +13,7 @@ from levrc.phantoms import shapes
 from levrc.phantoms.phantom import Bump, Inclusion, Phantom
 
 Family = Callable[[Generator, Outline], Phantom]
+DEEP = 0.2  # from the boundary, and from each other
 
 
 def log_uniform(rng: Generator, low: float, high: float) -> float:
@@ -37,6 +38,46 @@ def smooth(rng: Generator, outline: Outline) -> Phantom:
         axis = (ring[0] - ring.mean()) * np.exp(2j * np.pi * rng.random())
         bumps.append(Bump(ring.mean(), axis, rng.uniform(1, 1.5), rng.uniform(0.5, 2.5)))
     return Phantom(tuple(bumps))
+
+
+def _pair(shape: shapes.Shape, radii: tuple[float, float], rng: Generator, outline: Outline) -> Phantom:
+    """Two objects well away from the boundary, where the data hardly see their corners."""
+    return Phantom(tuple(Inclusion(v, rng.uniform(1, 2.5)) for v in _scatter(rng, outline, shape, 2, radii, DEEP)))
+
+
+def bumps(rng: Generator, outline: Outline) -> Phantom:
+    """Two small ones, from domes to bells."""
+    parts = []
+    for ring in _scatter(rng, outline, shapes.circle, 2, (0.28, 0.4), DEEP / 2):
+        axis = (ring[0] - ring.mean()) * np.exp(2j * np.pi * rng.random())
+        parts.append(Bump(ring.mean(), axis, rng.uniform(1.2, 2.6), rng.uniform(1, 2.5), rng.choice([1, 1, 1.5, 2])))
+    return Phantom(tuple(parts))
+
+
+def sharp_on_smooth(rng: Generator, outline: Outline) -> Phantom:
+    """An inclusion on the flank of a broad bump."""
+    centre = complex(*rng.uniform(-0.3, 0.3, 2))
+    broad = Bump.gaussian(centre, rng.uniform(0.28, 0.42), rng.uniform(1, 1.3), rng.uniform(0.6, 1.5))
+    shape = (shapes.circle, shapes.ellipse)[rng.choice(2, p=[0.75, 0.25])]
+    (vertices,) = _scatter(rng, outline, shape, 1, (0.18, 0.25), DEEP)
+    return Phantom((broad, Inclusion(vertices, rng.uniform(1.5, 2.8))))
+
+
+def uneven(rng: Generator, outline: Outline) -> Phantom:
+    """An inclusion in a background that rolls everywhere."""
+    centres = (rng.uniform(-1, 1, (8, 2)) * outline.half_size) @ [1, 1j]
+    hills = [Bump.gaussian(centre, rng.uniform(0.3, 0.45), 1, rng.uniform(-0.2, 0.4)) for centre in centres]
+    (vertices,) = _scatter(rng, outline, shapes.circle, 1, (0.18, 0.25), DEEP)
+    return Phantom((*hills, Inclusion(vertices, rng.uniform(1.5, 2.8))))
+
+
+def nested(rng: Generator, outline: Outline) -> Phantom:
+    """A small inclusion of either sign inside a large one."""
+    (outer,) = _scatter(rng, outline, shapes.circle, 1, (0.5, 0.65), DEEP)
+    size, contrast = rng.uniform(0.3, 0.4), rng.uniform(0.6, 1.3)
+    inner = outer.mean() + size * (outer - outer.mean()) + rng.uniform(0.15, 0.45) * rng.choice(outer - outer.mean())
+    ratio = rng.choice([rng.uniform(0.1, 0.35), rng.uniform(1.8, 2.8)])
+    return Phantom((Inclusion(outer, contrast), Inclusion(inner, (1 + contrast) * ratio - 1)))
 
 
 def mixed(rng: Generator, outline: Outline) -> Phantom:
@@ -67,6 +108,25 @@ def tank(rng: Generator, outline: Outline) -> Phantom:
     return Phantom(tuple(inclusions))
 
 
+def hard_tank(rng: Generator, outline: Outline) -> Phantom:
+    """Plastic and metal that is thin, pointed, or small among large objects."""
+    awkward = (shapes.bar, shapes.wedge, shapes.non_convex, shapes.any_shape)
+
+    def any_awkward(rng: Generator) -> Array:
+        return awkward[rng.choice(len(awkward), p=[0.2, 0.25, 0.25, 0.3])](rng)
+
+    large = _scatter(rng, outline, any_awkward, int(rng.integers(1, 4)), (0.17, 0.36), gap=0.06)
+    placed = _scatter(rng, outline, shapes.any_shape, rng.choice(3, p=[0.3, 0.55, 0.15]), (0.08, 0.15), 0.08, large)
+    ratios = [log_uniform(rng, 30, 300) ** -1 if rng.random() < 0.55 else log_uniform(rng, 10, 150) for _ in placed]
+    return Phantom(tuple(Inclusion(vertices, ratio - 1) for vertices, ratio in zip(placed, ratios, strict=True)))
+
+
+def agar(rng: Generator, outline: Outline) -> Phantom:
+    """Objects whose conductivity can be measured, unlike that of plastic and metal."""
+    placed = _scatter(rng, outline, shapes.any_shape, int(rng.integers(1, 4)), (0.16, 0.4))
+    return Phantom(tuple(Inclusion(v, log_uniform(rng, 1.4, 4) ** rng.choice([-1, 1]) - 1) for v in placed))
+
+
 def lab(rng: Generator, outline: Outline) -> Phantom:
     """The same, with more of what a new device is first shown: a few rods or balls."""
     if rng.random() < 0.65:
@@ -86,14 +146,28 @@ FAMILIES: dict[str, Family] = {
     "non-convex": partial(_constant, shapes.non_convex, (0.5, 3)),
     "resistive": partial(_constant, shapes.any_shape, (-0.9, -0.4)),
     "smooth": smooth,
+    "rectangles": partial(_pair, shapes.rectangle, (0.22, 0.27)),
+    "ells": partial(_pair, shapes.ell, (0.23, 0.28)),
+    "bumps": bumps,
+    "sharp-on-smooth": sharp_on_smooth,
+    "nested": nested,
+    "uneven": uneven,
+    "hard-tank": hard_tank,
+    "agar": agar,
 }
 
 
 def _scatter(
-    rng: Generator, outline: Outline, shape: shapes.Shape, count: int, radii: tuple[float, float], gap: float = 0.04
+    rng: Generator,
+    outline: Outline,
+    shape: shapes.Shape,
+    count: int,
+    radii: tuple[float, float],
+    gap: float = 0.04,
+    others: Sequence[Array] = (),
 ) -> list[Array]:
-    """Disjoint shapes, each uniform over the places where it fits. One that fits nowhere shrinks."""
-    placed: list[Array] = []
+    """Disjoint shapes, each uniform over the places where it fits, after `others`. One that fits nowhere shrinks."""
+    placed = list(others)
     for _ in range(count):
         vertices = rng.uniform(*radii) * shape(rng)
         for attempt in range(1, 1000):

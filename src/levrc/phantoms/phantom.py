@@ -14,22 +14,28 @@ class Inclusion:
     vertices: Array
     contrast: float
 
-    def draw(self, grid: Grid) -> Array:
-        return self.contrast * polygons.fill(self.vertices, grid.x, grid.y)
+    def drawn_on(self, image: Array, grid: Grid) -> Array:
+        return np.where(polygons.fill(self.vertices, grid.x, grid.y), self.contrast, image)
 
 
 @dataclass(frozen=True, eq=False)
 class Bump:
-    """contrast × (1 − ρ²)³ on an ellipse with ρ ≤ 1, whose first semi-axis is the complex number `axis`."""
+    """contrast × (1 − ρ²)^power on an ellipse with ρ ≤ 1, whose first semi-axis is the complex number `axis`."""
 
     centre: complex
     axis: complex
     aspect: float
     contrast: float
+    power: float = 3
 
-    def draw(self, grid: Grid) -> Array:
+    @classmethod
+    def gaussian(cls, centre: complex, deviation: float, aspect: float, contrast: float) -> "Bump":
+        power = 1e6
+        return cls(centre, deviation * np.sqrt(2 * power), aspect, contrast, power)
+
+    def drawn_on(self, image: Array, grid: Grid) -> Array:
         local = (grid.points - self.centre) / self.axis
-        return self.contrast * np.maximum(1 - local.real**2 - (self.aspect * local.imag) ** 2, 0) ** 3
+        return image + self.contrast * np.maximum(1 - local.real**2 - (self.aspect * local.imag) ** 2, 0) ** self.power
 
 
 @dataclass(frozen=True)
@@ -37,8 +43,11 @@ class Phantom:
     parts: tuple[Inclusion | Bump, ...]
 
     def draw(self, grid: Grid) -> Array:
-        """The contrast at the pixels' centres."""
-        return sum((part.draw(grid) for part in self.parts), np.zeros(grid.inside.shape))
+        """The contrast at the pixels' centres. A bump adds to what is there, and an inclusion covers it."""
+        image = np.zeros(grid.inside.shape)
+        for part in self.parts:
+            image = part.drawn_on(image, grid)
+        return image
 
     def with_peak(self, peak: float) -> "Phantom":
         """Scaled so that the largest contrast of a part is `peak`, as in the paper's Cases 1.1 to 1.3."""

@@ -10,6 +10,7 @@ from levrc.geometry import polygons
 
 Shape = Callable[[Generator], Array]
 _RING = np.exp(2j * np.pi * np.arange(192) / 192)
+_SQUARE = np.array([1 - 1j, 1 + 1j, -1 + 1j, -1 - 1j])
 
 
 def circle(rng: Generator) -> Array:
@@ -25,6 +26,23 @@ def polygon(rng: Generator) -> Array:
     corners, irregular = rng.choice([3, 4, 5, 6], p=[0.35, 0.45, 0.12, 0.08]), rng.random() < 0.5
     angles = (np.arange(corners) + 0.5 + irregular * rng.uniform(-0.25, 0.25, corners)) * 2 * np.pi / corners
     return _normalised(_stretched(np.exp(1j * angles), rng.choice([1, rng.uniform(1, 2.3)])), rng)
+
+
+def rectangle(rng: Generator) -> Array:
+    return _normalised(_stretched(_SQUARE, rng.uniform(1.2, 2.2)), rng)
+
+
+def bar(rng: Generator) -> Array:
+    return _normalised(_stretched(_SQUARE, rng.uniform(2.5, 6)), rng)
+
+
+def wedge(rng: Generator) -> Array:
+    return _normalised(np.array([-1j, rng.uniform(1.7, 5) + 1j * rng.uniform(-1, 1), 1j]), rng)
+
+
+def ell(rng: Generator) -> Array:
+    wide, high, thick = *rng.uniform(0.9, 1.1, 2), rng.uniform(0.3, 0.45)
+    return _normalised(np.array([0, wide, wide + 1j * thick, thick + 1j * thick, thick + 1j * high, 1j * high]), rng)
 
 
 def blob(rng: Generator) -> Array:

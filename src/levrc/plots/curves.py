@@ -26,3 +26,16 @@ def line_plots(panels: Mapping[str, Lines], x_label: str, log_x: bool = True) ->
         panel.grid(alpha=0.3)
         panel.legend(fontsize=8)
     return figure
+
+
+def reliability_diagram(lines: Lines) -> Figure:
+    """For each name, the mean largest probability of each bin, and how often it was right."""
+    figure = Figure(figsize=(4.6, 4.4), layout="constrained", dpi=110)
+    panel = figure.subplots()
+    panel.plot([0.4, 1], [0.4, 1], color="0.6", linewidth=0.8)
+    for name, (sure, right) in lines.items():
+        panel.plot(sure, right, marker="o", markersize=4, label=name)
+    panel.set(xlabel="largest probability", ylabel="how often it is right", aspect="equal")
+    panel.grid(alpha=0.3)
+    panel.legend(fontsize=8)
+    return figure

@@ -5,11 +5,13 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 import numpy as np
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
-from matplotlib.colors import ListedColormap, LogNorm
+from matplotlib.colors import LogNorm, to_rgba_array
 from matplotlib.figure import Figure
 from matplotlib.image import AxesImage
+from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from PIL import Image
 
@@ -39,7 +41,14 @@ def draw_conductivity(panel: Axes, setup: Setup, conductivity: Array, background
 
 
 def picture(
-    setup: Setup, conductivity: Array, background: float, unit: str, labels: Array, title: str, warnings: Sequence[str]
+    setup: Setup,
+    conductivity: Array,
+    background: float,
+    unit: str,
+    probability: Array,
+    unseen: Array | None,
+    title: str,
+    warnings: Sequence[str],
 ) -> Figure:
     lines = [line for warning in warnings for line in textwrap.wrap(f"Warning: {warning}", 140)]
     # The margins are set by hand, since a layout engine draws everything twice.
@@ -49,17 +58,30 @@ def picture(
     margins = {"left": 0.075, "right": 0.87, "bottom": foot / height, "top": 1 - 0.45 / height, "wspace": 0.15}
     left, right = figure.subplots(1, 2, width_ratios=[1.25, 1], gridspec_kw=margins)
     draw_conductivity(left, setup, conductivity, background, unit)
-    colours = ListedColormap(list(_LABELS.values()))
-    shown = np.where(np.isnan(conductivity), np.nan, labels)
-    right.imshow(shown, colours, vmin=0, vmax=2, extent=extent(setup), interpolation="nearest")
-    draw_domain(right, setup)
-    right.set_axis_off()
-    patches = [Patch(color=colour, label=name) for name, colour in _LABELS.items()]
-    right.legend(handles=patches[1:], loc="center left", bbox_to_anchor=(1, 0.5), frameon=False, fontsize=9)
+    _draw_labels(right, setup, probability, unseen)
     figure.suptitle(title, parse_math=False)
     if lines:
         figure.supxlabel("\n".join(lines), color="tab:red", fontsize=9, parse_math=False)
     return figure
+
+
+def _draw_labels(panel: Axes, setup: Setup, probability: Array, unseen: Array | None) -> None:
+    """Each label's colour by its probability, so that a doubtful edge or object is pale."""
+    grid = setup.grid(probability.shape[-1])
+    colours = np.tensordot(probability, to_rgba_array(list(_LABELS.values())), axes=(0, 0)).clip(0, 1)
+    colours[~grid.inside] = 0
+    panel.imshow(colours, extent=extent(setup), interpolation="nearest")
+    keys: list[Artist] = [Patch(color=colour, label=name) for name, colour in list(_LABELS.items())[1:]]
+    x, y, objects = setup.length_scale * grid.x, setup.length_scale * grid.y, probability[1:].max(axis=0)
+    if ((objects > 0.1) & (objects < 0.9)).any():
+        panel.contour(x, y, objects, [0.1, 0.9], colors="0.25", linewidths=0.6, linestyles=":")
+        keys.append(Line2D([], [], color="0.25", linewidth=0.8, linestyle=":", label="10% and\n90% sure"))
+    if unseen is not None and unseen.any():
+        panel.contourf(x, y, unseen, [0.5, 1.5], colors="none", hatches=["///"]).set_edgecolor("0.65")
+        keys.append(Patch(facecolor="none", edgecolor="0.65", hatch="///", label="could hide a\nsmall object"))
+    draw_domain(panel, setup)
+    panel.set_axis_off()
+    panel.legend(handles=keys, loc="center left", bbox_to_anchor=(0.98, 0.5), frameon=False, fontsize=9)
 
 
 def save_figure(figure: Figure, path: str | Path) -> None:

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import pandas as pd
 from matplotlib.figure import Figure
 
-from levrc.evaluation.phantom_sets import CASES, UNFAMILIAR
+from levrc.evaluation.phantom_sets import BODIES, CASES, UNFAMILIAR
 from levrc.evaluation.report import Section, error_table, half_interval, label, mean_errors, percent_interval
 from levrc.evaluation.runner import Runner
 from levrc.evaluation.trials import Trial
@@ -63,7 +63,7 @@ def cases(runner: Runner) -> Section:
         for trial in runner.trials(case, ["zero", *runner.methods, "true-support"])
     ]
     samples = runner.run(trials, "Cases")
-    table = error_table(samples, "set")
+    table = _with_share_not_sharp(samples)
     quoted = pd.DataFrame({f"published: {name}": row for name, row in PUBLISHED_ERRORS.items()}, list(CASES)).T
     shown = [(case, index) for case in runner.config["cases"] for index in runner.indices(case, 2)]
     return Section(
@@ -78,35 +78,51 @@ def cases(runner: Runner) -> Section:
 
 
 def unfamiliar(runner: Runner) -> Section:
-    trials = [trial for family in UNFAMILIAR for trial in runner.trials(family, runner.methods)]
-    samples = runner.run(trials, "Unfamiliar phantoms")
-    table = error_table(samples, "set")
-    if len(ours := samples[samples["method"] == "levr-c-plus"]):
-        table.loc["… of which drawn smooth"] = (
-            (ours["model"] == "smooth").groupby(ours["set"]).mean().map("{:.0%}".format)
-        )
-    shown = [(family, index) for family in UNFAMILIAR for index in runner.indices(family, 2)]
-    return Section(
-        "Phantoms unlike the Circle Dataset",
+    text = (
         "The networks of levr-c and Deep Calderón have seen only conductive circles. That of levr-c-plus has seen "
-        "other phantoms with sharp shapes of these kinds, but never a smooth one.",
+        "other phantoms with sharp shapes of these kinds, but never a smooth one."
+    )
+    return _families(runner, UNFAMILIAR, runner.methods, "Phantoms unlike the Circle Dataset", text)
+
+
+def bodies(runner: Runner) -> Section:
+    text = (
+        "Corners far from the boundary, small bumps, edges on slopes, and one object inside another. Only the methods "
+        "that are meant for any body are scored."
+    )
+    general = [method for method in runner.methods if method in ("tikhonov", "total-variation", "levr-c-plus")]
+    return _families(runner, (*BODIES, "uneven"), general or runner.methods, "Sharp and smooth bodies", text)
+
+
+def _families(runner: Runner, families: Sequence[str], methods: list[str], title: str, text: str) -> Section:
+    trials = [trial for family in families for trial in runner.trials(family, methods)]
+    samples = runner.run(trials, title)
+    shown = [(family, index) for family in families for index in runner.indices(family, 2)]
+    return Section(
+        title,
+        text,
         samples,
-        {f"Error (%) over {samples['phantom'].nunique()} phantoms a family": table},
-        {
-            "The first phantoms of each family, and the support that levr-c predicts.": _gallery(
-                runner, trials, shown, True
-            )
-        },
+        {f"Error (%) over {samples['phantom'].nunique()} phantoms a family": _with_share_not_sharp(samples)},
+        {"The first phantoms of each family, with their errors.": _gallery(runner, trials, shown, with_support=True)},
         mean_errors(samples, "set"),
     )
+
+
+def _with_share_not_sharp(samples: pd.DataFrame) -> pd.DataFrame:
+    table, ours = error_table(samples, "set"), samples[samples["method"] == "levr-c-plus"]
+    if len(ours):
+        shares = ours["model"].isin(["smooth", "mixed"]).groupby(ours["set"]).mean()
+        table.loc["… of which drawn smooth or mixed"] = shares.map("{:.0%}".format)
+    return table
 
 
 def _gallery(
     runner: Runner, trials: list[Trial], shown: Sequence[tuple[str, int]], with_support: bool = False
 ) -> Figure:
     found = {(trial.source, trial.index, trial.method): trial for trial in trials}
-    chosen = {method: [found[(*row, method)] for row in shown] for method in runner.methods}
-    columns = {"truth": [runner.image(trial, "truth") for trial in chosen[runner.methods[0]]]}
+    methods = [method for method in runner.methods if (*shown[0], method) in found]
+    chosen = {method: [found[(*row, method)] for row in shown] for method in methods}
+    columns = {"truth": [runner.image(trial, "truth") for trial in chosen[methods[0]]]}
     if with_support and "levr-c" in chosen:
         columns["predicted support"] = [runner.image(trial, "support") for trial in chosen["levr-c"]]
     columns |= {method: [runner.image(trial, "contrast") for trial in column] for method, column in chosen.items()}

@@ -10,7 +10,7 @@ from levrc.evaluation.challenge import LEVELS, find_targets
 from levrc.evaluation.report import Section, label
 from levrc.evaluation.runner import Runner
 from levrc.evaluation.scores import CHALLENGE_PIXELS
-from levrc.evaluation.trials import Trial
+from levrc.evaluation.trials import UNREFERENCED, Trial
 from levrc.plots.gallery import gallery
 
 GAUSS_NEWTON_PIXELS = 128  # their labels are enlarged; a finer grid costs four times as much and shows no more
@@ -21,6 +21,8 @@ def measured(runner: Runner) -> Section:
     if folder is None or not levels or not set(levels) <= set(LEVELS):
         raise InputError("the tank study needs tank.folder=FOLDER, and tank.levels from 1 to 7.")
     methods, targets = [name for name in runner.methods if name != "deep-calderon"], find_targets(Path(folder))
+    if "levr-c-plus" in methods:
+        methods.insert(methods.index("levr-c-plus"), UNREFERENCED)
     trials = [
         Trial(
             "measured",
@@ -47,18 +49,28 @@ def measured(runner: Runner) -> Section:
 
 
 def simulated(runner: Runner) -> Section:
-    methods = ["levr-c-plus/network", "levr-c-plus/even", "levr-c-plus"]
-    unlevelled = runner.trials("tank", methods, pixels=CHALLENGE_PIXELS)
-    trials = [replace(trial, level=LEVELS[trial.index % len(LEVELS)]) for trial in unlevelled]
+    trials = levelled(runner, "tank", ["levr-c-plus/network", "levr-c-plus"])
     text = (
         "The challenge's score on imperfect simulations of its tank, with each phantom at one level. They include "
-        "faint agar and small rods, so they are harder than its measured targets."
+        "faint agar and small rods, so they are harder than its training targets."
     )
     return _section("Simulated tanks", text, runner, trials)
 
 
+def hard(runner: Runner) -> Section:
+    trials = levelled(runner, "hard-tank", ["levr-c-plus/network", UNREFERENCED, "levr-c-plus"])
+    text = "The same with plastic and metal that is thin, pointed, or small among large objects."
+    return _section("Hard simulated tanks", text, runner, trials)
+
+
+def levelled(runner: Runner, name: str, methods: list[str], most: int | None = None) -> list[Trial]:
+    """Each phantom at one level of the challenge."""
+    trials = runner.trials(name, methods, most, pixels=CHALLENGE_PIXELS)
+    return [replace(trial, level=LEVELS[trial.index % len(LEVELS)]) for trial in trials]
+
+
 def _pixels(method: str) -> int:
-    return GAUSS_NEWTON_PIXELS if method in ("tikhonov", "levr-c") else CHALLENGE_PIXELS
+    return GAUSS_NEWTON_PIXELS if method in ("tikhonov", "total-variation", "levr-c") else CHALLENGE_PIXELS
 
 
 def _section(title: str, text: str, runner: Runner, trials: list[Trial]) -> Section:

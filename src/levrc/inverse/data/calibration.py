@@ -14,7 +14,6 @@ from levrc.inverse.data.space import DataSpace
 from levrc.measurement import Measurement
 
 TYPICAL_NOISE = 3e-4
-RIM = 0.08  # nearer to the boundary than this, a point's sensitivity is no guide to an object's
 _NOISE_PROBES = 96
 
 
@@ -78,10 +77,13 @@ class Calibration:
     @cached_property
     def places(self) -> tuple[Array, Array]:
         """Points all over the domain, and the whitened data of a unit of contrast × area at each."""
-        forward, grid = self.empty.forward, self.setup.grid(self.empty.pixels)
-        cells = np.flatnonzero(grid.depth[grid.inside] > RIM)
-        jacobian = forward.jacobian(forward.solve(1.0, self.contact), cells)
-        return grid.points[grid.inside][cells], jacobian @ self.whitened_matrix.T / grid.cell_area
+        points, effects = self.empty.sensitivity
+        return points, effects @ self.whitened_matrix.T
+
+    @cached_property
+    def body_covariance(self) -> Array:
+        """Of the reduced data, for a contrast that is white noise of unit power."""
+        return self.space.matrix @ self.empty.body_covariance @ self.space.matrix.T
 
     @cached_property
     def plain_space(self) -> DataSpace:

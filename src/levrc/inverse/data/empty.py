@@ -13,9 +13,11 @@ from levrc.arrays import Array
 from levrc.errors import InputError
 from levrc.forward.model import forward_model
 from levrc.forward.response import pack, voltages
+from levrc.geometry.grid import Grid
 from levrc.inverse.data.space import DataSpace
 from levrc.measurement import Measurement, remove_ground
 
+RIM = 0.08  # nearer to the boundary than this, a point's sensitivity is no guide to an object's
 CONTACT_RANGE = (1e-3, 1.0)  # the meshes cannot resolve the current at an electrode's edge for anything smaller
 UNLIKE = 0.6  # of the voltages: what the fit of a uniform conductor leaves when it has failed
 PEDESTAL_LEFT = 0.08  # of the reference: the most that a bias may leave, and the least that it must mend
@@ -23,6 +25,12 @@ PEDESTAL_LEFT = 0.08  # of the reference: the most that a bias may leave, and th
 PEDESTAL_GAIN, PEDESTAL_GAIN_LIKE_DEPTH = 3.5, 10
 FEWEST_LEVELS = 5  # of different values; a slope and a bias fit fewer whatever caused them
 STRAY_SIGNS = 0.01  # of the voltages' energy, that errors can reverse among the small values
+
+
+def rim_mean(grid: Grid) -> Array:
+    """Each cell's weight in the mean along the boundary."""
+    rim = grid.depth[grid.inside] < max(RIM, *grid.spacing)
+    return rim / rim.sum()
 
 
 class EmptyDomain:
@@ -83,6 +91,20 @@ class EmptyDomain:
     def model(self) -> Array:
         """The voltages that the reference would have on a faultless device."""
         return self.voltages(self.response + self.series * self._unit_series)
+
+    @cached_property
+    def sensitivity(self) -> tuple[Array, Array]:
+        """Points all over the domain, and the response to a unit of contrast × area at each."""
+        grid = self.setup.grid(self.pixels)
+        cells = np.flatnonzero(grid.depth[grid.inside] > RIM)
+        jacobian = self.forward.jacobian(self.forward.solve(1.0, self.contact), cells)
+        return grid.points[grid.inside][cells], jacobian / grid.cell_area
+
+    @cached_property
+    def body_covariance(self) -> Array:
+        """Of the response, for a contrast that is white noise of unit power."""
+        _, effects = self.sensitivity
+        return effects.T @ effects * self.setup.grid(self.pixels).cell_area
 
     @property
     def _unit_series(self) -> Array:

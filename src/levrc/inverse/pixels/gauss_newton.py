@@ -1,8 +1,8 @@
-"""Gauss-Newton for ½‖F(m) − f‖² + ½ ∫ w m², where w is α on the support and 1 outside it.
+"""Gauss-Newton for ½‖F(m) − f‖² + ½ penalty(m), with one conductivity for each cell."""
 
-Tikhonov is the same with a full support. The penalty is diagonal, so with B = J / √w each step solves a system of the
-data's size.
-"""
+from collections.abc import Callable
+from functools import partial
+from typing import Protocol
 
 import numpy as np
 
@@ -13,15 +13,24 @@ from levrc.forward.response import pack
 from levrc.inverse.data.calibration import Calibration
 from levrc.inverse.data.device_errors import DeviceErrors
 from levrc.inverse.data.problem import Problem
-from levrc.inverse.pixels.stepper import Stepper
+from levrc.inverse.pixels.support_penalty import SupportPenalty
 
 UPDATES = ("published", "minimiser")
 MAX_JACOBIAN_ENTRIES = 3e8
 LARGEST_DROP = 0.25  # no step takes a cell below this share of its conductivity, which keeps it positive
-DAMPED_BELOW = 0.4
 MIN_CONDUCTIVITY = 1e-4
 SIGNIFICANT = 1.5  # a change of less than this many times the noise is no signal
 TOLERATED_ERROR = 3.5e-4  # on each scaled value, before the default α starts to amplify it
+
+
+class Penalty(Protocol):
+    counts: bool  # if not, only stopping regularises
+    least_gain: float  # the share of the objective below which a step is the last
+
+    def cost(self, contrast: Array) -> float: ...
+
+    def step(self, jacobian: Callable[..., Array], contrast: Array, residual: Array) -> Array:
+        """The change of the contrast that minimises the linearised objective."""
 
 
 def gauss_newton(
@@ -33,19 +42,24 @@ def gauss_newton(
     update: str = "published",
     mixed_precision: bool = True,
 ) -> Array:
-    """Each cell's contrast.
+    """Each cell's contrast, under the paper's penalty. Tikhonov is the same with a full support.
 
-    `published` is the paper's update. It leaves out the penalty's gradient, so only stopping regularises it.
+    `published` is the paper's update, which leaves out the penalty's gradient.
     """
+    grid = problem.calibration.setup.grid(pixels)
+    penalty = partial(SupportPenalty, grid, support, alpha, update == "minimiser", mixed_precision)
+    return minimise(problem, pixels, penalty, iterations)
+
+
+def minimise(problem: Problem, pixels: int, penalty_for: Callable[[Array], Penalty], iterations: int) -> Array:
+    """`penalty_for` is given the matrix from the response to the data."""
     calibration, grid = problem.calibration, problem.calibration.setup.grid(pixels)
     matrix, data = paper_misfit(problem)
     if grid.cell_count * matrix.shape[1] > MAX_JACOBIAN_ENTRIES:
         raise InputError(
             f"{pixels} pixels are above the limit for {len(calibration.electrodes)} electrodes. Use fewer."
         )
-    forward = forward_model(calibration.electrodes, pixels)
-    spread = np.broadcast_to(np.where(support, alpha, 1.0) * grid.cell_area, grid.cell_count) ** -0.5
-    pull = float(update == "minimiser")
+    forward, penalty = forward_model(calibration.electrodes, pixels), penalty_for(matrix)
     contrast, solution = np.zeros(grid.cell_count), forward.solve(1.0, calibration.contact)
     empty = solution.response  # modelling only the change from the reference cancels most of the mesh's error
 
@@ -53,32 +67,25 @@ def gauss_newton(
         return data - matrix @ (solution.response - empty)
 
     def objective(contrast: Array, solution: Solution) -> float:
-        return float(np.sum(residual(solution) ** 2) + pull * np.sum((contrast / spread) ** 2))
+        return float(np.sum(residual(solution) ** 2) + penalty.counts * penalty.cost(contrast))
 
-    stepper = Stepper(matrix)
-    jacobian = np.empty((grid.cell_count, len(empty)), np.float32 if mixed_precision else np.float64)
-    # Only stopping regularises the published update, so in a tank it stops where the model's own error begins.
-    enough = (1 - pull) * calibration.errors.model_error * np.linalg.norm(data)
+    # Where only stopping regularises, a tank's fit stops where the model's own error begins.
+    enough = (not penalty.counts) * calibration.errors.model_error * np.linalg.norm(data)
     for _ in range(iterations):
         if np.linalg.norm(residual(solution)) < enough:
             break
-        # Cells that near zero are damped, as a logarithm would damp them, so that they cannot block the step.
-        freedom = np.minimum((1 + contrast) / DAMPED_BELOW, 1)
-        scale, offset = freedom * spread, pull * freedom * contrast / spread
-        scaled = stepper.step(forward.jacobian(solution, scale=scale, out=jacobian), residual(solution), offset)
-        if scaled is None:
-            jacobian = forward.jacobian(solution, scale=scale)
-            scaled = stepper.step(jacobian, residual(solution), offset)
-        if scaled is None:
-            raise InputError(f"α = {alpha:g} is too small to solve for. Use a larger one.")
+        before = objective(contrast, solution)
+        step = penalty.step(partial(forward.jacobian, solution), contrast, residual(solution))
         lowest = np.maximum(LARGEST_DROP * (1 + contrast), MIN_CONDUCTIVITY) - 1
         for length in 0.5 ** np.arange(10):
-            trial = np.maximum(contrast + length * scale * scaled, lowest)
+            trial = np.maximum(contrast + length * step, lowest)
             trial_solution = forward.solve(1 + trial, calibration.contact)
-            if objective(trial, trial_solution) <= objective(contrast, solution):
+            if objective(trial, trial_solution) <= before:
                 contrast, solution = trial, trial_solution
                 break
         else:
+            break
+        if before - objective(contrast, solution) < penalty.least_gain * before:
             break
     return contrast
 

@@ -1,107 +1,32 @@
-"""Levenberg-Marquardt for ‖data − M F(θ)‖² / s² − 2 log p(θ), where θ are the few parameters of a conductivity.
+"""Levenberg-Marquardt for Σ (data − M F(θ))² / v − 2 log p(θ), where θ are the few parameters of a body.
 
+The variances v and some of the prior's spreads are learned on the way, as those that make the data most probable.
 Steps use a coarse mesh. A solve on a finer one then corrects F for the coarse mesh's error, which would otherwise be
-several times the noise s.
+several times the noise.
 """
 
-from collections.abc import Callable
 from copy import copy
-from dataclasses import dataclass
-from functools import partial
-from typing import Protocol
+from dataclasses import replace
 
 import numpy as np
 from scipy.linalg import cho_factor, cho_solve
 
 from levrc.arrays import Array
 from levrc.forward.model import forward_model
-from levrc.geometry.grid import Grid
 from levrc.inverse.data.calibration import Calibration
-from levrc.inverse.data.noise_models import Weighted
-from levrc.inverse.shapes.prior import Prior
+from levrc.inverse.data.weighting import Weighted
+from levrc.inverse.shapes.body import Body, Painting
+from levrc.inverse.shapes.posterior import Point, Posterior
 
+STEPS, CORRECTIONS = 6, 3
 FIRST_DAMPING = 1e-2
-
-
-class CellJacobian(Protocol):
-    def __call__(self, cells: Array | None = None, scale: Array | None = None) -> Array: ...
-
-
-class Model(Protocol):
-    """A conductivity as a function of parameters."""
-
-    prior: Prior
-
-    def conductivity(self, parameters: Array, grid: Grid) -> Array: ...
-
-    def derivative(self, parameters: Array, grid: Grid, jacobian: CellJacobian) -> Array:
-        """Parameters × response."""
-
-    def limit(self, parameters: Array) -> Array: ...
-
-
-@dataclass(frozen=True, eq=False)
-class Posterior:
-    parameters: Array
-    covariance: Array
-    jacobian: Array  # parameters × whitened data
-    residual: Array
-    noise: float  # the larger of the data's noise and what the fit leaves
-    evidence: float  # log probability of the data under the model, up to a constant
-    response_change: Array
-
-
-@dataclass(frozen=True, eq=False)
-class _Point:
-    parameters: Array
-    change: Array  # of the response, on the coarse mesh
-
-
-@dataclass(frozen=True, eq=False)
-class _Objective:
-    """The cost for one step, with the mesh's correction, the noise, the shrinkage and the Jacobian held fixed."""
-
-    residual: Callable[[_Point], Array]
-    jacobian: Array
-    noise: float
-    prior: Prior
-    shrinkage: Array
-    curvature: Array
-
-    def cost(self, point: _Point) -> float:
-        misfit = np.sum(self.residual(point) ** 2) / self.noise**2
-        distance = self.prior.precision @ (point.parameters - self.prior.mean) ** 2
-        size = self.shrinkage @ point.parameters**2
-        return float(misfit + distance + size)
-
-    def descent(self, point: _Point) -> Array:
-        """Minus half of the cost's gradient."""
-        pull = self.prior.precision * (point.parameters - self.prior.mean) + self.shrinkage * point.parameters
-        return self.jacobian @ self.residual(point) / self.noise**2 - pull
-
-    def damped_curvature(self, damping: float) -> Array:
-        """The scale lies between the prior's precision and the data's, to hold back first what the data see least."""
-        scale = np.sqrt((self.prior.precision + self.shrinkage) * np.diag(self.curvature))
-        return self.curvature + damping * np.diag(scale)
-
-    def log_evidence(self, point: _Point) -> float:
-        """log p(data | model) = −½ (cost + log det H − log det P) − n log s, by Laplace's method.
-
-        H is the cost's curvature at its minimum, P the prior's precision, and s the noise on each of n values.
-        """
-        # The prior's two factors pull apart, and that must not count against the model.
-        cost = self.cost(point) - self.prior.least_penalty(self.shrinkage)
-        log_det_curvature = np.linalg.slogdet(self.curvature)[1]
-        log_det_precision = np.sum(np.log(self.prior.precision + self.shrinkage))
-        values = self.jacobian.shape[1]
-        return float(-(cost + (log_det_curvature - log_det_precision)) / 2 - values * np.log(self.noise))
+PATIENCE = 3  # a fit stops when this many steps like its last would gain nothing that matters
 
 
 class Fitter:
     def __init__(self, calibration: Calibration, weighted: Weighted, pixels: int, fine_pixels: int) -> None:
         self.weighted = weighted
-        self.grid = calibration.setup.grid(pixels)
-        self._fine_grid = calibration.setup.grid(fine_pixels)
+        self.grid, self._fine_grid = calibration.setup.grid(pixels), calibration.setup.grid(fine_pixels)
         self._contact = calibration.contact
         self._forward = {size: forward_model(calibration.electrodes, size) for size in (pixels, fine_pixels)}
         self._empty = {size: forward.response(1.0, self._contact) for size, forward in self._forward.items()}
@@ -112,77 +37,89 @@ class Fitter:
         other.weighted = weighted
         return other
 
-    def change(self, conductivity: Array, grid: Grid) -> Array:
-        return self._forward[grid.size].response(conductivity, self._contact) - self._empty[grid.size]
-
-    def cell_jacobian(self, conductivity: Array) -> CellJacobian:
-        forward = self._forward[self.grid.size]
-        solution = forward.solve(conductivity, self._contact)
-        return lambda cells=None, scale=None: forward.jacobian(solution, cells, scale)
-
-    def fit(self, model: Model, start: Array, steps: int, correct_every: int = 3, settled: bool = False) -> Posterior:
-        """A start that has `settled` is near the end already, so the mesh's error is corrected from the first step."""
-        point = self._point(model, start)
-        scales = model.prior.scales
-        correction = np.zeros(len(point.change))
-        damping = FIRST_DAMPING
-        quiet_steps = 0
-        for step in range(steps + 1):
-            if quiet_steps or step == steps or ((settled or step > 0) and step % correct_every == 0):
-                fine = model.conductivity(point.parameters, self._fine_grid)
-                correction = self.change(fine, self._fine_grid) - point.change
-            objective, scales, covariance = self._linearise(model, point, correction, scales)
-            if step == steps or quiet_steps == 2:
+    def fit(self, body: Body, like: Posterior | None = None, bar: float = -np.inf) -> Posterior:
+        """From `body`, with the mesh's error of a `like` one. It gives up once the evidence cannot reach `bar`."""
+        point = self._point(body)
+        posterior = self._linearised(point, like.correction if like else np.zeros(len(point.change)))
+        posterior, hopeful = self._descend(posterior, bar, STEPS)
+        best = None
+        # Each correction moves the body, and with it the mesh's error. At high contrast that need not converge.
+        for _ in range(CORRECTIONS * hopeful):
+            corrected = self._corrected(posterior)
+            posterior, hopeful = self._descend(corrected, bar, STEPS // 2)
+            if best and posterior.evidence < best.evidence + 1:
+                return best
+            best = posterior
+            if not hopeful or posterior.distance(corrected) < 4:
                 break
-            better, damping = self._step(model, objective, point, damping)
-            gain = objective.cost(point) - objective.cost(better)
-            quiet_steps = quiet_steps + 1 if gain < 1 else 0
-            point = better
-        return Posterior(
-            parameters=point.parameters,
-            covariance=covariance,
-            jacobian=objective.jacobian,
-            residual=objective.residual(point),
-            noise=objective.noise,
-            evidence=objective.log_evidence(point),
-            response_change=point.change + correction,
-        )
+        return posterior
 
-    def _point(self, model: Model, parameters: Array) -> _Point:
-        return _Point(parameters, self.change(model.conductivity(parameters, self.grid), self.grid))
+    def _descend(self, posterior: Posterior, bar: float, steps: int) -> tuple[Posterior, bool]:
+        """Under one correction. And whether the evidence may still reach the bar."""
+        damping = FIRST_DAMPING
+        for _ in range(steps):
+            point, damping = self._step(posterior, damping)
+            better = self._linearised(point, posterior.correction, posterior)
+            gain, posterior = better.evidence - posterior.evidence, better
+            if posterior.evidence + PATIENCE * max(gain, posterior.promise) < bar:
+                return posterior, False
+            if min(posterior.promise, PATIENCE * abs(gain)) < 1:
+                break
+        return posterior, True
 
-    def _residual(self, correction: Array, point: _Point) -> Array:
+    def _change(self, painting: Painting) -> Array:
+        size = painting.grid.size
+        return self._forward[size].response(painting.conductivity, self._contact) - self._empty[size]
+
+    def _point(self, body: Body) -> Point:
+        painting = body.painted(self.grid)
+        return Point(painting, self._change(painting))
+
+    def _residual(self, point: Point, correction: Array) -> Array:
         return self.weighted.data - self.weighted.matrix @ (point.change + correction)
 
-    def _linearise(
-        self, model: Model, point: _Point, correction: Array, scales: Array
-    ) -> tuple[_Objective, Array, Array]:
-        """The objective around a point, the prior's new scales, and the posterior's covariance."""
-        prior, parameters = model.prior, point.parameters
-        by_cell = self.cell_jacobian(model.conductivity(parameters, self.grid))
-        jacobian = model.derivative(parameters, self.grid, by_cell) @ self.weighted.matrix.T
-        residual = self._residual(correction, point)
-        noise = self.weighted.noise_given(residual)
+    def _corrected(self, posterior: Posterior) -> Posterior:
+        point = posterior.point
+        correction = self._change(point.body.painted(self._fine_grid)) - point.change
+        return replace(posterior, correction=correction, residual=self._residual(point, correction))
 
-        curvature = jacobian @ jacobian.T / noise**2 + np.diag(prior.precision)
-        descent = jacobian @ residual / noise**2 - prior.precision * (parameters - prior.mean)
-        scales, covariance = prior.learn_scales(scales, curvature, descent + curvature @ parameters)
-        shrinkage = prior.shrinkage(scales)
-        curvature += np.diag(shrinkage)
-        objective = _Objective(partial(self._residual, correction), jacobian, noise, prior, shrinkage, curvature)
-        return objective, scales, covariance
+    def _linearised(self, point: Point, correction: Array, last: Posterior | None = None) -> Posterior:
+        """With variances and spreads that have learned from the `last` step."""
+        forward = self._forward[self.grid.size]
+        solution = forward.solve(point.painting.conductivity, self._contact)
 
-    def _step(self, model: Model, objective: _Objective, point: _Point, damping: float) -> tuple[_Point, float]:
+        def by_cell(cells: Array, scale: Array) -> Array:
+            return forward.jacobian(solution, cells, scale, np.empty((len(cells), len(correction)), np.float32))
+
+        slopes = np.concatenate([np.zeros((0, len(correction))), *point.painting.derivatives(by_cell)])
+        jacobian, residual = self.weighted.effects(slopes), self._residual(point, correction)
+        variances, surprise = self.weighted.variances(residual, last.leverage if last else np.zeros(len(residual)))
+        prior = last.prior if last else point.body.prior
+        posterior = Posterior(point, correction, by_cell, slopes, jacobian, residual, variances, surprise, prior)
+        return posterior.with_learned_prior() if last else posterior
+
+    def _step(self, posterior: Posterior, damping: float) -> tuple[Point, float]:
         """A point of lower cost, or the same one if no damping finds any. And the damping to try next."""
+        start, prior, free = posterior.point, posterior.prior, posterior.free
+        if not free.any():
+            return start, damping
+        # The damping lies between the prior's precision and the data's, to hold back first what the data see least.
+        scale = np.diag(np.sqrt(prior.precision * np.diag(posterior.curvature)))
         for _ in range(5):
-            factor = cho_factor(objective.damped_curvature(damping))
-            path = [point]
+            factor = cho_factor((posterior.curvature + damping * scale)[np.ix_(free, free)])
+            path = [(start, posterior.residual)]
             # The valley of size against value is narrow and curved. A second step on one factor returns to it.
             for _ in range(2):
-                move = cho_solve(factor, objective.descent(path[-1]))
-                path.append(self._point(model, model.limit(path[-1].parameters + move)))
-            best = min(path, key=objective.cost)
-            if best is not point:
+                point, residual = path[-1]
+                parameters = point.body.parameters.copy()
+                parameters[free] += cho_solve(factor, posterior.descent(point, residual)[free])
+                body = start.body.moved(parameters, prior)
+                if any(not each.is_simple and start.body.objects[key].is_simple for key, each in body.objects.items()):
+                    break
+                point = self._point(body)
+                path.append((point, self._residual(point, posterior.correction)))
+            best, _ = min(path, key=lambda stop: posterior.cost(*stop))
+            if best is not start:
                 return best, damping / 10
             damping = max(10 * damping, FIRST_DAMPING)
-        return point, damping
+        return start, damping

@@ -1,57 +1,60 @@
-"""A smooth conductivity: log σ is a cosine series under an envelope that is high on the support."""
+"""A smooth field over the whole domain: log σ as a cosine series."""
+
+from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
-from scipy import ndimage
 
 from levrc.arrays import Array
 from levrc.geometry.grid import Grid
-from levrc.inverse.data.calibration import RIM
-from levrc.inverse.shapes.bayes import CellJacobian
-from levrc.inverse.shapes.prior import Prior
+from levrc.inverse.data.empty import rim_mean
+from levrc.inverse.data.prior import Prior
+from levrc.inverse.shapes.parts import CellJacobian, Part
 
-MODES = 20  # along each axis
-CORNER_FREQUENCY = 6.0  # in radians for each unit length; the prior's spectrum falls beyond it
-OUTSIDE_SUPPORT = 0.2  # the envelope far from the support
-LARGEST_LOG = 6.0
+MODES = 12  # along each axis
+_ORDERS = np.hypot(*np.indices((MODES, MODES))).ravel()
+_KEPT = _ORDERS < MODES
 
 
-class SmoothField:
-    def __init__(self, support: Array, grid: Grid, levelled: bool = False) -> None:
-        """`support` is an image on `grid`, from 0 to 1.
+@dataclass(frozen=True, eq=False)
+class Field(Part):
+    """Each octave has a strength of its own, so the evidence sets how smooth the field is."""
 
-        `levelled` holds the mean of log σ along the boundary at 0. Data whose drift is discounted need that: they say
-        nothing of the level, so a fit would use it as a free gain on the inclusions' signal.
+    level: Array  # what each mode's coefficient takes off everywhere
+
+    @classmethod
+    def flat(cls, grid: Grid, levelled: bool) -> Self:
+        """`levelled` holds the mean of log σ along the boundary at 0.
+
+        Data whose drift is discounted need that. They say nothing of the level, so a fit would use it as a free gain.
         """
-        self._grid = grid
-        blurred = ndimage.gaussian_filter(support.astype(float), 0.15 / np.array(grid.spacing[::-1]))
-        self._envelope = (OUTSIDE_SUPPORT + (1 - OUTSIDE_SUPPORT) * blurred / max(blurred.max(), 1e-3))[grid.inside]
-        rim = grid.depth[grid.inside] < RIM
-        self._level = self._by_mode(levelled * self._envelope[:, None] * rim[:, None] / rim.sum())[:, 0]
-        across, down = (np.pi * np.arange(MODES) / (2 * half) for half in grid.outline.half_size)
-        shape = (1 + (across**2 + down[:, None] ** 2).ravel() / CORNER_FREQUENCY**2) ** -1.75
-        size = len(shape)
-        self.prior = Prior(np.zeros(size), np.ones(size), np.zeros(size, int), shape, np.array([0.1]), 1e-4)
+        level = _by_mode(grid, levelled * rim_mean(grid)[:, None])[:, 0]
+        orders = np.maximum(_ORDERS[_KEPT], 2)
+        octaves = np.ceil(np.log2(orders)).astype(int) - 1
+        return cls(np.zeros(len(orders)), Prior.of(np.zeros(len(orders)), 2 / orders**2, octaves), level)
 
-    def conductivity(self, parameters: Array, grid: Grid) -> Array:
+    def log_conductivity(self, grid: Grid) -> Array:
+        coefficients = np.zeros(MODES**2)
+        coefficients[_KEPT] = self.parameters
         waves = _waves(grid)
-        series = (waves @ parameters.reshape(MODES, MODES) @ waves.T)[grid.inside]
-        field = self._grid.interpolate(self._envelope, grid) * series - self._level @ parameters
-        return np.exp(np.clip(field, -LARGEST_LOG, LARGEST_LOG))
+        return (waves @ coefficients.reshape(MODES, MODES) @ waves.T)[grid.inside] - self.level @ self.parameters
 
-    def derivative(self, parameters: Array, grid: Grid, jacobian: CellJacobian) -> Array:
-        by_cell = jacobian(None, self._envelope * self.conductivity(parameters, grid))
-        return self._by_mode(by_cell) - np.outer(self._level, (1 / self._envelope) @ by_cell)
+    def mean_slopes(self, grid: Grid, cells: Array) -> Array:
+        """Of the mean of log σ over some cells, with each parameter."""
+        return _by_mode(grid, cells[:, None] / cells.sum())[:, 0] - self.level
 
-    def limit(self, parameters: Array) -> Array:
-        return parameters
+    def derivative(self, grid: Grid, jacobian: CellJacobian, scale: Array) -> Array:
+        """Parameters × response, where `scale` is ∂σ / ∂ log σ of the smooth parts."""
+        by_mode = _by_mode(grid, jacobian(np.arange(grid.cell_count), scale))
+        return by_mode - np.outer(self.level, by_mode[0])
 
-    def _by_mode(self, by_cell: Array) -> Array:
-        """From cells × columns to modes × columns."""
-        grid = self._grid
-        by_pixel = np.zeros((grid.size, grid.size, by_cell.shape[1]))
-        by_pixel[grid.inside] = by_cell
-        waves = _waves(grid).T
-        return (waves @ np.tensordot(waves, by_pixel, axes=1)).reshape(MODES**2, -1)
+
+def _by_mode(grid: Grid, by_cell: Array) -> Array:
+    """From cells × columns to modes × columns."""
+    by_pixel = np.zeros((grid.size, grid.size, by_cell.shape[1]), by_cell.dtype)
+    by_pixel[grid.inside] = by_cell
+    waves = _waves(grid).T.astype(by_cell.dtype)
+    return (waves @ np.tensordot(waves, by_pixel, axes=1)).reshape(MODES**2, -1)[_KEPT]
 
 
 def _waves(grid: Grid) -> Array:

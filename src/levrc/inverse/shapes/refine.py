@@ -1,100 +1,74 @@
-"""The physics of `levr-c-plus`: from a learned support to the conductivity that the data favour."""
+"""The physics of `levr-c-plus`: from a learned support to the bodies that the data favour."""
 
+from collections.abc import Callable, Collection
 from dataclasses import dataclass
 
 import numpy as np
 
 from levrc.arrays import Array
-from levrc.geometry.grid import Grid
-from levrc.inverse.data.noise_models import drift_amounts, drifted_background, evenly_weighted, reweighted
+from levrc.inverse.data.budget import Budget
 from levrc.inverse.data.problem import Problem
-from levrc.inverse.labels import sign_by_peak
-from levrc.inverse.shapes.bayes import Fitter, Posterior
-from levrc.inverse.shapes.curves import draw
-from levrc.inverse.shapes.fields import SmoothField
-from levrc.inverse.shapes.inclusions import (
-    DECISIVE,
-    Inclusions,
-    add_overlooked,
-    fit_inclusions,
-    softened_squares,
-    try_candidates,
-)
+from levrc.inverse.shapes.bayes import Fitter
+from levrc.inverse.shapes.belief import Belief
+from levrc.inverse.shapes.body import Body
+from levrc.inverse.shapes.doubt import likeliest, presence
+from levrc.inverse.shapes.fields import Field
+from levrc.inverse.shapes.parts import Region
+from levrc.inverse.shapes.posterior import Posterior
+from levrc.inverse.shapes.scan import Scan, scan
+from levrc.inverse.shapes.search import Account, Search
 from levrc.inverse.shapes.seeds import seeds_from
 
 FINE_FACTOR, DEVICE_FINE_FACTOR = 3, 2  # a real device's own errors dwarf what the finer mesh would still mend
-GOOD_FIT = 1.18  # residual over noise, allowing for the error of the noise estimate
-SOFTER = 12  # squared standard deviations that soft edges must explain
-# A real tank leaves more than its noise under any model, so there only a large difference counts.
-TANK_POOR_FIT = 0.25  # of the data
-TANK_BETTER = 0.6  # the ratio of two squared residuals
-
-
-@dataclass(frozen=True)
-class Parts:
-    """Switches for the ablation study."""
-
-    fine_mesh: bool = True
-    repair: bool = True
-    fallback: bool = True
-    reweigh: bool = True
 
 
 @dataclass(frozen=True, eq=False)
 class Refined:
-    contrast: Array  # for each cell of the output grid
-    sign: Array  # -1, 0 or 1
-    model: str
+    accounts: list[list[Account]]  # of each part
+    suspicion: Array  # the network's probabilities
+    scan: Scan
     background: float  # relative to the reference's
+    mended: Problem | None  # where there was no reference: without the errors that were fitted in its place
+
+    @property
+    def model(self) -> str:
+        sharp = {isinstance(likeliest(each).part, Region) for each in self.accounts if presence(each) > 0.5}
+        return "mixed" if len(sharp) == 2 else "sharp" if True in sharp else "smooth" if sharp else "empty"
 
 
-def refine(problem: Problem, probabilities: Array, output: Grid, parts: Parts) -> Refined:
-    pixels, model_error = probabilities.shape[-1], problem.calibration.errors.model_error
-    fine_pixels = pixels * (DEVICE_FINE_FACTOR if model_error else FINE_FACTOR) if parts.fine_mesh else pixels
-    fitter = Fitter(problem.calibration, evenly_weighted(problem), pixels, fine_pixels)
-    sharp = fit_inclusions(fitter, seeds_from(probabilities, fitter.grid))
-    if parts.repair:
-        sharp = add_overlooked(fitter, try_candidates(fitter, sharp, probabilities), model_error)
-    if parts.fallback:
-        model = SmoothField(1 - probabilities[0], fitter.grid, levelled=problem.calibration.errors.drift > 0)
-        smooth_instead = _smooth_instead_in_tank if model_error else _smooth_instead
-        if fit := smooth_instead(fitter, sharp, model):
-            contrast = model.conductivity(fit.parameters, output) - 1
-            return Refined(
-                contrast, sign_by_peak(contrast, output), "smooth", _background(problem, fit.response_change)
-            )
-    if parts.reweigh and sharp.posterior is not None and model_error:
-        weighted = reweighted(problem, sharp.posterior.response_change)
-        sharp = fit_inclusions(fitter.reweighted(weighted), sharp.seeds, sharp.posterior.parameters, settled=True)
-    if sharp.posterior is None:
-        nothing = np.zeros(output.cell_count)
-        return Refined(nothing, nothing, "empty", _background(problem, np.zeros(fitter.weighted.matrix.shape[1])))
-    return Refined(*draw(sharp.posterior, output), "sharp", _background(problem, sharp.posterior.response_change))
+def refine(problem: Problem, network: Callable[[Problem], Array], without: Collection[str] = ()) -> Refined:
+    """`network` gives (background, resistive, conductive) × rows × columns. `without` serves the ablation."""
+    calibration, budget = problem.calibration, Budget.of(problem, learns="budget" not in without)
+    unreferenced = budget.learns and not calibration.empty.measured
+    if unreferenced:
+        # The network must not take the electrodes' errors for objects, and a first body tells the two apart better.
+        budget = budget.learned()
+        _, first = _first_fit(budget, network(budget.cleaned()), without)
+        budget = _learned_from(budget, first)
+    suspicion = network(budget.cleaned() if unreferenced else problem)
+    fitter, first = _first_fit(budget, suspicion, without)
+    if budget.learns:
+        budget = _learned_from(budget, first)
+        fitter = fitter.reweighted(budget.weighted)
+
+    grid = fitter.grid
+    flat = Field.flat(grid, levelled=calibration.errors.drift > 0)
+    search = Search(fitter, first, Belief(suspicion, grid), flat, without)
+    search.run()
+    if budget.learns:
+        budget = _learned_from(budget, search.best)
+    mended = budget.cleaned() if unreferenced else None
+    return Refined(search.accounts, suspicion, scan(search.best, fitter.weighted), budget.background, mended)
 
 
-def _background(problem: Problem, response_change: Array) -> float:
-    return drifted_background(problem, drift_amounts(problem, response_change))
+def _first_fit(budget: Budget, suspicion: Array, without: Collection[str]) -> tuple[Fitter, Posterior]:
+    calibration, pixels = budget.problem.calibration, suspicion.shape[-1]
+    factor = 1 if "fine mesh" in without else DEVICE_FINE_FACTOR if calibration.errors.drift else FINE_FACTOR
+    fitter = Fitter(calibration, budget.weighted, pixels, factor * pixels)
+    return fitter, fitter.fit(Body(dict(enumerate(seeds_from(suspicion, fitter.grid)))))
 
 
-def _smooth_instead(fitter: Fitter, sharp: Inclusions, model: SmoothField) -> Posterior | None:
-    """The smooth solution, if the data speak against sharp, constant inclusions."""
-    fits = sharp.noise < GOOD_FIT * fitter.weighted.noise and not sharp.nested
-    if fits and softened_squares(fitter, sharp) > sharp.squares - SOFTER * sharp.noise**2:
-        return None
-    fit = _fit_smooth(fitter, model)
-    return fit if fit.noise <= fitter.weighted.noise or fit.evidence > sharp.evidence else None
-
-
-def _smooth_instead_in_tank(fitter: Fitter, sharp: Inclusions, model: SmoothField) -> Posterior | None:
-    if sharp.noise < GOOD_FIT * fitter.weighted.noise:
-        return None
-    fits = sharp.squares < TANK_POOR_FIT**2 * np.sum(fitter.weighted.data**2)
-    if fits and softened_squares(fitter, sharp) > TANK_BETTER * sharp.squares:
-        return None
-    fit = _fit_smooth(fitter, model)
-    far_better = np.sum(fit.residual**2) < TANK_BETTER**2 * sharp.squares
-    return fit if far_better and fit.evidence > sharp.evidence + DECISIVE else None
-
-
-def _fit_smooth(fitter: Fitter, model: SmoothField) -> Posterior:
-    return fitter.fit(model, model.prior.mean, steps=7, correct_every=4)
+def _learned_from(budget: Budget, fit: Posterior) -> Budget:
+    painting = fit.point.painting
+    freedom = fit.slopes / np.sqrt(fit.prior.precision)[:, None]
+    return budget.around(painting.grid.size, painting.conductivity).learned(fit.response_change, freedom)

@@ -1,0 +1,134 @@
+"""The error budget: the data's covariance as a sum C = Σ λₖ Bₖ, whose strengths λ are learned from the data.
+
+The terms are the electronics' errors, and all that the electrodes and the liquid can do without being in a picture.
+With a reference these only drift. Without one they are all of the model's error, and are fitted along with the body.
+"""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+from scipy.linalg import cholesky, solve_triangular
+
+from levrc.arrays import Array
+from levrc.forward.model import forward_model
+from levrc.forward.response import pack, unpack
+from levrc.inverse.data.calibration import Calibration
+from levrc.inverse.data.electronics import Reading, read
+from levrc.inverse.data.problem import NOISE_FLOOR, Problem
+from levrc.inverse.data.weighting import Weighted
+
+REACH = 0.015  # beyond an electrode's end, where the potential shows how current crowds to that end
+DRIFTED, MISPLACED = 5e-4, 5e-3  # of an electrode's ends, as lengths, and of its gain
+_OF_A_BODY = ("places", "widths", "gains")  # the terms that depend on it
+_MENDED = ("level", "contacts", "alike", *_OF_A_BODY)
+
+
+@dataclass(frozen=True, eq=False)
+class Budget:
+    problem: Problem
+    data: Array  # reduced
+    terms: dict[str, Array]  # each at its strength; `body` is whatever a model of the body gets wrong
+    limits: dict[str, tuple[float, float]]  # of a further factor on each term whose strength is learned
+    measured_noise: float  # the trace of the first term, before anything was learned
+    solved: Array  # C⁻¹ (data − the body's)
+    background: float = 1.0  # relative to the reference's
+
+    @classmethod
+    def of(cls, problem: Problem, learns: bool = True) -> Self:
+        """Clean data have only their noise, and nothing to learn."""
+        calibration = problem.calibration
+        learns = learns and calibration.errors.drift > 0
+        reading = read(problem) if learns else Reading.plain(problem)
+        terms, limits = {"noise": reading.covariance, "body": calibration.body_covariance}, {}
+        level, contacts = np.split(calibration.drifts, [2])
+        effects = {"level": level, "contacts": contacts}
+        if learns:
+            ends = DRIFTED if calibration.empty.measured else MISPLACED
+            places, widths, gains = ends * _electrode_effects(calibration, calibration.empty.pixels, 1.0)
+            alike = 3 * np.array([contacts.sum(axis=0), widths.sum(axis=0)])
+            effects |= {"places": places, "widths": widths, "gains": gains, "alike": alike}
+            leaks = np.diag(np.sum(calibration.space.matrix**2, axis=1))
+            terms["leaks"] = leaks * 0.3 * np.trace(reading.covariance) / np.trace(leaks)
+            limits = {"noise": (1, np.inf), "body": (1e-12, np.inf), "leaks": (1e-3, np.inf), "level": (1e-2, 1)}
+            limits |= {} if calibration.empty.measured else {"level": (1, 1)}
+            limits |= dict.fromkeys(["contacts", *_OF_A_BODY], (1e-3, 30))
+        terms |= {name: each.T @ each for name, each in effects.items()}
+        return cls(problem, reading.data, terms, limits, np.trace(reading.covariance), np.zeros(len(reading.data)))
+
+    @property
+    def learns(self) -> bool:
+        return bool(self.limits)
+
+    def learned(self, response_change: Array | None = None, freedom: Array | None = None) -> Self:
+        """By MacKay's fixed point λ ← λ (aᵀ B a) / tr(C⁻¹ B), with a = C⁻¹ (data − the body's).
+
+        The rows of `freedom` are how the body's response may differ, each by one standard deviation.
+        """
+        calibration = self.problem.calibration
+        matrix, levels = calibration.space.matrix, calibration.drifts[:2]
+        body = 0 * self.data if response_change is None else matrix @ response_change
+        effects = np.zeros((0, len(body))) if freedom is None else freedom @ matrix.T
+        free, background = effects.T @ effects, self.background
+        factors = dict.fromkeys(self.terms, 1.0)
+        # The fixed point falls quickly but climbs slowly, so the body's error starts as all that is left.
+        factors["body"] = np.sum((self.data - body / background) ** 2) / np.trace(self.terms["body"]) + 1e-12
+        for _ in range(6):
+            terms = {name: factors[name] * term for name, term in self.terms.items()}
+            inverse = np.linalg.inv(sum(terms.values(), free))
+            solved = inverse @ (self.data - body / background)
+            amounts = levels @ solved * np.trace(terms["level"]) / np.sum(levels**2)
+            background = 1 / max(1 + calibration.errors.drift * amounts.sum(), 0.1)  # it scales the body's signal too
+            limits = {name: (low / factors[name], high / factors[name]) for name, (low, high) in self.limits.items()}
+            for name, bounds in limits.items():
+                ratio = solved @ terms[name] @ solved / max(np.sum(inverse * terms[name]), 1e-300)
+                factors[name] *= float(np.clip(ratio, *bounds))
+        return replace(self, terms=terms, limits=limits, solved=solved, background=background)
+
+    def around(self, pixels: int, conductivity: Array) -> Self:
+        """With the electrodes' effects as they are in this body."""
+        effects = _electrode_effects(self.problem.calibration, pixels, conductivity)
+        grams = {name: each.T @ each for name, each in zip(_OF_A_BODY, effects, strict=True)}
+        scaled = {name: gram * np.trace(self.terms[name]) / np.trace(gram) for name, gram in grams.items()}
+        return replace(self, terms=self.terms | scaled)
+
+    @cached_property
+    def weighted(self) -> Weighted:
+        covariance = sum(term for name, term in self.terms.items() if name != "body")
+        whitener = solve_triangular(cholesky(covariance, lower=True), np.eye(len(self.data)), lower=True)
+        energies, directions = np.linalg.eigh(whitener @ self.terms["body"] @ whitener.T)
+        whitener = directions.T @ whitener
+        matrix = whitener @ self.problem.calibration.space.matrix / self.background
+        least = self.measured_noise / np.trace(self._white)
+        return Weighted(matrix, whitener @ self.data, np.maximum(energies, 0) / energies[-1], least)
+
+    @property
+    def _white(self) -> Array:
+        return self.terms["noise"] + self.terms.get("leaks", 0)
+
+    def cleaned(self) -> Problem:
+        """The problem as if it had a reference: without the errors that the electrodes and the electronics made."""
+        calibration = self.problem.calibration
+        data = self.data - sum(self.terms[name] for name in _MENDED) @ self.solved
+        change = (
+            self.background * calibration.empty.voltages(calibration.space.inverse @ data) * calibration.space.valid
+        )
+        noise = np.sqrt(np.mean(np.diag(self._white)))
+        voltages = (calibration.reference + change) / self.background
+        return replace(self.problem, change=change, noise=np.maximum(noise, NOISE_FLOOR), voltages=voltages)
+
+
+def _electrode_effects(calibration: Calibration, pixels: int, conductivity: Array | float) -> Array:
+    """(Shifted, widened, with a gain) × electrodes × rank.
+
+    Moving an end changes Rᵢⱼ in proportion to KᵢKⱼ, where K is the strength of the field's singularity there.
+    """
+    electrodes, forward = calibration.electrodes, forward_model(calibration.electrodes, pixels)
+    solution = forward.solve(conductivity, calibration.contact)
+    beside = electrodes.outline.point(electrodes.spans + np.array([-REACH, REACH])).T
+    drops = forward.potentials(solution, beside) - forward.potentials(solution, electrodes.points)
+    first, last = pack(drops[..., None] * drops[..., None, :]) @ calibration.space.matrix.T / REACH
+    sensed = (forward.basis @ unpack(solution.response))[:, None] * forward.basis[:, :, None]
+    gains = pack(sensed + sensed.swapaxes(1, 2)) @ calibration.space.matrix.T
+    return np.array([last - first, last + first, gains])

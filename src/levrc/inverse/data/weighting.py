@@ -1,0 +1,57 @@
+"""The data as independent numbers, with errors whose size a fit's residual settles."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from levrc.arrays import Array
+from levrc.inverse.data.device_errors import MODEL_ERROR
+
+_STRENGTHS = np.append(0, np.geomspace(0.3, 1e10, 72))  # of the model's error over the noise, in the best seen number
+_SLOPES = np.array([0.5, 1, 1.5])
+
+
+@dataclass(frozen=True, eq=False)
+class Weighted:
+    """data = matrix @ (the change of the response) + errors of the variances s² (1 + λ Eᵞ).
+
+    The noise s is white. What a model gets wrong is not: it looks like the signal of a body, and so falls with the
+    energy E that a random conductivity has in each number. Taken for white, it would pass for objects.
+    """
+
+    matrix: Array
+    data: Array
+    energies: Array  # relative to the largest
+    least: float  # s², as far as the data's own breaches of reciprocity show it
+
+    def effects(self, responses: Array) -> Array:
+        """From ... × response to ... × data, in single precision, which is enough for derivatives."""
+        return (responses.astype(np.float32) @ self._narrow).astype(float)
+
+    def variances(self, residual: Array, leverage: Array) -> tuple[Array, float]:
+        """Those that make the residual most probable, and minus their log prior.
+
+        A number's `leverage` is the share of its error that the fit has absorbed.
+        """
+        profiles, inverses, logarithms = self._profiles
+        freedom = 1 - leverage
+        squares = inverses @ residual**2
+        levels = np.maximum(squares / freedom.sum(), self.least)
+        excess = np.maximum(levels * profiles.sum(axis=1) - len(residual) * self.least, 0)
+        shares = np.sqrt(excess / (self.data @ self.data + len(residual) * self.least))
+        # Exponential, and ever steeper as the error nears the whole change.
+        surprises = (shares + 4 * shares**4) / MODEL_ERROR
+        costs = (squares / levels + freedom.sum() * np.log(levels) + logarithms @ freedom) / 2 + surprises
+        best = np.argmin(costs)
+        return levels[best] * profiles[best], float(surprises[best])
+
+    @cached_property
+    def _narrow(self) -> Array:
+        return self.matrix.T.astype(np.float32)
+
+    @cached_property
+    def _profiles(self) -> tuple[Array, Array, Array]:
+        shapes = self.energies ** _SLOPES[:, None]
+        profiles = 1 + (_STRENGTHS[:, None, None] * shapes).reshape(-1, len(self.data))
+        return profiles, 1 / profiles, np.log(profiles)

@@ -1,0 +1,36 @@
+"""The objects in a picture, in scaled units."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import ndimage
+
+from levrc.arrays import Array
+from levrc.geometry.grid import Grid
+
+
+@dataclass(frozen=True)
+class Found:
+    label: int
+    centre: complex
+    area: float
+    conductivity: float  # relative to the background
+    interval: tuple[float | None, float | None] | None = None  # 90%; None for an open end
+
+
+def patches(labels: Array, grid: Grid) -> list[tuple[int, Array]]:
+    """Each connected patch of one label: that label, and which cells it has."""
+    found = []
+    for label in (1, 2):
+        numbers, count = ndimage.label(grid.image(labels) == label)
+        found += [(label, numbers[grid.inside] == number) for number in range(1, count + 1)]
+    return found
+
+
+def of_patch(label: int, cells: Array, contrast: Array, grid: Grid) -> Found:
+    centre = complex(grid.points[grid.inside][cells].mean())
+    return Found(label, centre, float(cells.sum() * grid.cell_area), float(1 + np.mean(contrast[cells])))
+
+
+def in_labels(labels: Array, contrast: Array, grid: Grid) -> list[Found]:
+    return [of_patch(label, cells, contrast, grid) for label, cells in patches(labels, grid)]

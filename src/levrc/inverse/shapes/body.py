@@ -1,0 +1,137 @@
+"""A conductivity as a function of a few parameters: smooth parts that add up in log σ, and regions on top of them."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from levrc.arrays import Array
+from levrc.geometry import polygons
+from levrc.geometry.grid import Grid
+from levrc.inverse.data.prior import Prior
+from levrc.inverse.shapes.fields import Field
+from levrc.inverse.shapes.parts import LARGEST_MU, Bump, CellJacobian, Object, Part, Region
+
+_LARGEST_LOG = 2 * np.arctanh(LARGEST_MU)
+
+
+@dataclass(frozen=True, eq=False)
+class Body:
+    parts: Mapping[int, Part]  # a part keeps its number when it changes its kind
+
+    @cached_property
+    def parameters(self) -> Array:
+        return np.concatenate([[], *(part.parameters for part in self.parts.values())])
+
+    @cached_property
+    def prior(self) -> Prior:
+        return Prior.joined([part.prior for part in self.parts.values()])
+
+    @cached_property
+    def places(self) -> dict[int, slice]:
+        """Where each part's parameters are."""
+        ends = np.cumsum([0, *(len(part.parameters) for part in self.parts.values())])
+        return {key: slice(ends[index], ends[index + 1]) for index, key in enumerate(self.parts)}
+
+    @cached_property
+    def objects(self) -> dict[int, Object]:
+        return {key: part for key, part in self.parts.items() if isinstance(part, Object)}
+
+    @cached_property
+    def smooth(self) -> dict[int, Bump | Field]:
+        return {key: part for key, part in self.parts.items() if isinstance(part, Bump | Field)}
+
+    @cached_property
+    def regions(self) -> dict[int, Region]:
+        """From the largest, since each covers those before it."""
+        regions = {key: part for key, part in self.parts.items() if isinstance(part, Region)}
+        return dict(sorted(regions.items(), key=lambda item: -polygons.signed_area(item[1].vertices)))
+
+    def moved(self, parameters: Array, prior: Prior) -> "Body":
+        parameters = parameters.clip(prior.low, prior.high)
+        return Body(
+            {
+                key: replace(part, parameters=parameters[own], prior=replace(part.prior, share=prior.share[own]))
+                for (key, part), own in zip(self.parts.items(), self.places.values(), strict=True)
+            }
+        )
+
+    def changed(self, parts: Mapping[int, Part | None]) -> "Body":
+        """None takes a part away."""
+        return Body({key: part for key, part in {**self.parts, **parts}.items() if part is not None})
+
+    def painted(self, grid: Grid) -> "Painting":
+        smooth = sum((part.log_conductivity(grid) for part in self.smooth.values()), np.zeros(grid.cell_count))
+        logarithm, layers = smooth.clip(-_LARGEST_LOG, _LARGEST_LOG), {}
+        for key, region in self.regions.items():
+            cells, depth, arcs = region.trace(grid, max(grid.spacing))
+            layers[key] = Layer(cells, depth / max(grid.spacing), arcs, 2 * np.arctanh(region.mu) - logarithm[cells])
+            logarithm[cells] += np.log(layers[key].mixed)
+        return Painting(self, grid, np.exp(logarithm), layers)
+
+
+@dataclass(frozen=True, eq=False)
+class Layer:
+    """The cells that a region covers, wholly or in part. Its edge is a ramp of a pixel to either side."""
+
+    cells: Array
+    depth: Array  # in pixels
+    arcs: Array  # of the nearest spots on the edge
+    step: Array  # in log σ, from what lies below
+
+    @cached_property
+    def _uncovered(self) -> Array:
+        depth = self.depth.clip(-1, 1)
+        return 0.5 - depth + depth * abs(depth) / 2
+
+    @cached_property
+    def mixed(self) -> Array:
+        """Each cell's conductivity s over that below, where the region's is r and covers the share c.
+
+        Current along an edge sees the mean of σ, and current across it the mean of 1/σ. An insulator has only the
+        first and a conductor only the second. Weighing them as at a disc gives s² + (r² − 1)(1 − c) s = r².
+        """
+        return (self._root - np.expm1(2 * self.step) * self._uncovered) / 2
+
+    @cached_property
+    def _root(self) -> Array:
+        return np.hypot(np.expm1(2 * self.step) * self._uncovered, 2 * np.exp(self.step))
+
+    @property
+    def by_depth(self) -> Array:
+        """∂ log s / ∂ depth."""
+        return np.expm1(2 * self.step) / self._root * np.maximum(1 - abs(self.depth), 0)
+
+    @property
+    def by_step(self) -> Array:
+        """∂ log s / ∂ log r."""
+        return 2 * np.exp(2 * self.step) * (1 / self.mixed - self._uncovered) / self._root
+
+
+@dataclass(frozen=True, eq=False)
+class Painting:
+    body: Body
+    grid: Grid
+    conductivity: Array
+    layers: dict[int, Layer]
+
+    def step(self, key: int) -> float:
+        """An object's μ against what it covers."""
+        if key in self.layers and len(self.layers[key].step):
+            return float(np.tanh(self.layers[key].step.mean() / 2))
+        return self.body.objects[key].mu
+
+    def derivatives(self, jacobian: CellJacobian) -> list[Array]:
+        """For each part, its parameters × response."""
+        visible = self.conductivity.copy()  # ∂σ / ∂ log σ, less what the regions above hide
+        rows = {}
+        for key, layer in reversed(self.layers.items()):
+            region, by_step = self.body.regions[key], layer.by_step
+            local = layer.by_depth[:, None] / max(self.grid.spacing) * region.motion(layer.arcs)
+            local[:, 0] = by_step * 2 / (1 - region.mu**2)
+            rows[key] = local.T.astype(np.float32) @ jacobian(layer.cells, visible[layer.cells])
+            visible[layer.cells] *= 1 - by_step
+        for key, part in self.body.smooth.items():
+            rows[key] = part.derivative(self.grid, jacobian, visible)
+        return [rows[key] for key in self.body.parts]

@@ -1,0 +1,51 @@
+"""What Laplace's approximation leaves out: the model's own error, unfinished fits, and objects that were missed.
+
+The numbers were set on simulated validation sets, by the probabilities' log loss and by how often the intervals hold.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import softmax
+
+from levrc.arrays import Array
+from levrc.inverse.shapes.search import Account
+
+TEMPER = 1.5  # divides the log odds between accounts
+POOL = ((0.85, 5e-4), (0.35, 0.01))  # a power and a floor for the fit's probabilities, and for the network's
+
+
+@dataclass(frozen=True)
+class Doubt:
+    """Standard deviations, from those of Laplace's approximation."""
+
+    model_error: float
+
+    def of_edge(self, spread: Array) -> Array:
+        return np.hypot((0.65 + 6.5 * self.model_error) * spread, 3e-4)
+
+    def of_log_conductivity(self, spread: Array) -> Array:
+        return np.hypot(1.5 * spread, 0.005 + self.model_error / 2)
+
+
+def weighed(accounts: list[Account]) -> list[tuple[float, Account]]:
+    """Those in which the part is there, with their probabilities. Those under a percent are left out."""
+    weights = softmax([account.odds / TEMPER for account in accounts])
+    weights = np.where(weights > 0.01, weights, 0) / weights[weights > 0.01].sum()
+    return [(weight, account) for weight, account in zip(weights, accounts, strict=True) if weight and account.part]
+
+
+def presence(accounts: list[Account]) -> float:
+    """The probability that a part is there."""
+    return sum(weight for weight, _ in weighed(accounts))
+
+
+def likeliest(accounts: list[Account]) -> Account:
+    """Of those in which the part is there."""
+    return max(weighed(accounts), key=lambda pair: pair[0])[1]
+
+
+def pooled(fit: Array, network: Array) -> Array:
+    """The network has learned which bodies are common, which counts where the data leave the fit in doubt."""
+    pairs = zip(POOL, (fit, network), strict=True)
+    return softmax(sum(power * np.log(np.maximum(each, 0) + floor) for (power, floor), each in pairs), axis=0)

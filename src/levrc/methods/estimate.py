@@ -1,0 +1,23 @@
+"""What a method makes of a problem, in scaled units."""
+
+from dataclasses import dataclass
+
+from levrc.arrays import Array
+from levrc.inverse.data.problem import Problem
+from levrc.inverse.objects import Found
+
+
+@dataclass(frozen=True, eq=False)
+class Estimate:
+    """One value for each cell of the output grid."""
+
+    contrast: Array
+    support: Array
+    sign: Array  # -1 resistive, 1 conductive
+    model: str = "pixels"
+    background: float = 1.0  # relative to the reference's
+    # Only a method that knows how sure it is gives these.
+    probability: Array | None = None  # (background, resistive, conductive) × cells
+    objects: list[Found] | None = None
+    unseen: Array | None = None  # where a small object would go unnoticed
+    mended: Problem | None = None  # if the electrodes were fitted in place of a reference: without their errors

@@ -1,0 +1,110 @@
+"""The model of a body, and the mathematics of its fit."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from scipy import stats
+
+import levrc
+from levrc.forward.model import forward_model
+from levrc.geometry import polygons
+from levrc.inverse.data.budget import Budget
+from levrc.inverse.data.electronics import Reading, read
+from levrc.inverse.data.prior import Prior
+from levrc.inverse.data.problem import pose
+from levrc.inverse.shapes.bayes import Fitter
+from levrc.inverse.shapes.body import Body, Layer
+from levrc.inverse.shapes.fields import Field
+from levrc.inverse.shapes.outlines import CIRCLE, CURVE, ELLIPSE, POLYGONS, ring
+from levrc.inverse.shapes.parts import Bump, Region
+from tests.support import disc, with_rod
+
+SQUARE = levrc.load_setup("square32")
+GRID = SQUARE.grid(48)
+BOX = 0.1 + np.exp(0.4j) * np.array([0.5 - 0.2j, 0.5 + 0.2j, -0.5 + 0.2j, -0.5 - 0.2j])
+
+
+def test_a_rectangle_has_its_known_moments():
+    spread, skew = polygons.second_moments(BOX)
+    assert polygons.centroid(BOX) == pytest.approx(0.1)
+    assert spread == pytest.approx((1**2 + 0.4**2) / 12)
+    assert skew == pytest.approx(np.exp(0.8j) * (1**2 - 0.4**2) / 12)
+
+
+@pytest.mark.parametrize("outline", [CIRCLE, ELLIPSE, CURVE, *POLYGONS], ids=lambda outline: outline.name)
+def test_an_outline_finds_its_own_shape_again(outline):
+    own = outline.vertices(outline.like(BOX)[0])
+    again = outline.vertices(outline.like(own)[0])
+    assert polygons.signed_area(own) == pytest.approx(0.4, rel=0.1)
+    assert polygons.gap(again, polygons.resample(own, 64)) < 0.01
+
+
+@pytest.mark.parametrize(("ratio", "linear"), [(1e-4, lambda s: s), (1e4, lambda s: 1 / s)])
+def test_an_edge_mixes_insulators_by_conductance_and_conductors_by_resistance(ratio, linear):
+    depth = np.array([-1, -0.5, 0, 0.5, 1])
+    layer = Layer(np.arange(5), depth, depth, np.full(5, np.log(ratio)))
+    assert linear(layer.mixed) == pytest.approx([1, 0.875, 0.5, 0.125, 0], abs=1e-3)
+
+
+@pytest.mark.parametrize("number", range(5))
+def test_derivatives_match_finite_differences(number):
+    rng, forward = np.random.default_rng(number), forward_model(SQUARE.electrodes, GRID.size)
+    field = Field.flat(GRID, levelled=True)
+    parts = [
+        replace(field, parameters=0.02 * rng.normal(size=len(field.parameters))),
+        Bump.like(BOX - 0.4j, 0.3),
+        Region.like(BOX, 0.6, CURVE),
+        Region.like(ring(0.3 + 0.1j, 0.15), -0.9, CIRCLE),
+        Region.like(0.7 * BOX + 0.5j, -0.4, POLYGONS[2]),
+    ]
+    body = Body(dict(enumerate(parts)))
+    step = np.zeros(len(body.parameters))
+    step[body.places[number]] = 1e-6 * rng.normal(size=len(parts[number].parameters))
+    ahead, behind = (body.moved(body.parameters + each, body.prior).painted(GRID) for each in (step, -step))
+    difference = (forward.response(ahead.conductivity) - forward.response(behind.conductivity)) / 2
+    painting = body.painted(GRID)
+    solution = forward.solve(painting.conductivity)
+    ours = step @ np.concatenate(painting.derivatives(lambda cells, scale: forward.jacobian(solution, cells, scale)))
+    # Beside a corner, the nearest edge's normal stands in for the direction to the corner.
+    assert np.linalg.norm(ours - difference) < (0.1 if number == 4 else 0.02) * np.linalg.norm(difference)
+
+
+def test_a_groups_spread_is_learned_where_the_marginal_likelihood_peaks():
+    data = np.random.default_rng(0).normal(0, 3, 40)
+    prior = Prior.of(np.zeros(40), 10.0, group=0)
+    for _ in range(20):
+        prior = prior.learned(np.eye(40), data)
+    assert prior.precision**-1 == pytest.approx(np.mean(data**2) - 1)
+
+
+def test_the_evidence_is_that_of_the_linearised_gaussian_model():
+    problem = pose(with_rod(SQUARE, value=1.5, noise=1e-3))
+    fitter = Fitter(problem.calibration, Budget.of(problem).weighted, 32, 64)
+    fit = fitter.fit(Body({1: Region.like(ring(0.35 + 0.3j, 0.2), 0.2, CIRCLE)}))
+    centred = fit.residual + (fit.body.parameters - fit.prior.mean) @ fit.jacobian
+    covariance = np.diag(fit.variances) + fit.jacobian.T / fit.prior.precision @ fit.jacobian
+    exact = stats.multivariate_normal.logpdf(centred, cov=covariance) + len(centred) * np.log(2 * np.pi) / 2
+    assert fit.evidence + fit.surprise + fit.promise == pytest.approx(exact, abs=0.01)
+
+
+def test_faults_of_the_electronics_are_taken_out():
+    rng, setup = np.random.default_rng(0), disc(32, {"drive": "pairs", "drive_skip": 2})
+    clean = with_rod(setup)
+    noisy = with_rod(setup, noise=1e-4).voltages * (1 + 0.003 * rng.normal(size=(1, 32)))
+    common_mode = np.outer(rng.normal(size=32), rng.normal(size=32)) * 1e-3 * abs(noisy).max()
+    problem = pose(replace(clean, voltages=noisy + common_mode))
+    true = problem.calibration.space.reduce(pose(clean).change)
+    ours, plain = read(problem), Reading.plain(problem)
+    assert np.linalg.norm(ours.data - true) < 0.7 * np.linalg.norm(plain.data - true)
+
+
+def test_misplaced_electrodes_are_no_objects_without_a_reference():
+    setup = disc(16, {"drive": "pairs", "drive_skip": 2})
+    centres = np.array(setup.electrodes.centres) + 0.006 * np.random.default_rng(0).normal(size=16)
+    real = replace(setup, electrodes=replace(setup.electrodes, centres=tuple(centres % (2 * np.pi))))
+    result = levrc.reconstruct(replace(with_rod(real, value=0.01, noise=2e-4), setup=setup, reference=None))
+    (rod,) = result.objects
+    assert rod["label"] == 1 and rod["centre"] == pytest.approx([0.04, 0.03], abs=0.003)
+    assert result.background == pytest.approx(0.3, rel=0.03)
+    assert result.warnings == () and "fitted along with the body" in result.notes[-1]

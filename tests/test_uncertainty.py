@@ -1,0 +1,88 @@
+"""Probabilities, objects and their intervals."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+import levrc
+from levrc.cli.main import main
+from levrc.evaluation.scores import brier_scores, intervals_that_hold, reliability
+from levrc.inverse.objects import Found
+from levrc.methods.result import save_stack
+from tests.support import ROOT, disc, with_rod
+
+SETUP = disc(protocol={"drive": "pairs", "drive_skip": 2})
+
+
+@pytest.fixture(scope="module")
+def agar():
+    return levrc.reconstruct(with_rod(SETUP, value=0.4, noise=2e-4))
+
+
+def test_an_object_is_listed_in_metres_with_an_interval_that_holds(agar):
+    (rod,) = agar.objects
+    low, high = rod["conductivity_interval"]
+    assert rod["label"] == 1 and rod["centre"] == pytest.approx([0.04, 0.03], abs=0.001)
+    assert rod["area"] == pytest.approx(np.pi * 0.022**2, rel=0.2)
+    assert 0.06 < low < 0.12 < high < 0.2 and low < rod["conductivity"] < high
+
+
+@pytest.mark.parametrize(("value", "open_end"), [(1e-3, 0), (1e3, 1)])
+def test_plastic_and_metal_are_bounded_on_one_side(value, open_end):
+    (rod,) = levrc.reconstruct(with_rod(SETUP, value=value, noise=2e-4)).objects
+    assert [end is None for end in rod["conductivity_interval"]] == [open_end == 0, open_end == 1]
+
+
+def test_the_labels_are_the_likeliest_and_noise_widens_the_doubt(agar):
+    noisy = levrc.reconstruct(with_rod(SETUP, value=0.4, noise=3e-3))
+    assert agar.probability.shape == (3, 80, 80) and agar.probability.sum(axis=0) == pytest.approx(1, abs=1e-6)
+    assert np.array_equal(agar.probability.argmax(axis=0), agar.labels)
+    quiet_pixels, noisy_pixels = (np.sum(result.probability.max(axis=0) < 0.9) for result in (agar, noisy))
+    assert noisy_pixels > 1.5 * quiet_pixels
+
+
+def test_the_side_that_lost_its_electrodes_is_marked(agar):
+    half_blind = levrc.reconstruct(with_rod(SETUP, 0.5, noise=2e-3).without(range(5, 13)))
+    x = SETUP.grid(80).points.real
+    assert half_blind.unseen[x < -0.3].sum() > 200 and not half_blind.unseen[x > 0.8].any()
+    assert not agar.unseen.any()
+
+
+def test_a_method_without_uncertainty_lists_objects_without_intervals():
+    result = levrc.reconstruct(with_rod(SETUP, noise=2e-4), "calderon")
+    assert result.probability is None
+    assert [(each["label"], each["conductivity_interval"]) for each in result.objects] == [(1, None)]
+
+
+def test_uncertainty_survives_a_file_and_a_stack(agar, tmp_path):
+    agar.save(tmp_path / "one.npz")
+    save_stack([agar, replace(agar, relative=True)], tmp_path / "two.npz")
+    (one,), two = levrc.load_results(tmp_path / "one.npz"), levrc.load_results(tmp_path / "two.npz")
+    assert one.objects == agar.objects and np.array_equal(one.probability, agar.probability)
+    assert two[1].objects[0]["conductivity"] == pytest.approx(agar.objects[0]["conductivity"] / agar.background)
+    stack = np.load(tmp_path / "two.npz")
+    assert stack["probability"].shape == (2, 3, 80, 80) and stack["stack"] and not stack["volume"]
+
+
+def test_a_result_of_the_first_release_gets_its_objects_from_its_labels():
+    (result,) = levrc.load_results(ROOT / "tests" / "fixtures" / "v1" / "result.npz")
+    assert {each["label"] for each in result.objects} == set(np.unique(result.labels)) - {0} != set()
+
+
+def test_the_command_prints_the_objects(tmp_path, capsys):
+    levrc.save(with_rod(SETUP, value=1e-3, noise=2e-4), tmp_path / "rod.npz")
+    assert main(["reconstruct", str(tmp_path / "rod.npz"), "--out", str(tmp_path / "out")]) == 0
+    _, heading, row = capsys.readouterr().out.splitlines()
+    assert "90% interval" in heading and row.split()[0] == "resistive" and "under" in row
+
+
+def test_the_scores_of_calibration_give_known_answers():
+    probability, truth = np.tile([[0.25], [0.75], [0]], 4), np.array([1, 1, 1, 0])
+    assert reliability(probability, truth)[:, 2] == pytest.approx([4, 3, 3])
+    assert brier_scores(probability, truth) == pytest.approx((0.375, 0.5))
+    grid = SETUP.grid(32)
+    points = grid.points[grid.inside]
+    true = 1.0 * (abs(points - 0.5) < 0.2) - 0.5 * (abs(points + 0.5) < 0.2)
+    found = [Found(2, 0.5, 0.1, 2, (1.9, 2.1)), Found(1, -0.5, 0.1, 0.7, (0.6, 2.1)), Found(1, 0, 0.1, 0, (None, 0.1))]
+    assert intervals_that_hold(found, true, grid) == [True, False]
