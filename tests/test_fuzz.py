@@ -41,6 +41,14 @@ EDITS = st.lists(
 )
 
 
+@pytest.fixture(scope="module", autouse=True)
+def few_other_setups():
+    """A damaged file is also held against other numbers of electrodes. Trying all 59 would be most of the time."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr("levrc.formats.guess.COUNTS", (8, 16))
+        yield
+
+
 @pytest.mark.filterwarnings("ignore")
 @pytest.mark.parametrize("name", WRITERS)
 @settings(max_examples=50)

@@ -17,7 +17,6 @@ from levrc.evaluation.scores import CHALLENGE_PIXELS, challenge_score, relative_
 from levrc.evaluation.theory import minimiser_trial
 from levrc.forward.noise import add_noise
 from levrc.geometry.grid import Grid
-from levrc.inverse.data.judgement import misfit
 from levrc.inverse.data.problem import Problem, pose
 from levrc.inverse.labels import label_of
 from levrc.inverse.shapes.outlines import POLYGONS
@@ -71,7 +70,6 @@ OMISSIONS = {  # for the ablation
     "the scan for overlooked objects": ["scan"],
     "splitting": ["halves"],
     "plastic and metal": ["plastic", "metal"],
-    "the error budget": ["budget"],
     "the network's last word": ["pool"],
 }
 UNREFERENCED = "levr-c-plus/no reference"
@@ -80,6 +78,7 @@ VARIANTS: dict[str, Callable[[Problem, Settings], Estimate]] = named.METHODS | {
     "levr-c/support": _support_alone,
     "levr-c-plus/network": _plus_network_alone,
     UNREFERENCED: named.levr_c_plus,
+    f"{UNREFERENCED}/without the error budget": partial(named.levr_c_plus, without=["budget"]),
     **{f"levr-c-plus/without {name}": partial(named.levr_c_plus, without=parts) for name, parts in OMISSIONS.items()},
 }
 NETWORK_OF = {name: base for name in VARIANTS if (base := name.split("/")[0]) in SHIPPED}
@@ -99,7 +98,7 @@ def run_trial(sets: dict[str, Dataset], trial: Trial) -> Outcome:
             extra = np.sqrt(max(trial.noise_level**2 - block.noise[place] ** 2, 0))
             rng = np.random.default_rng(trial.index)
             measurement = replace(measurement, voltages=add_noise(measurement.voltages, extra, rng))
-    if trial.method == UNREFERENCED:
+    if trial.method.startswith(UNREFERENCED):
         measurement = replace(measurement, reference=None)
     grid, started = measurement.setup.grid(trial.settings.pixels), time.thread_time()
     problem = pose(measurement if trial.level is None else at_level(measurement, trial.level))
@@ -108,7 +107,7 @@ def run_trial(sets: dict[str, Dataset], trial: Trial) -> Outcome:
     else:
         estimate = VARIANTS[trial.method](problem, trial.settings)
     outcome = {"seconds": time.thread_time() - started, "model": estimate.model}
-    outcome["misfit"] = misfit(estimate.mended or problem, estimate.contrast, estimate.background, grid).share
+    outcome["misfit"] = estimate.misfit(problem, grid).share
     if estimate.probability is not None and true.shape == grid.inside.shape:
         outcome |= _calibration(estimate, true[grid.inside], grid, has_values=trial.target is None)
     contrast, support = grid.image(estimate.contrast), grid.image(estimate.support)

@@ -3,6 +3,8 @@
 from dataclasses import dataclass
 
 from levrc.arrays import Array
+from levrc.geometry.grid import Grid
+from levrc.inverse.data.judgement import Misfit, misfit
 from levrc.inverse.data.problem import Problem
 from levrc.inverse.objects import Found
 
@@ -21,3 +23,9 @@ class Estimate:
     objects: list[Found] | None = None
     unseen: Array | None = None  # where a small object would go unnoticed
     mended: Problem | None = None  # if the electrodes were fitted in place of a reference: without their errors
+    finished: bool = True
+
+    def misfit(self, problem: Problem, grid: Grid) -> Misfit:
+        if self.mended:  # the background is out of it too
+            return misfit(self.mended, self.contrast, 1.0, grid)
+        return misfit(problem, self.contrast, self.background, grid)

@@ -33,4 +33,5 @@ def fitted(problem: Problem, network: Callable[[Problem], Array], grid: Grid, wi
         objects=list_objects(refined.accounts, drawing, doubt, grid),
         unseen=(refined.scan.visibility_on(grid) < DISTINCT) & (labels == 0),
         mended=refined.mended,
+        finished=refined.at_rest,
     )

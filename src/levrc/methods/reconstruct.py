@@ -10,7 +10,6 @@ from levrc.arrays import Array
 from levrc.errors import InputError, blaming, unknown
 from levrc.geometry.grid import Grid
 from levrc.inverse.data.gains import COMPARISONS
-from levrc.inverse.data.judgement import misfit
 from levrc.inverse.data.problem import pose
 from levrc.inverse.labels import label_of
 from levrc.inverse.objects import in_labels
@@ -59,7 +58,7 @@ def reconstruct(
             problem = pose(measurement, noise, compare=compare)
             estimate = METHODS[method](problem, settings)
             judged = estimate.mended or problem
-            left = misfit(judged, estimate.contrast, estimate.background, grid)
+            left = estimate.misfit(problem, grid)
             warnings = [
                 *remarks.about_device(measurement, problem),
                 *remarks.about_picture(judged, estimate, left, grid),

@@ -70,7 +70,10 @@ def about_picture(problem: Problem, estimate: Estimate, misfit: judgement.Misfit
             f"the voltages are {level_of(problem, estimate):.3g} times the reference's. That factor was taken out, so "
             "the conductivity has no unit. For one, record both with the same liquid, current, gain and units."
         )
-    if misfit.beyond_noise > POOR_FIT:
+    poor = misfit.beyond_noise > POOR_FIT
+    if not estimate.finished:
+        yield "the body has more parts than levr-c-plus can fit, so some may be wrong. Compare total-variation."
+    if poor:
         yield (
             f"the image does not explain the data: {misfit.beyond_noise:.0%} of the change from the reference is left, "
             "beyond the noise. Do not trust it before checking the set-up and the reference with `levrc inspect`."
@@ -86,7 +89,7 @@ def about_picture(problem: Problem, estimate: Estimate, misfit: judgement.Misfit
             f"the change is nearly lost in the noise: what is drawn at {_place(pair.drawn, setup)} could as well be at "
             f"{_place(pair.other, setup)}, or be no object. Average more frames."
         )
-    elif not estimate.sign.any() and not misfit.beyond_noise and hidden > SMALLEST_RADIUS:
+    elif not estimate.sign.any() and not poor and hidden > SMALLEST_RADIUS:
         yield f"{_lost(hidden, setup)} Average more frames."
     elif hidden > ORDINARY_RADIUS:
         yield f"the noise {_could_hide(hidden, setup)} where this protocol sees least. Average more frames."

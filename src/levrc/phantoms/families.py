@@ -73,9 +73,9 @@ def uneven(rng: Generator, outline: Outline) -> Phantom:
 
 def nested(rng: Generator, outline: Outline) -> Phantom:
     """A small inclusion of either sign inside a large one."""
-    (outer,) = _scatter(rng, outline, shapes.circle, 1, (0.5, 0.65), DEEP)
-    size, contrast = rng.uniform(0.3, 0.4), rng.uniform(0.6, 1.3)
-    inner = outer.mean() + size * (outer - outer.mean()) + rng.uniform(0.15, 0.45) * rng.choice(outer - outer.mean())
+    (outer,) = _scatter(rng, outline, shapes.circle, 1, (0.6, 0.66), DEEP / 2)
+    size, contrast = rng.uniform(0.33, 0.39), rng.uniform(0.6, 1.3)
+    inner = outer.mean() + size * (outer - outer.mean()) + rng.uniform(0.25, 0.45) * rng.choice(outer - outer.mean())
     ratio = rng.choice([rng.uniform(0.1, 0.35), rng.uniform(1.8, 2.8)])
     return Phantom((Inclusion(outer, contrast), Inclusion(inner, (1 + contrast) * ratio - 1)))
 

@@ -84,6 +84,7 @@ class Budget:
             for name, bounds in limits.items():
                 ratio = solved @ terms[name] @ solved / max(np.sum(inverse * terms[name]), 1e-300)
                 factors[name] *= float(np.clip(ratio, *bounds))
+        # The last update is dropped, so that `solved` belongs to the terms.
         return replace(self, terms=terms, limits=limits, solved=solved, background=background)
 
     def around(self, pixels: int, conductivity: Array) -> Self:
@@ -108,15 +109,15 @@ class Budget:
         return self.terms["noise"] + self.terms.get("leaks", 0)
 
     def cleaned(self) -> Problem:
-        """The problem as if it had a reference: without the errors that the electrodes and the electronics made."""
+        """The problem as if it had a reference: without the errors of the electrodes, electronics and background."""
         calibration = self.problem.calibration
         data = self.data - sum(self.terms[name] for name in _MENDED) @ self.solved
         change = (
             self.background * calibration.empty.voltages(calibration.space.inverse @ data) * calibration.space.valid
         )
-        noise = np.sqrt(np.mean(np.diag(self._white)))
-        voltages = (calibration.reference + change) / self.background
-        return replace(self.problem, change=change, noise=np.maximum(noise, NOISE_FLOOR), voltages=voltages)
+        noise = np.maximum(self.background * np.sqrt(np.mean(np.diag(self._white))), NOISE_FLOOR)
+        voltages = (calibration.reference + change) * self.problem.scale
+        return replace(self.problem, change=change, noise=noise, voltages=voltages)
 
 
 def _electrode_effects(calibration: Calibration, pixels: int, conductivity: Array | float) -> Array:

@@ -43,7 +43,8 @@ def diagnose(problem: Problem) -> Diagnosis:
         suspects = _suspects(empty, calibration.space.valid, change, roles, SUSPECT_CHANGE)
     else:
         judged = calibration.space.valid | (space.valid & ~empty.driven)  # a dead electrode's values too, but no junk
-        suspects = _suspects(empty, judged, change, roles, SUSPECT_CHANGE)
+        # With no reference, the ordinary errors are in the change too.
+        suspects = _suspects(empty, judged, change, roles, SUSPECT_CHANGE if empty.measured else SUSPECT_REFERENCE)
         if empty.measured:
             bar = SUSPECT_REFERENCE + (gains.spread if gains else 0)
             suspects += _suspects(empty, judged, empty.reference, roles, bar)

@@ -27,6 +27,11 @@ FEWEST_LEVELS = 5  # of different values; a slope and a bias fit fewer whatever 
 STRAY_SIGNS = 0.01  # of the voltages' energy, that errors can reverse among the small values
 
 
+def interior(grid: Grid) -> Array:
+    """The cells that are away from the boundary."""
+    return np.flatnonzero(grid.depth[grid.inside] > min(RIM, grid.depth.max() / 2))
+
+
 def rim_mean(grid: Grid) -> Array:
     """Each cell's weight in the mean along the boundary."""
     rim = grid.depth[grid.inside] < max(RIM, *grid.spacing)
@@ -96,7 +101,7 @@ class EmptyDomain:
     def sensitivity(self) -> tuple[Array, Array]:
         """Points all over the domain, and the response to a unit of contrast × area at each."""
         grid = self.setup.grid(self.pixels)
-        cells = np.flatnonzero(grid.depth[grid.inside] > RIM)
+        cells = interior(grid)
         jacobian = self.forward.jacobian(self.forward.solve(1.0, self.contact), cells)
         return grid.points[grid.inside][cells], jacobian / grid.cell_area
 

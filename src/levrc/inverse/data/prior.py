@@ -48,9 +48,9 @@ class Prior:
     def precision(self) -> Array:
         return (self.widest * self.share) ** -2.0
 
-    def as_wide_as(self, parameters: Array) -> "Prior":
-        """A start for learning: each group a little wider than these parameters need."""
-        return self._with_shares(2 * self._shares_of(parameters - self.mean) + 5 * NARROWEST)
+    @property
+    def learns(self) -> bool:
+        return bool((self.group != FIXED).any())
 
     def penalty(self, parameters: Array) -> float:
         return float(self.precision @ (parameters - self.mean) ** 2)
@@ -61,21 +61,12 @@ class Prior:
         The data alone give θ − mean the precision `gram`, and the estimate gram⁻¹ `information`. No spread falls below
         the present `offset` θ − mean, which a fit that is not linear could not give up in one step.
         """
-        members = self._members
+        members = self.group == np.unique(self.group[self.group != FIXED])[:, None]
         if not len(members):
             return self
         covariance = np.linalg.inv(gram + np.diag(self.precision))
         determined = np.maximum(members @ (1 - self.precision * np.diag(covariance)), 1e-9)
         size = members @ (covariance @ information / self.widest) ** 2
-        return self._with_shares(np.maximum(np.sqrt(size / determined), self._shares_of(offset)))
-
-    @property
-    def _members(self) -> Array:
-        """Groups × parameters."""
-        return self.group == np.unique(self.group[self.group != FIXED])[:, None]
-
-    def _shares_of(self, offset: Array | float) -> Array:
-        return np.sqrt(self._members @ (offset / self.widest) ** 2 / self._members.sum(axis=1))
-
-    def _with_shares(self, shares: Array) -> "Prior":
-        return replace(self, share=np.where(self.group == FIXED, 1, shares.clip(NARROWEST, 1) @ self._members))
+        present = members @ (offset / self.widest) ** 2 / members.sum(axis=1)
+        shares = np.sqrt(np.maximum(size / determined, present)).clip(NARROWEST, 1)
+        return replace(self, share=np.where(self.group == FIXED, 1, shares @ members))

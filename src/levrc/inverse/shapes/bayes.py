@@ -107,19 +107,27 @@ class Fitter:
         scale = np.diag(np.sqrt(prior.precision * np.diag(posterior.curvature)))
         for _ in range(5):
             factor = cho_factor((posterior.curvature + damping * scale)[np.ix_(free, free)])
-            path = [(start, posterior.residual)]
-            # The valley of size against value is narrow and curved. A second step on one factor returns to it.
-            for _ in range(2):
-                point, residual = path[-1]
-                parameters = point.body.parameters.copy()
-                parameters[free] += cho_solve(factor, posterior.descent(point, residual)[free])
-                body = start.body.moved(parameters, prior)
-                if any(not each.is_simple and start.body.objects[key].is_simple for key, each in body.objects.items()):
-                    break
-                point = self._point(body)
-                path.append((point, self._residual(point, posterior.correction)))
-            best, _ = min(path, key=lambda stop: posterior.cost(*stop))
+            best = self._walk(posterior, factor)
             if best is not start:
                 return best, damping / 10
             damping = max(10 * damping, FIRST_DAMPING)
         return start, damping
+
+    def _walk(self, posterior: Posterior, factor: tuple[Array, bool]) -> Point:
+        """The best of two steps on one factor, or the start.
+
+        The valley of size against value is narrow and curved. The first step leaves it, and the second returns to it.
+        """
+        start, free = posterior.point, posterior.free
+        points, residual = [start], posterior.residual
+        costs = [posterior.cost(start, residual)]
+        for _ in range(2):
+            parameters = points[-1].body.parameters.copy()
+            parameters[free] += cho_solve(factor, posterior.descent(points[-1], residual)[free])
+            body = start.body.moved(parameters, posterior.prior)
+            if any(not each.is_simple and start.body.objects[key].is_simple for key, each in body.objects.items()):
+                break
+            points.append(self._point(body))
+            residual = self._residual(points[-1], posterior.correction)
+            costs.append(posterior.cost(points[-1], residual))
+        return points[np.argmin(costs)]

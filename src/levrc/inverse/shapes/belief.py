@@ -8,34 +8,45 @@ from scipy.special import gammaln, logit
 from levrc.arrays import Array
 from levrc.geometry import polygons
 from levrc.geometry.grid import Grid
+from levrc.inverse.data.device_errors import DeviceErrors
 from levrc.inverse.shapes.body import Body
-from levrc.inverse.shapes.outlines import POLYGONS
+from levrc.inverse.shapes.outlines import POLYGONS, SMALLEST_RADIUS
 from levrc.inverse.shapes.parts import Region
 from levrc.inverse.shapes.posterior import Posterior
 
 FIELD = 0  # its number among the parts
 HOPELESS = 6.0  # log odds against an account, at which it no longer counts
 CHANCES = (0.005, 0.95)  # of a part that the network did not see, and of one that it is sure of
-KINDS = {"circle": 0.6, "curve": 0.3, "bump": 0.2} | {each.name: 3 / len(each.corners) ** 2 for each in POLYGONS}
-GHOSTS = 8  # log odds that a change in the number of parts costs, for each usual model error that is left
+KINDS = {"circle": 0.6, "curve": 0.5, "bump": 0.15} | {each.name: 3 / len(each.corners) ** 2 for each in POLYGONS}
+SURE = 0.75
+GHOSTS = 8  # log odds that it costs to overrule the network, for each usual model error that is left
+_UNSUSPECTED = float(logit(CHANCES[0]))
 
 
 class Belief:
-    def __init__(self, suspicion: Array, grid: Grid) -> None:
+    def __init__(self, suspicion: Array, grid: Grid, errors: DeviceErrors) -> None:
         """`suspicion` is the network's (background, resistive, conductive) × rows × columns."""
         self._suspicion, self._grid = suspicion[:, grid.inside], grid
-        self._odds = [logit(CHANCES[0])]  # that each part is there, by its number
+        self._odds = [_UNSUSPECTED]  # that each part is there, by its number
+        self._materials = {"any": 0.5, "extreme": 0.5 if errors.drift else 0.02}  # plastic and metal are in tanks
+        self._deep = bool(errors.gains and errors.gains.free)  # or as good as: the reference is unlike a 2D model's
 
-    def new_key(self, region: Region | None = None) -> int:
-        """A number for one more part, which is unsuspected unless the network saw something in its region."""
-        odds = self._odds[FIELD]
-        if region:
-            inside = self._grid.points[polygons.fill(region.vertices, self._grid.x, self._grid.y)]
-            odds = self.odds_at(inside, region.mu).max(initial=odds)
+    def new_key(self, odds: float = _UNSUSPECTED) -> int:
+        """A number for one more part."""
         self._odds.append(odds)
         return len(self._odds) - 1
 
-    def odds_at(self, points: Array, mu: Array | float) -> Array:
+    def key_for(self, seen: Region) -> int:
+        inside = self._grid.points[polygons.fill(seen.vertices, self._grid.x, self._grid.y)]
+        return self.new_key(self._odds_at(inside, seen.mu).max(initial=_UNSUSPECTED))
+
+    def odds_beside(self, body: Body, points: Array, mu: Array) -> Array:
+        """Of one more object at each point. What the network saw where one is drawn already does not count again."""
+        depths = [polygons.nearest(each.vertices, points)[0] for each in body.objects.values()]
+        taken = np.max([np.full(len(points), -np.inf), *depths], axis=0) > -SMALLEST_RADIUS
+        return np.where(taken, _UNSUSPECTED, self._odds_at(points, mu))
+
+    def _odds_at(self, points: Array, mu: Array | float) -> Array:
         chance = self._suspicion[np.where(mu < 0, 1, 2), self._grid.cell_at(points)]
         return logit(chance.clip(*CHANCES))
 
@@ -43,12 +54,24 @@ class Belief:
         """Objects in one body tend to be alike: in their kind, and in being plastic or metal."""
         kinds = _log_urn([each.kind for each in body.objects.values()], KINDS)
         materials = ["any" if each.material == "any" else "extreme" for each in body.objects.values()]
-        return sum(self._odds[key] for key in body.parts) + kinds + _log_urn(materials, {"any": 0.5, "extreme": 0.5})
+        # Spreads that were learned, and not averaged over, flatter the evidence by about 1.
+        parts = sum(self._odds[key] - part.prior.learns for key, part in body.parts.items())
+        return parts + kinds + _log_urn(materials, self._materials)
 
-    @staticmethod
-    def distrust(fit: Posterior) -> float:
-        """A wrong model leaves ghosts. So the more a fit leaves unexplained, the less it can say what is there."""
-        return GHOSTS * min(fit.surprise, HOPELESS)
+    def distrusted(self, odds: float, before: Body, fit: Posterior) -> float:
+        """The log odds for a change, given that a wrong model leaves ghosts.
+
+        The more a fit leaves unexplained, the more the network's word counts on which parts there are. But that leaves
+        a change in doubt, not ruled out.
+        """
+        if self._deep and fit.body.nested > before.nested:  # a ball's signal is that of a disc with a halo
+            return -np.inf
+        against = self._disputed(fit.body) - self._disputed(before)
+        return max(odds - GHOSTS * against * min(fit.surprise, HOPELESS), min(odds, 0) - HOPELESS / 2)
+
+    def _disputed(self, body: Body) -> int:
+        """The parts that the network is not sure of, less those that it is."""
+        return sum(-1 if self._odds[key] > logit(SURE) else 1 for key in body.parts)
 
 
 def _log_urn(draws: list[str], weights: dict[str, float]) -> float:

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import permutations
 
 import numpy as np
 
@@ -47,6 +48,17 @@ class Body:
         """From the largest, since each covers those before it."""
         regions = {key: part for key, part in self.parts.items() if isinstance(part, Region)}
         return dict(sorted(regions.items(), key=lambda item: -polygons.signed_area(item[1].vertices)))
+
+    @property
+    def makeup(self) -> dict[int, type]:
+        """Whether each part is a region, a bump or the field."""
+        return {key: type(part) for key, part in self.parts.items()}
+
+    @property
+    def nested(self) -> int:
+        """How many objects have their centres in others."""
+        outlines = [each.vertices for each in self.objects.values()]
+        return sum(polygons.nearest(a, np.array(polygons.centroid(b)))[0] > 0 for a, b in permutations(outlines, 2))
 
     def moved(self, parameters: Array, prior: Prior) -> "Body":
         parameters = parameters.clip(prior.low, prior.high)

@@ -92,7 +92,7 @@ class Curve:
         spread = DEPARTURE / 2 * np.minimum(3 / detail, 1) ** 1.5
         prior = Prior.of(np.zeros(2 * len(spread)), np.tile(spread, 2), np.tile(1 * (self._modes != -1), 2))
         others = np.append(coefficients.real, coefficients.imag)
-        return _with_place(centre, float(abs(first)), others, prior.as_wide_as(others))
+        return _with_place(centre, float(abs(first)), others, prior)
 
 
 @dataclass(frozen=True, eq=False)

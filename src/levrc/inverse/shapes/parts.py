@@ -46,6 +46,11 @@ class Object(Part):
     def kind(self) -> str:
         return self.outline.name
 
+    @property
+    def narrowing(self) -> float:
+        """The precision that its material adds to the prior on μ."""
+        return float(self.prior.precision[0] - MATERIALS["any"].precision[0])
+
     @cached_property
     def vertices(self) -> Array:
         return self.outline.vertices(self.parameters[1:])
@@ -111,7 +116,7 @@ class Bump(Object):
     @classmethod
     def like(cls, vertices: Array, mu: float) -> Self:
         parameters, prior = ELLIPSE.like(vertices)
-        profile = Prior.of(0.5, 0.4, low=1e-4, high=1.2)
+        profile = Prior.of(0.6, 0.5, low=1e-4, high=1.2)
         priors = [MATERIALS["any"], prior, profile]
         return cls(np.concatenate([[mu], parameters, profile.mean]), Prior.joined(priors), ELLIPSE)
 

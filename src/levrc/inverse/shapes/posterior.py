@@ -41,6 +41,11 @@ class Posterior:
     def response_change(self) -> Array:
         return self.point.change + self.correction
 
+    @property
+    def closeness(self) -> float:
+        """It grows as the variances shrink, which changes the odds of every account."""
+        return float(-np.sum(np.log(self.variances)) / 2)
+
     @cached_property
     def _gram(self) -> Array:
         scaled = self.jacobian / np.sqrt(self.variances)
@@ -103,7 +108,9 @@ class Posterior:
         """Of an object with its outline as it is, in standard deviations, if all other parts may make up for it."""
         own = self.body.places[key]
         kept = np.r_[: own.start + 1, own.stop : len(self.curvature)]
-        variance = np.linalg.inv(self.curvature[np.ix_(kept, kept)])[own.start, own.start]
+        curvature = self.curvature[np.ix_(kept, kept)]
+        curvature[own.start, own.start] -= self.body.objects[key].narrowing
+        variance = np.linalg.inv(curvature)[own.start, own.start]
         mu, step = self.body.objects[key].mu, self.point.painting.step(key)
         below = (mu - step) / (1 - mu * step)
         return float(abs(mu - below) / np.sqrt(variance))

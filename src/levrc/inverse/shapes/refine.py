@@ -29,6 +29,7 @@ class Refined:
     scan: Scan
     background: float  # relative to the reference's
     mended: Problem | None  # where there was no reference: without the errors that were fitted in its place
+    at_rest: bool  # or else the search ran out of parts or rounds
 
     @property
     def model(self) -> str:
@@ -53,12 +54,12 @@ def refine(problem: Problem, network: Callable[[Problem], Array], without: Colle
 
     grid = fitter.grid
     flat = Field.flat(grid, levelled=calibration.errors.drift > 0)
-    search = Search(fitter, first, Belief(suspicion, grid), flat, without)
-    search.run()
+    search = Search(fitter, first, Belief(suspicion, grid, calibration.errors), flat, without)
+    at_rest = search.run()
     if budget.learns:
         budget = _learned_from(budget, search.best)
     mended = budget.cleaned() if unreferenced else None
-    return Refined(search.accounts, suspicion, scan(search.best, fitter.weighted), budget.background, mended)
+    return Refined(search.accounts, suspicion, scan(search.best, fitter.weighted), budget.background, mended, at_rest)
 
 
 def _first_fit(budget: Budget, suspicion: Array, without: Collection[str]) -> tuple[Fitter, Posterior]:

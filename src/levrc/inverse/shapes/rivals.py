@@ -79,4 +79,6 @@ def smooth_halves(current: Object) -> list[Object]:
         return []
     offset, radius = np.sqrt(polygons.second_moments(current.vertices)[1]), polygons.radius(current.vertices)
     centres = polygons.centroid(current.vertices) + np.array([-offset, offset])
-    return [Bump.like(ring(centre, 0.85 * radius), 0.7 * current.mu) for centre in centres]
+    return [
+        Bump.like(ring(*each), 0.7 * current.mu) for each in zip(centres, (0.9 * radius, 0.8 * radius), strict=True)
+    ]

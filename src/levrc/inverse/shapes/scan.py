@@ -7,7 +7,7 @@ from scipy import sparse
 
 from levrc.arrays import Array
 from levrc.geometry.grid import Grid
-from levrc.inverse.data.empty import RIM
+from levrc.inverse.data.empty import interior
 from levrc.inverse.data.weighting import Weighted
 from levrc.inverse.shapes.outlines import CIRCLE, ring
 from levrc.inverse.shapes.parts import Region
@@ -41,7 +41,7 @@ class Scan:
 def scan(posterior: Posterior, weighted: Weighted) -> Scan:
     painting = posterior.point.painting
     grid = painting.grid
-    cells = np.flatnonzero(grid.depth[grid.inside] > RIM)
+    cells = interior(grid)
     points, mu = grid.points[grid.inside][cells], np.tanh(np.log(painting.conductivity[cells]) / 2)
     _, place, counts = np.unique(np.round(points / SMALL), return_inverse=True, return_counts=True)
     mean = sparse.csr_array((1 / counts[place], (place, np.arange(len(cells)))), dtype=np.float32)

@@ -1,7 +1,8 @@
 """Which parts a body has, and of what kinds: one change at a time, kept if it makes the body more probable."""
 
-from collections.abc import Callable, Collection, Hashable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -40,16 +41,24 @@ class Search:
     def __init__(self, fitter: Fitter, first: Posterior, belief: Belief, flat: Field, without: Collection[str]) -> None:
         self._fitter, self._belief, self._flat, self._without = fitter, belief, flat, set(without)
         self._tried: dict[int, dict[str, Account]] = {}
-        self._done: dict[Hashable, float] = {}  # how closely the best body fitted, when each task was last done
         # The network's outlines have served as the start. As a prior they would count the data twice.
-        freed = [Region.like(region.vertices, region.mu, CURVE) for region in first.body.regions.values()]
-        self.best = fitter.fit(Body({belief.new_key(region): region for region in freed}), first)
-        self._seen = set(self.best.body.parts)
+        # Left free, one that the data do not bear out would go looking for the model's error.
+        borne_out = [region for key, region in first.body.regions.items() if first.significance(key) > 2]
+        freed = [Region.like(region.vertices, region.mu, CURVE) for region in borne_out]
+        self.best = fitter.fit(Body({belief.key_for(region): region for region in freed}), first)
+        self._from_network = set(self.best.body.parts)
 
-    def run(self) -> None:
-        for _ in range(4 * MOST_OBJECTS):
-            if not self._next_task():
-                break
+    def run(self) -> bool:
+        """Whether it came to rest. A round ends early when it has changed so much that all must be tried again."""
+        for _ in range(3 * MOST_OBJECTS):
+            parts, closeness = self.best.body.makeup, self.best.closeness
+            for task in self._round():
+                task()
+                if parts != self.best.body.makeup or self.best.closeness > closeness + 4 * HOPELESS:
+                    break
+            else:
+                return len(parts) < MOST_OBJECTS
+        return False
 
     @property
     def accounts(self) -> list[list[Account]]:
@@ -57,40 +66,35 @@ class Search:
         best = {key: Account.of(self.best, key) for key in [*self._tried, *self.best.body.parts]}
         return [list((self._tried.get(key, {}) | {_name(own.part): own}).values()) for key, own in best.items()]
 
-    def _next_task(self) -> bool:
-        """The body's make-up comes before its outlines, and the dearest changes last. False if nothing is due."""
-        objects = list(self.best.body.objects)
-        if key := next((key for key in objects if self._is_due(("material", key))), None):
-            self._tried[key] = {}
-            self._take_each(key, rivals.made_otherwise(*self._object(key)))
-        elif self._is_due("parts"):
-            if self._take_best(self._other_parts()):
-                self._done.clear()
-        elif key := next((key for key in objects if self._is_due(("outline", key))), None):
-            self._take_each(key, self._other_outlines(key))
-        elif self._is_due("halves"):
-            if self._take_best(self._halves(rivals.halves)):
-                self._done.clear()
-        else:
-            return False
-        return True
+    def _round(self) -> list[Callable[[], None]]:
+        """The body's make-up comes before its outlines, and the dearest changes last."""
+        objects = self.best.body.objects
+        # What the network saw stays possible after it has been dropped.
+        self._tried = {key: self._tried[key] for key in self._from_network - set(objects) if key in self._tried}
+        return [
+            *(partial(self._take_each, key, self._other_material(key)) for key in objects),
+            partial(self._take_best, self._other_parts()),
+            *(partial(self._take_each, key, self._other_outlines(key)) for key in objects),
+            partial(self._take_best, self._halves(rivals.halves)),
+        ]
 
-    def _is_due(self, task: Hashable) -> bool:
-        """A closer fit has smaller variances, which change the odds of all that was tried before it."""
-        closeness = -np.sum(np.log(self.best.variances)) / 2
-        due = closeness > self._done.get(task, -np.inf) + 4 * HOPELESS
-        if due:
-            self._done[task] = closeness
-        return due
+    # These are generators, so each proposal starts from what is best by then.
 
-    def _object(self, key: int) -> tuple[Object, Array]:
-        own = self.best.body.places[key]
-        return self.best.body.objects[key], self.best.covariance[own, own]
+    def _other_material(self, key: int) -> Iterator[Object]:
+        yield from rivals.made_otherwise(*self._object(key))
+
+    def _other_outlines(self, key: int) -> Iterator[Object]:
+        if key not in self.best.body.regions:
+            return
+        yield from rivals.outlined_otherwise(*self._object(key), [CIRCLE])
+        current, _ = self._object(key)
+        yield Region.like(current.vertices, current.mu, CURVE, current.material)
+        if self._object(key)[0].kind != "circle":
+            yield from rivals.outlined_otherwise(*self._object(key), POLYGONS)
+        yield from self._other_material(key)
 
     def _other_parts(self) -> Iterator[Change]:
         body, variances = self.best.body, self.best.variances
-        # What was only proposed is proposed afresh.
-        self._tried = {key: each for key, each in self._tried.items() if key in body.parts or key in self._seen}
         yield from ({key: None} for key in body.parts if key == FIELD or self.best.significance(key) < 10)
         for key in body.parts:
             for rival in rivals.edged_otherwise(self.best.point.painting, key):
@@ -98,11 +102,12 @@ class Search:
         if len(body.parts) >= MOST_OBJECTS:
             return
         found = scan(self.best, self._fitter.weighted)
-        gains = found.gains + self._belief.odds_at(found.points, found.below + np.sign(found.strengths))
-        if gains.max() > 0 and "scan" not in self._without:
-            circle = found.circle(int(gains.argmax()))
-            yield {self._belief.new_key(circle): circle}
-        if variances.max() > 10 * variances.min():  # the model's error is well above the noise
+        odds = self._belief.odds_beside(body, found.points, found.below + np.sign(found.strengths))
+        place = int(np.argmax(found.gains + odds))
+        if found.gains[place] + odds[place] > 0 and "scan" not in self._without:
+            yield {self._belief.new_key(odds[place]): found.circle(place)}
+        # These are dear, and can gain only where the model's error is well above the noise.
+        if variances.max() > 10 * variances.min():
             yield from self._halves(rivals.smooth_halves)
             if FIELD not in body.parts:
                 yield {FIELD: self._flat}
@@ -114,37 +119,33 @@ class Search:
             if (two := halve(each)) and len(self.best.body.parts) < MOST_OBJECTS and "halves" not in self._without:
                 yield {key: two[0], self._belief.new_key(): two[1]}
 
-    def _other_outlines(self, key: int) -> Iterator[Object]:
-        """Each starts from what is best by then."""
-        if key not in self.best.body.regions:
-            return
-        yield from rivals.outlined_otherwise(*self._object(key), [CIRCLE])
-        current, _ = self._object(key)
-        yield Region.like(current.vertices, current.mu, CURVE, current.material)
-        if self._object(key)[0].kind != "circle":
-            yield from rivals.outlined_otherwise(*self._object(key), POLYGONS)
-        yield from rivals.made_otherwise(*self._object(key))
+    def _object(self, key: int) -> tuple[Object, Array]:
+        own = self.best.body.places[key]
+        return self.best.body.objects[key], self.best.covariance[own, own]
 
     def _take_each(self, key: int, parts: Iterable[Object]) -> None:
         for part in parts:
             if _name(part) not in [_name(self.best.body.parts[key]), *self._tried.get(key, {})]:
                 self._take_best([{key: part}])
 
-    def _take_best(self, changes: Iterable[Change]) -> bool:
-        """Whether any makes the body more probable. A poor fit gains by almost any, so they must compete."""
+    def _take_best(self, changes: Iterable[Change]) -> None:
+        """If it makes the body more probable. A poor fit gains by almost any change, so they must compete."""
         winner, lead = None, 0.0
         for change in changes:
-            if any(self._without & set(_name(part).split(" of ")) for part in change.values()):
+            if any(self._is_barred(key, part) for key, part in change.items()):
                 continue
             fit, odds = self._fit(self.best.body.changed(change), lead)
             if len(change) == 1:
                 self._record(next(iter(change)), fit, odds)
             if odds > lead:
                 winner, lead = (change, fit), odds
-        if winner is None:
-            return False
-        self._accept(*winner, lead)
-        return True
+        if winner:
+            self._accept(*winner, lead)
+
+    def _is_barred(self, key: int, part: Part | None) -> bool:
+        """A new object starts as a circle whatever it will be."""
+        names = set(_name(part).split(" of ")) - ({"circle"} if key not in self.best.body.parts else set())
+        return bool(names & self._without)
 
     def _accept(self, change: Change, fit: Posterior, lead: float) -> None:
         self.best = fit
@@ -164,8 +165,7 @@ class Search:
         """And its log odds against the best body. It gives up if they cannot come near the `lead`."""
         needed = self.best.evidence + self._belief.log_prior(self.best.body) - self._belief.log_prior(body)
         fit = self._fitter.fit(body, self.best, bar=needed + lead - HOPELESS)
-        recounted = len(body.parts) != len(self.best.body.parts)
-        return fit, fit.evidence - needed - recounted * self._belief.distrust(fit)
+        return fit, self._belief.distrusted(fit.evidence - needed, self.best.body, fit)
 
 
 def _name(part: Part | None) -> str:
