@@ -58,7 +58,8 @@ class Body:
     def nested(self) -> int:
         """How many objects have their centres in others."""
         outlines = [each.vertices for each in self.objects.values()]
-        return sum(polygons.nearest(a, np.array(polygons.centroid(b)))[0] > 0 for a, b in permutations(outlines, 2))
+        depths = [polygons.nearest(a, np.array(polygons.centroid(b)))[0] for a, b in permutations(outlines, 2)]
+        return int(np.sum(np.array(depths) > 0))
 
     def moved(self, parameters: Array, prior: Prior) -> "Body":
         parameters = parameters.clip(prior.low, prior.high)
