@@ -76,7 +76,10 @@ def test_stopped_training_resumes_to_the_same_weights_in_the_same_logs(tmp_path)
 def test_ctrl_c_stops_the_simulations_workers_in_silence(tmp_path):
     command = [*LEVRC, "generate", *TINY, "dataset.samples=9000", "parallel.workers=2"]
     status, output = signal_when(
-        lambda: len(list(tmp_path.rglob("receipts/[!.]*"))) > 4, command, tmp_path, signal.SIGINT
+        lambda: len(list(tmp_path.glob("artifacts/datasets/[!.]*/receipts/[!.]*"))) > 4,
+        command,
+        tmp_path,
+        signal.SIGINT,
     )
     assert status == 130 and "Traceback" not in output
 
