@@ -74,6 +74,12 @@ def test_a_challenge_target_needs_no_reference(shared):
     assert without.warnings == ()
 
 
+def test_faults_of_the_electronics_do_not_explain_large_objects_away(shared):
+    target = find_targets(shared / "ktc2023")[0]
+    result = levrc.reconstruct(replace(target.measurement, reference=None), weights="disc-plus")
+    assert sorted(each["label"] for each in result.objects) == [RESISTIVE, CONDUCTIVE]
+
+
 def test_act3_as_published_equals_its_native_copy(shared):
     published = levrc.load(shared / "act3" / "Rensselaer_EIT_Phantom.mat")
     native = levrc.load(shared / "act3/phantom.npz", shared / "act3/saline.npz", "act3")

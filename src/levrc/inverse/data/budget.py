@@ -18,7 +18,7 @@ from levrc.inverse.data.problem import NOISE_FLOOR, Problem
 from levrc.inverse.data.weighting import Weighted, surprise_at
 
 _OF_ELECTRODES = ("contacts", "places", "widths", "wall", "gains")
-_PICTURED = ("noise", "leaks", "body")  # the terms that stay in data which have been cleaned
+_PICTURED = ("noise", "faults", "leaks", "body")  # the terms that stay in data which have been cleaned
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,7 +27,7 @@ class Budget:
     data: Array  # reduced
     terms: dict[str, Array]  # each at its strength; `body` is whatever a model of the body gets wrong
     limits: dict[str, tuple[float, float]]  # of a further factor on each term whose strength is learned
-    measured_noise: float  # the trace of the first term, before anything was learned
+    measured_noise: float  # the trace of the noise and faults, before anything was learned
     solved: Array  # C⁻¹ (data − the body's)
     background: float = 1.0  # relative to the reference's
 
@@ -37,13 +37,14 @@ class Budget:
         calibration = problem.calibration
         learns = learns and calibration.errors.drift > 0
         reading = read(problem) if learns else Reading.plain(problem)
-        terms = {"noise": reading.covariance, "body": calibration.body_covariance}
+        terms = {"noise": reading.noise, "faults": reading.faults, "body": calibration.body_covariance}
+        measured = np.trace(reading.noise + reading.faults)
         level, contacts = np.split(calibration.drifts, [2])
         terms |= {"level": _gram(level), "contacts": _gram(contacts)}
         if learns:
-            terms |= _device_terms(problem, contacts, np.trace(reading.covariance))
+            terms |= _device_terms(problem, contacts, measured)
         limits = {name: each for name, each in _limits(calibration.empty.measured).items() if learns and name in terms}
-        return cls(problem, reading.data, terms, limits, np.trace(reading.covariance), np.zeros(len(reading.data)))
+        return cls(problem, reading.data, terms, limits, measured, np.zeros(len(reading.data)))
 
     @property
     def learns(self) -> bool:
@@ -125,7 +126,7 @@ class Budget:
 
     @property
     def _white(self) -> Array:
-        return self.terms["noise"] + self.terms.get("leaks", 0)
+        return self.terms["noise"] + self.terms["faults"] + self.terms.get("leaks", 0)
 
     def cleaned(self) -> Problem:
         """The problem as if it had a reference: without the errors of the electrodes, electronics and background."""
@@ -155,6 +156,7 @@ def _device_terms(problem: Problem, contacts: Array, noise: float) -> dict[str, 
 
 
 def _limits(has_reference: bool) -> dict[str, tuple[float, float]]:
+    """The faults keep their measured strength: a gain's effect is the data themselves, and could pass for any body."""
     limits = {"noise": (1.0, np.inf), "body": (1e-12, np.inf), "leaks": (1e-3, np.inf)}
     limits["level"] = (1e-2 if has_reference else 1, 1)
     return limits | dict.fromkeys(_OF_ELECTRODES, (1e-3, 30))

@@ -23,15 +23,17 @@ UNKNOWNS = 6  # about so many for each channel and pattern; fewer repeated value
 
 @dataclass(frozen=True, eq=False)
 class Reading:
-    """The best estimate of the reduced data."""
+    """The best estimate of the reduced data, and the two parts of its covariance."""
 
     data: Array
-    covariance: Array  # too small if anything, since the model of the errors was learned from the same values
+    noise: Array  # too small if anything, since the model of the errors was learned from the same values
+    faults: Array  # of what is left in doubt about them
 
     @classmethod
     def plain(cls, problem: Problem) -> "Reading":
         space = problem.calibration.space
-        return cls(space.reduce(problem.change), problem.noise**2 * np.eye(space.rank))
+        noise = problem.noise**2 * np.eye(space.rank)
+        return cls(space.reduce(problem.change), noise, faults=np.zeros_like(noise))
 
 
 def read(problem: Problem) -> Reading:
@@ -68,7 +70,7 @@ def read(problem: Problem) -> Reading:
         left = values - design @ data - amounts @ faults
         determined = len(amounts) - prior.precision @ np.diag(doubt)
         freedom = freedom * (space.redundancy - determined) / freedom.sum()
-    return Reading(data, covariance + mimicked.T @ doubt @ mimicked)
+    return Reading(data, covariance, mimicked.T @ doubt @ mimicked)
 
 
 def _faults(calibration: Calibration, data: Array, profiles: Array) -> list[sparse.csr_array]:
