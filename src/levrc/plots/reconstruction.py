@@ -24,6 +24,7 @@ from levrc.plots.gallery import DIVERGING
 
 RATIO_RANGE = (1.25, 10.0)  # the least keeps noise pale, and the most keeps agar visible beside metal
 LABEL_COLOURS = {"background": "#f4f4f4", "resistive": "#2166ac", "conductive": "#b2182b"}
+_HATCH, _HATCH_COLOUR = "///", "0.65"
 
 
 def draw_conductivity(panel: Axes, setup: Setup, conductivity: Array, background: float, unit: str) -> AxesImage:
@@ -48,6 +49,16 @@ def add_bar(figure: Figure | SubFigure, image: AxesImage, beside: Axes, unit: st
     bar.set_ticks(ticks.tolist(), labels=[f"{tick:.3g}" for tick in ticks], fontsize=8)
     bar.minorticks_off()
     bar.set_label(f"conductivity ({unit})", fontsize=9)
+
+
+def hatch(panel: Axes, unseen: Array, box: tuple[float, ...]) -> None:
+    """Row 0 of `unseen` is at the bottom."""
+    hatched = panel.contourf(unseen, [0.5, 1.5], colors="none", hatches=[_HATCH], extent=box, origin="lower")
+    hatched.set_edgecolor(_HATCH_COLOUR)
+
+
+def hatch_key(label: str) -> Patch:
+    return Patch(facecolor="none", edgecolor=_HATCH_COLOUR, hatch=_HATCH, label=label)
 
 
 def add_texts(figure: Figure, title: str, warnings: Sequence[str]) -> None:
@@ -94,8 +105,8 @@ def _draw_labels(panel: Axes, setup: Setup, probability: Array, unseen: Array | 
         panel.contour(x, y, objects, [0.1, 0.9], colors="0.25", linewidths=0.6, linestyles=":")
         keys.append(Line2D([], [], color="0.25", linewidth=0.8, linestyle=":", label="10% and\n90% sure"))
     if unseen is not None and unseen.any():
-        panel.contourf(x, y, unseen, [0.5, 1.5], colors="none", hatches=["///"]).set_edgecolor("0.65")
-        keys.append(Patch(facecolor="none", edgecolor="0.65", hatch="///", label="could hide a\nsmall object"))
+        hatch(panel, unseen[::-1], extent(setup))
+        keys.append(hatch_key("could hide a\nsmall object"))
     draw_domain(panel, setup)
     panel.set_axis_off()
     panel.legend(handles=keys, loc="center left", bbox_to_anchor=(0.98, 0.5), frameon=False, fontsize=9)

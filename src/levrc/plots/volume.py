@@ -9,7 +9,6 @@ from matplotlib.axes import Axes
 from matplotlib.colors import to_rgba
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
-from matplotlib.patches import Patch
 from mpl_toolkits.mplot3d import Axes3D
 from mpl_toolkits.mplot3d.art3d import Poly3DCollection
 
@@ -18,7 +17,7 @@ from levrc.geometry.plates import Plates
 from levrc.geometry.setup import Setup
 from levrc.plots.domain import electrode_colours, extent, rim_of
 from levrc.plots.gallery import DIVERGING
-from levrc.plots.reconstruction import LABEL_COLOURS, add_bar, add_texts, log_scale
+from levrc.plots.reconstruction import LABEL_COLOURS, add_bar, add_texts, hatch, hatch_key, log_scale
 
 _SLICES = (("z", "x", "y"), ("y", "x", "z"), ("x", "y", "z"))  # the axis that is held, and those across and up
 _CONTOURS = ((0.5, "-"), (0.1, ":"))  # of the chance of an object
@@ -56,8 +55,7 @@ def volume_picture(
         image = panel.imshow(values, DIVERGING, norm, origin="lower", extent=box)
         _outline_objects(panel, chance, box)
         if blind.any():
-            hatched = panel.contourf(blind, [0.5, 2], colors="none", hatches=["///"], extent=box, origin="lower")
-            hatched.set_edgecolor("0.65")
+            hatch(panel, blind, box)
         panel.locator_params(steps=[1, 2, 5, 10], min_n_ticks=1)
         panel.set(xlabel=f"{across} (m)", ylabel=f"{up} (m)", title=f"{held} = {scale * at:.3g} m")
     add_bar(figure, image, panels[1], unit)
@@ -78,7 +76,7 @@ def volume_picture(
 
 def _keys() -> list[Artist]:
     lines = [Line2D([], [], c="0.25", lw=0.7, ls=style, label=f"{level:.0%} sure") for level, style in _CONTOURS]
-    return [*lines, Patch(facecolor="none", edgecolor="0.65", hatch="///", label="could hide a small object")]
+    return [*lines, hatch_key("could hide a small object")]
 
 
 def _outline_objects(panel: Axes, chance: Array, box: tuple[float, ...]) -> None:
