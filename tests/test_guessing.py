@@ -7,6 +7,7 @@ import pytest
 import yaml
 
 import levrc
+from levrc.geometry.protocol import Protocol
 from tests.lab import ROD, description, noisy, potentials, setup_of, shows_only, vector
 
 DEVICES = [
@@ -43,6 +44,17 @@ def test_inspect_works_the_protocol_out(cli, device, magnitudes):
         facts_of(output)["how sure"].startswith(("sure", "fairly"))
         and "electrode 1" in facts_of(output)["no data can tell"]
     )
+
+
+def test_trigonometric_frames_may_leave_out_the_pattern_without_current(cli):
+    currents = Protocol().currents(16)[:, :15]
+    for name, place in {"empty": None, "rod": ROD}.items():
+        # Adjacent drives span every balanced pattern, with its running sum as their weights.
+        np.savetxt(f"{name}.txt", (currents.cumsum(axis=0).T @ potentials(place)).reshape(1, -1))
+    assert cli("inspect", "empty.txt")[0] == 0
+    assert levrc.load_setup("outputs/empty.yaml").protocol.drive == "trigonometric"
+    setup = setup_of(drive="trigonometric", include_driven=True, current=1e-3)
+    assert shows_only(levrc.reconstruct(levrc.load("rod.txt", "empty.txt", setup)), (1, ROD))
 
 
 def test_from_an_unknown_log_to_a_picture_without_a_unit(cli):

@@ -28,7 +28,7 @@ class LineReader:
 
     def __init__(self, setup: Setup) -> None:
         self._setup, self._kinds = setup, frame_kinds(setup)
-        self._size = len(self._kinds[0].values)
+        self._size = min(len(kind.values) for kind in self._kinds)
         self._order: list[int] = []  # of the columns, if a header numbers them
         self._rows: list[Array] = []  # of a frame that is not yet whole
         self._delimiter: str | None = None

@@ -115,14 +115,13 @@ def _on_a_disc(count: int) -> Electrodes:
 
 def _fits_on(electrodes: Electrodes, by_shape: dict[tuple[int, int], list[Layout]]) -> Iterator[Fit]:
     count = len(electrodes)
-    for unordered in _protocols(count):
-        measured = unordered.measured(count)
-        candidates = by_shape.get((int(measured.sum()), measured.shape[1]))
+    for unordered, patterns in ((each, number) for each in _protocols(count) for number in each.pattern_counts(count)):
+        candidates = by_shape.get((int(unordered.measured(count)[:, :patterns].sum()), patterns))
         if not candidates:
             continue
         for order in ORDERS[:1] if unordered.drive == "trigonometric" else ORDERS:
             protocol = replace(unordered, order=order)
-            expected = Expected(electrodes, protocol)
+            expected = Expected(electrodes, protocol, patterns)
             each = (Fit(electrodes, protocol, layout, expected) for layout in candidates)
             best = min(each, key=lambda fit: fit.layout.cost(fit.leftover))
             if np.isfinite(best.layout.cost(best.leftover)):

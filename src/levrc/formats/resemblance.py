@@ -23,12 +23,13 @@ _SLOPE_DOUBT = 0.1  # what a slope of e counts for, so that the plainer explanat
 
 
 class Expected:
-    """The values of a frame of the empty domain, in the order of recording."""
+    """The values of a frame of the empty domain, in the order of recording, for the first `patterns`."""
 
-    def __init__(self, electrodes: Electrodes, protocol: Protocol) -> None:
+    def __init__(self, electrodes: Electrodes, protocol: Protocol, patterns: int) -> None:
         count = len(electrodes)
         currents, channels = protocol.currents(count), protocol.channels(count)
-        self.channel, self.pattern = protocol.recording_order(count)
+        channel, pattern = protocol.recording_order(count)
+        self.patterns, self.channel, self.pattern = patterns, channel[pattern < patterns], pattern[pattern < patterns]
         self.table = empty_voltages(electrodes, currents, channels)
         self.values = self.table[self.channel, self.pattern]
         self.driven = driven_values(currents, channels)[self.channel, self.pattern]

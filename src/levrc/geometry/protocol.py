@@ -46,6 +46,12 @@ class Protocol:
         touches_driven = abs(self.channels(count)).T @ abs(self.currents(count)) > 0
         return ~touches_driven | self.include_driven
 
+    def pattern_counts(self, count: int) -> list[int]:
+        """How many patterns a frame may have. A device need not record a last one that carries no current."""
+        currents = self.currents(count)
+        patterns = currents.shape[1]
+        return [patterns] if currents[:, -1].any() else [patterns, patterns - 1]
+
     def recording_order(self, count: int) -> tuple[Array, Array]:
         """The (channel, pattern) of each value in a bare vector. A rotating order starts at the source."""
         measured, sources = self.measured(count), self.currents(count).argmax(axis=0)

@@ -1,7 +1,7 @@
 """Bare voltages, as simple devices write them. The set-up gives their meaning."""
 
 from dataclasses import replace
-from itertools import permutations
+from itertools import permutations, product
 
 import numpy as np
 
@@ -66,13 +66,13 @@ def frame_kinds(setup: Setup) -> list[Expected]:
     """Frames may be padded: they keep a place for each value on a driven electrode, although it was not measured."""
     protocol = protocol_of(setup)
     padded = replace(protocol, include_driven=True)
-    return [Expected(setup.electrodes, each) for each in dict.fromkeys([protocol, padded])]
+    kinds = product(dict.fromkeys([protocol, padded]), protocol.pattern_counts(len(setup.electrodes)))
+    return [Expected(setup.electrodes, *kind) for kind in kinds]
 
 
 def lay_out(sheets: list[Sheet], setup: Setup) -> tuple[Layout, Expected]:
     frames = frame_kinds(setup)
-    patterns = frames[0].table.shape[1]
-    chosen = choose([(layout, each) for each in frames for layout in layouts(sheets, len(each.values), patterns)])
+    chosen = choose([(layout, each) for each in frames for layout in layouts(sheets, len(each.values), each.patterns)])
     if chosen is None:
         sheet = sheets[0]
         spoilt = [f" And {sheet.fault(line, sheet.width)}." for line in sheet.spoilt]
