@@ -170,3 +170,12 @@ def test_a_sample_of_the_benchmark(tmp_path):
         write_device(tmp_path / str(seed), seed)
     outcomes = [devices.outcome(folder) for folder in tmp_path.iterdir()]
     assert not {"refused", "silently wrong"} & {*outcomes} and outcomes.count("right") >= 6
+
+
+@pytest.mark.parametrize("method", ["levr-c-plus", "tikhonov"])
+def test_a_reference_that_was_swapped_with_the_data_is_warned_of(tmp_path, method):
+    for name, place in {"empty": None, "rod": ROD}.items():
+        np.savetxt(tmp_path / name, noisy(vector(place), 1e-3, seed=len(name)))
+    rod = levrc.load(tmp_path / "rod", tmp_path / "empty", setup_of())
+    swapped = levrc.load(tmp_path / "empty", tmp_path / "rod", setup_of())
+    assert ["swapped" in " ".join(levrc.reconstruct(each, method).warnings) for each in (rod, swapped)] == [False, True]

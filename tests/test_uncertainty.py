@@ -6,7 +6,18 @@ import pytest
 import levrc
 from levrc.cli.main import main
 from levrc.evaluation.scores import brier_scores, distances_to_found, intervals_that_hold, reliability, true_objects
+from levrc.inverse.data.judgement import Misfit
+from levrc.inverse.data.problem import pose
 from levrc.inverse.objects import Found
+from levrc.inverse.shapes.accounts import Account, Mixture
+from levrc.inverse.shapes.doubt import Doubt
+from levrc.inverse.shapes.drawing import draw
+from levrc.inverse.shapes.kinds import ball
+from levrc.inverse.shapes.listing import list_objects
+from levrc.inverse.shapes.outlines import CIRCLE
+from levrc.inverse.shapes.parts import LARGEST_MU, Region
+from levrc.methods.estimate import Estimate
+from levrc.methods.remarks import about_picture
 from levrc.methods.stack import Stack
 from tests.support import ROOT, disc, with_rod
 
@@ -30,6 +41,25 @@ def test_an_object_is_listed_in_metres_with_an_interval_that_holds(agar):
 def test_plastic_and_metal_are_bounded_on_one_side(value, open_end):
     (rod,) = levrc.reconstruct(with_rod(SETUP, value=value, noise=2e-4)).objects
     assert [end is None for end in rod["conductivity_interval"]] == [open_end == 0, open_end == 1]
+
+
+def test_a_value_at_the_end_of_the_models_range_is_no_bound():
+    rod = Region.like(ball(np.zeros(2), 0.2), LARGEST_MU, CIRCLE)
+    parts = [Mixture.of([Account(rod, 1e-4 * np.eye(len(rod.parameters)), 0.0)])]
+    grid, doubt = SETUP.grid(32), Doubt(0.0)
+    (found,) = list_objects(parts, draw(parts, doubt, grid), doubt, grid)
+    assert rod.material == "any" and found.interval[0] > 10 and found.interval[1] is None
+
+
+@pytest.mark.parametrize(
+    ("interval", "warned"), [((0.5, 9.0), True), ((0.5, None), True), ((1.5, None), False), ((None, 0.5), False)]
+)
+def test_an_object_whose_interval_holds_the_background_is_warned_of(interval, warned):
+    problem, grid = pose(with_rod(SETUP)), SETUP.grid(32)
+    nothing = np.zeros(grid.cell_count)
+    estimate = Estimate(nothing, nothing, nothing, objects=[Found(2, np.array([0.4, 0.3]), 0.01, 2.0, interval)])
+    warnings = " ".join(about_picture(problem, estimate, Misfit(0, 0), grid))
+    assert ("(0.04, 0.03) m may be an error of the model" in warnings) == warned
 
 
 def test_the_labels_are_the_likeliest_and_noise_widens_the_doubt(agar):

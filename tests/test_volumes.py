@@ -168,6 +168,14 @@ def test_a_fall_of_the_water_is_no_object():
     assert np.linalg.norm(found["centre"] - BALL) < 0.005 and not result.warnings
 
 
+def test_a_sheet_along_the_surface_is_warned_of():
+    setup = parse_setup(tank(levels=[0.08, 0.14]) | {"simulation_pixels": 24})
+    grid = setup.grid(24)
+    cells = np.where(0.1 * grid.coordinates[:, 2] > 0.153, 1e-4, 0.4)
+    result = levrc.reconstruct(levrc.simulate(grid.image(cells, outside=0.4), setup, noise=2e-4), "total-variation")
+    assert "change of the liquid's depth" in " ".join(result.warnings)
+
+
 def test_greit_warns_of_two_rings_that_are_taken_for_one():
     described = tank(count=32, width=0.012, angles=[22.5 * n for n in range(16)] * 2, levels=[0.06] * 16 + [0.1] * 16)
     measurement = with_ball(described | {"protocol": {"include_driven": False}})

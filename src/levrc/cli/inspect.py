@@ -94,7 +94,7 @@ def _facts(options: Namespace, job: Job, frames: Frames, is_empty: bool) -> dict
         "reciprocity error": "unknown: the protocol repeats too little"
         if reciprocity is None
         else f"{reciprocity:.3%}",
-        "noise": "unknown without a second recording"
+        "noise": "unknown: give another recording, with this one as --reference"
         if itself
         else f"{found.noise:.1e} of each pattern's largest voltage",
         "unused electrodes": ", ".join(map(str, found.unused)) or "none",

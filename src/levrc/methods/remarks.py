@@ -5,12 +5,15 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from levrc.arrays import Array
+from levrc.formats.setup_file import is_subject
 from levrc.geometry.grid import Grid
+from levrc.geometry.plates import Plates
 from levrc.geometry.setup import Setup
 from levrc.inverse.data import judgement
 from levrc.inverse.data.calibration import Calibration
 from levrc.inverse.data.diagnosis import diagnose
 from levrc.inverse.data.problem import Problem
+from levrc.inverse.objects import Found
 from levrc.inverse.shapes.figures import SMALLEST_RADIUS
 from levrc.measurement import Measurement
 from levrc.methods.estimate import Estimate
@@ -76,6 +79,12 @@ def about_picture(problem: Problem, estimate: Estimate, misfit: judgement.Misfit
             f"the image needs the liquid to have changed by {estimate.background - 1:+.0%} since the reference. If it "
             "has not, then objects along the wall were taken for that, and the image is wrong. Compare total-variation."
         )
+    if problem.calibration.empty.measured and estimate.sign.any() and judgement.emptier_than_reference(problem):
+        yield (
+            "the data are more like an empty tank's than the reference is, so what is drawn may be the opposite of "
+            "what was in the reference. Check that the two are not swapped."
+        )
+    yield from _about_objects(estimate.listed(grid), problem.calibration)
     poor = misfit.beyond_noise > POOR_FIT
     if not estimate.finished:
         yield "the body has more parts than levr-c-plus can fit, so some may be wrong. Compare total-variation."
@@ -103,6 +112,27 @@ def about_picture(problem: Problem, estimate: Estimate, misfit: judgement.Misfit
         yield (
             f"the noise {_could_hide(hidden, setup)} where this protocol sees least. "
             "Average more frames, or add electrodes there."
+        )
+
+
+def _about_objects(objects: list[Found], calibration: Calibration) -> Iterator[str]:
+    setup, plates = calibration.setup, calibration.electrodes
+
+    def places(chosen: list[Found]) -> str:
+        return " and ".join(_place(each.centre, setup) for each in chosen)
+
+    if doubtful := [each for each in objects if each.may_be_background]:
+        yield (
+            f"what is listed at {places(doubtful)} may be an error of the model, and no object: its interval holds "
+            "the background's conductivity."
+        )
+    if not (calibration.empty.measured and isinstance(plates, Plates) and plates.is_open) or is_subject(setup):
+        return
+    # A ball or a rod has its centre deeper than this.
+    if sheets := [each for each in objects if plates.top - each.centre[2] < np.cbrt(each.size) / 3]:
+        yield (
+            f"what is drawn along the surface at {places(sheets)} may be a change of the liquid's depth since the "
+            "reference. Record both at one depth."
         )
 
 
@@ -157,6 +187,8 @@ def level_notes(stated: Setup, fitted: Setup) -> Iterator[str]:
 
 def _loose(suspects: Sequence[int]) -> str:
     listed = ",".join(map(str, suspects))
+    if len(suspects) > 1:
+        return f"electrodes {listed} look dead or loose. Check them, or leave them out with --drop {listed}."
     return f"electrode {listed} looks dead or loose. Check it, or leave it out with --drop {listed}."
 
 

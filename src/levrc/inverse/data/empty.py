@@ -102,9 +102,10 @@ class EmptyDomain:
         """The same on another mesh."""
         return self.voltages(forward.response(1.0, self.contact) + self.series * self._unit_series)
 
-    def unexplained_by(self, model: Array) -> Array:
-        """The share of each of the reference's magnitudes that a model's leave, at the best scale."""
-        both = remove_ground(np.array([self.reference, model]), self.channels, self.valid)
+    def unexplained_by(self, model: Array, values: Array | None = None) -> Array:
+        """The share of each of the reference's magnitudes, or of the `values`', that a model's leave at best scale."""
+        both = np.array([self.reference if values is None else values, model])
+        both = remove_ground(both, self.channels, self.valid)
         reference, model = abs(both)[:, telling_values(self.valid, self.driven)]
         size = np.hypot(reference, np.median(reference) / 2) + 1e-300
         reference, model = reference / size, model / size
@@ -215,7 +216,7 @@ class EmptyDomain:
                 raise InputError(
                     f"the voltages are unlike those of set-up '{self.setup.name}' filled with a uniform conductor. "
                     "Check the set-up. If the device records no signs, set `magnitudes: true`. If each channel has its "
-                    "own gain, add --reference."
+                    "own gain, or large objects lie near the wall, add --reference."
                 )
             self.fits, self.contact, series = False, CONTACT_RANGE[0], 0.0
             resistivity = np.linalg.norm(self.space.weigh(values)) / np.linalg.norm(self.space.weigh(self.typical))

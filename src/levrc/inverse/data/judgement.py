@@ -18,6 +18,7 @@ NOISE_DOUBT = 1.3  # the factor by which its kind's nearest fit can miss the noi
 VISIBLE = 5.0  # standard deviations at which an inclusion is sure to be drawn
 DISTINCT = 3.0  # and at which two places are told apart
 SHARPEST = 30.0  # no model is good enough to trust a signal for more standard deviations than this
+EMPTIER = 2.0  # an object could do this only by undoing most of the model's error
 APART = 0.35  # nearer places than this are taken for the same
 
 
@@ -92,6 +93,13 @@ def _shares(problem: Problem, left: Array, drawn: Array, noise: Array) -> Misfit
     variation = np.sqrt(2 * np.sum(noise**4) / expected**2 + 2 / max(problem.calibration.space.redundancy, 4))
     excess = max(squares - expected * (NOISE_DOUBT + 4 * variation), 0)
     return Misfit(float(np.sqrt(squares / size)), float(np.sqrt(excess / size)))
+
+
+def emptier_than_reference(problem: Problem) -> bool:
+    """Whether the data are much more like the empty domain's model than the reference is, as after a swap."""
+    empty = problem.calibration.empty
+    data, reference = (empty.unexplained_by(empty.model, each) for each in (problem.voltages, empty.reference))
+    return bool(EMPTIER * np.linalg.norm(data) < np.linalg.norm(reference))
 
 
 def largest_hidden(problem: Problem) -> float:

@@ -14,7 +14,7 @@ from levrc.inverse.shapes.accounts import Mixture
 from levrc.inverse.shapes.doubt import Doubt
 from levrc.inverse.shapes.drawing import Drawing
 from levrc.inverse.shapes.fields import Field
-from levrc.inverse.shapes.parts import LARGEST_MU, Object
+from levrc.inverse.shapes.parts import LARGEST_MU, MATERIALS, Object
 
 _TAILS = np.array([0.05, 0.95])
 
@@ -41,9 +41,12 @@ def _object(mixture: Mixture, doubt: Doubt, grid: Grid) -> Found:
     # Current does not enter plastic and spreads freely in metal, so the data bound each on one side only.
     plastic, metal = (shares @ [each.material == name for each in objects] > 0.5 for name in ("plastic", "metal"))
     low, high = (value.without_material(objects) if plastic or metal else value).quantiles(_TAILS, doubt)
+    mu = (middle - 1) / (middle + 1)
+    # A value as extreme as theirs is bounded by the model's range, whatever material the search took it for.
+    plastic, metal = plastic or mu <= MATERIALS["plastic"].mean[0], metal or mu >= MATERIALS["metal"].mean[0]
     centres, sizes = zip(*(each.figure.within(grid) for each in objects), strict=True)
     return Found(
-        label=int(label_of((middle - 1) / (middle + 1))),
+        label=int(label_of(mu)),
         centre=shares @ np.array(centres),
         size=float(shares @ np.array(sizes)),
         conductivity=middle,
