@@ -160,6 +160,15 @@ def test_a_bad_frame_is_named_and_keeps_its_number(tmp_path, cause):
     assert read(tmp_path, text, average=True)[0][0] == pytest.approx(FRAMES[::2].mean(axis=0))
 
 
+@pytest.mark.parametrize("columns", [False, True])
+def test_a_spreadsheets_brackets_are_minus_signs(tmp_path, columns):
+    frames = np.array([vector(place, drive_skip=7) for place in (ROD, None)])
+    cells = np.where(frames < 0, np.char.mod("(%.6f)", -frames), np.char.mod("%.6f", frames))
+    np.savetxt(tmp_path / "sheet.csv", cells.T if columns else cells, "%s", ",")
+    found = levrc.load_frames(tmp_path / "sheet.csv", setup=setup_of(drive_skip=7))
+    assert np.array([flat(frame) for frame in found]) == pytest.approx(frames, abs=1e-6)
+
+
 def test_a_value_lost_from_a_stream_costs_its_own_frame(tmp_path):
     frames, said = read(tmp_path, joined(np.delete(FRAMES, 300), "\n"))
     assert frames == pytest.approx(FRAMES[::2]) and "frame 2" in said
