@@ -29,7 +29,7 @@ def sign_by_peak(contrast: Array, grid: Grid, strongest: float = 0.0) -> Array:
 
 def sign_on_support(contrast: Array, support: Array, grid: Grid) -> Array:
     """A region that only grazes the floor is a speck of ripple."""
-    mu = grid.image(_local_mu(contrast, 1.0 * support, grid, reach=0.08))
+    mu = grid.image(_local_mu(contrast, 1.0 * support, grid, reach=0.12))
     floor = max(FAINTEST, 0.1 * abs(mu).max())
     conductive, resistive = (ndimage.binary_propagation(each > 2 * floor, mask=each > floor) for each in (mu, -mu))
     return (1.0 * conductive - resistive)[grid.inside]
