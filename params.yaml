@@ -13,7 +13,7 @@ networks:  # under the dataset that they learn from
   mixed:
     square-plus: {model: unet_plus, epochs: 24, learning_rate: 4.0e-3, overrides: ""}
   discs:
-    disc: {model: unet, epochs: 16, learning_rate: 4.0e-3, overrides: "model.threshold=0.35"}
+    disc: {model: unet, epochs: 16, learning_rate: 4.0e-3, overrides: "model.threshold=0.35 model.widths=[48,80,128]"}
     disc-plus: {model: unet_plus, epochs: 22, learning_rate: 4.0e-3, overrides: "model.widths=[48,80,128]"}
   bodies:
     body-plus: {model: unet_plus, epochs: 10, learning_rate: 4.0e-3, overrides: "model.widths=[48,80,128]"}
