@@ -51,13 +51,11 @@ def test_a_value_at_the_end_of_the_models_range_is_no_bound():
     assert rod.material == "any" and found.interval[0] > 10 and found.interval[1] is None
 
 
-@pytest.mark.parametrize(
-    ("interval", "warned"), [((0.5, 9.0), True), ((0.5, None), True), ((1.5, None), False), ((None, 0.5), False)]
-)
-def test_an_object_whose_interval_holds_the_background_is_warned_of(interval, warned):
+@pytest.mark.parametrize(("place", "sign", "warned"), [(0.4, 1, False), (0.4, -1, True), (-0.4, 1, True)])
+def test_a_listed_object_that_the_labels_lack_is_warned_of(place, sign, warned):
     problem, grid = pose(with_rod(SETUP)), SETUP.grid(32)
-    nothing = np.zeros(grid.cell_count)
-    estimate = Estimate(nothing, nothing, nothing, objects=[Found(2, np.array([0.4, 0.3]), 0.01, 2.0, interval)])
+    signs = sign * (np.linalg.norm(grid.coordinates - [place, 0.3], axis=1) < 0.1)
+    estimate = Estimate(0.5 * signs, signs != 0, signs, objects=[Found(2, np.array([0.4, 0.3]), 0.03, 1.5)])
     warnings = " ".join(about_picture(problem, estimate, Misfit(0, 0), grid))
     assert ("(0.04, 0.03) m may be an error of the model" in warnings) == warned
 

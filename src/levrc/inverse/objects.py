@@ -19,13 +19,6 @@ class Found:
     conductivity: float  # relative to the background
     interval: tuple[float | None, float | None] | None = None  # 90%; None for an open end
 
-    @property
-    def may_be_background(self) -> bool:
-        if self.interval is None:
-            return False
-        low, high = self.interval
-        return (low is None or low < 1) and (high is None or high > 1)
-
 
 def patches(labels: Array, grid: Grid) -> list[tuple[int, Array]]:
     """Each connected patch of one label: that label, and which cells it has."""

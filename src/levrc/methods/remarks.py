@@ -13,6 +13,7 @@ from levrc.inverse.data import judgement
 from levrc.inverse.data.calibration import Calibration
 from levrc.inverse.data.diagnosis import diagnose
 from levrc.inverse.data.problem import Problem
+from levrc.inverse.labels import label_of
 from levrc.inverse.objects import Found
 from levrc.inverse.shapes.figures import SMALLEST_RADIUS
 from levrc.measurement import Measurement
@@ -84,7 +85,7 @@ def about_picture(problem: Problem, estimate: Estimate, misfit: judgement.Misfit
             "the data are more like an empty tank's than the reference is, so what is drawn may be the opposite of "
             "what was in the reference. Check that the two are not swapped."
         )
-    yield from _about_objects(estimate.listed(grid), problem.calibration)
+    yield from _about_objects(estimate, problem.calibration, grid)
     poor = misfit.beyond_noise > POOR_FIT
     if not estimate.finished:
         yield "the body has more parts than levr-c-plus can fit, so some may be wrong. Compare total-variation."
@@ -115,21 +116,25 @@ def about_picture(problem: Problem, estimate: Estimate, misfit: judgement.Misfit
         )
 
 
-def _about_objects(objects: list[Found], calibration: Calibration) -> Iterator[str]:
-    setup, plates = calibration.setup, calibration.electrodes
+def _about_objects(estimate: Estimate, calibration: Calibration, grid: Grid) -> Iterator[str]:
+    setup, plates, labels = calibration.setup, calibration.electrodes, label_of(estimate.sign)
+
+    def is_labelled(found: Found) -> bool:
+        distances = np.linalg.norm(grid.coordinates[labels == found.label] - found.centre, axis=1)
+        return bool((distances < found.size ** (1 / grid.dimensions)).any())
 
     def places(chosen: list[Found]) -> str:
         return " and ".join(_place(each.centre, setup) for each in chosen)
 
-    if doubtful := [each for each in objects if each.may_be_background]:
+    if doubtful := [each for each in estimate.objects or [] if not is_labelled(each)]:
         yield (
-            f"what is listed at {places(doubtful)} may be an error of the model, and no object: its interval holds "
-            "the background's conductivity."
+            f"what is listed at {places(doubtful)} may be an error of the model: the fit has an object there, but "
+            "every pixel is more likely the background."
         )
     if not (calibration.empty.measured and isinstance(plates, Plates) and plates.is_open) or is_subject(setup):
         return
     # A ball or a rod has its centre deeper than this.
-    if sheets := [each for each in objects if plates.top - each.centre[2] < np.cbrt(each.size) / 3]:
+    if sheets := [each for each in estimate.listed(grid) if plates.top - each.centre[2] < np.cbrt(each.size) / 3]:
         yield (
             f"what is drawn along the surface at {places(sheets)} may be a change of the liquid's depth since the "
             "reference. Record both at one depth."
