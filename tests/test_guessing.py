@@ -57,6 +57,10 @@ def test_trigonometric_frames_may_leave_out_the_pattern_without_current(cli):
     assert shows_only(levrc.reconstruct(levrc.load("rod.txt", "empty.txt", setup)), (1, ROD))
 
 
+def test_a_trigonometric_set_up_without_driven_channels_opens():
+    assert setup_of(drive="trigonometric", measure="pairs", include_driven=False).protocol.pattern_counts(16) == [16]
+
+
 def test_from_an_unknown_log_to_a_picture_without_a_unit(cli):
     for name, place in {"empty": None, "rod": ROD}.items():
         frames = noisy(np.tile(abs(vector(place, order="rotating")), (4, 1)), 0.01, seed=len(name))

@@ -190,6 +190,6 @@ def _protocol(mapping: object, count: int) -> Protocol:
     for role, kind in [("drive", protocol.drive), ("measure", protocol.measure)]:
         if kind != "pairs" and getattr(protocol, f"{role}_pairs"):
             raise InputError(f"protocol.{role} is {kind}, which takes no {role}_pairs. Remove them, or write `pairs`.")
-    if not protocol.measured(count)[:, : min(protocol.pattern_counts(count))].any():
+    if not protocol.measured(count).any():
         raise InputError("the protocol measures nothing, since every channel is driven. Set include_driven: true.")
     return protocol

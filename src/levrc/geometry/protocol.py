@@ -50,7 +50,8 @@ class Protocol:
         """How many patterns a frame may have. A device need not record a last one that carries no current."""
         currents = self.currents(count)
         patterns = currents.shape[1]
-        return [patterns] if currents[:, -1].any() else [patterns, patterns - 1]
+        is_optional = not currents[:, -1].any() and self.measured(count)[:, :-1].any()
+        return [patterns, patterns - 1] if is_optional else [patterns]
 
     def recording_order(self, count: int) -> tuple[Array, Array]:
         """The (channel, pattern) of each value in a bare vector. A rotating order starts at the source."""
