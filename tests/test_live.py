@@ -178,6 +178,14 @@ def test_lines_are_read_as_devices_write_them(kind):
         assert np.allclose(values[np.isfinite(values)], vector(ROD), rtol=1e-5) and not advice
 
 
+def test_a_spreadsheets_brackets_are_minus_signs_in_a_stream_too():
+    values = vector(ROD, drive_skip=7)
+    text = ",".join(f"({-value:.6f})" if value < 0 else f"{value:.6f}" for value in values)
+    ((recording, _),) = LineReader(setup_of(drive_skip=7)).take(text.encode())
+    read = recording.frames[0].T
+    assert values.min() < 0 < values.max() and read[np.isfinite(read)] == pytest.approx(values, abs=1e-6)
+
+
 @pytest.mark.parametrize(
     ("text", "words"),
     [(2 * (",".join(["0xff"] * 208) + "\n"), "not decimal"), (STREAMS["a header"].replace(VALUES[5], "ovf"), "'ovf'")],

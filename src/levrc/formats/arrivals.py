@@ -9,7 +9,7 @@ import numpy as np
 from levrc.arrays import Array
 from levrc.errors import InputError
 from levrc.formats.advice import read_checked
-from levrc.formats.containers.lines import Line, tidied
+from levrc.formats.containers.lines import Line, tidied, with_minus_signs
 from levrc.formats.containers.log import best_delimiter
 from levrc.formats.containers.numbers import decimal_marks, parse_number
 from levrc.formats.containers.sheet import MOST_OTHERS, Sheet, numbered_order
@@ -62,7 +62,7 @@ class LineReader:
     def _numbers(self, content: bytes) -> Array:
         """A remark has none."""
         try:
-            text = tidied(decode(content).strip("\n"))
+            text = tidied(with_minus_signs(decode(content).strip("\n")))
         except InputError:
             raise InputError("it is not text. Check the baud rate.") from None
         delimiter = self._delimiter or best_delimiter([text]) or ","

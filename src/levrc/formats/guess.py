@@ -115,17 +115,23 @@ def _on_a_disc(count: int) -> Electrodes:
 
 def _fits_on(electrodes: Electrodes, by_shape: dict[tuple[int, int], list[Layout]]) -> Iterator[Fit]:
     count = len(electrodes)
-    for unordered, patterns in ((each, number) for each in _protocols(count) for number in each.pattern_counts(count)):
-        candidates = by_shape.get((int(unordered.measured(count)[:, :patterns].sum()), patterns))
-        if not candidates:
-            continue
-        for order in ORDERS[:1] if unordered.drive == "trigonometric" else ORDERS:
-            protocol = replace(unordered, order=order)
-            expected = Expected(electrodes, protocol, patterns)
-            each = (Fit(electrodes, protocol, layout, expected) for layout in candidates)
-            best = min(each, key=lambda fit: fit.layout.cost(fit.leftover))
-            if np.isfinite(best.layout.cost(best.leftover)):
-                yield best
+    for protocol in _protocols(count):
+        for patterns in protocol.pattern_counts(count):
+            size = int(protocol.measured(count)[:, :patterns].sum())
+            if candidates := by_shape.get((size, patterns)):
+                yield from _best_for_each_order(electrodes, protocol, patterns, candidates)
+
+
+def _best_for_each_order(
+    electrodes: Electrodes, unordered: Protocol, patterns: int, candidates: list[Layout]
+) -> Iterator[Fit]:
+    for order in ORDERS[:1] if unordered.drive == "trigonometric" else ORDERS:
+        protocol = replace(unordered, order=order)
+        expected = Expected(electrodes, protocol, patterns)
+        each = (Fit(electrodes, protocol, layout, expected) for layout in candidates)
+        best = min(each, key=lambda fit: fit.layout.cost(fit.leftover))
+        if np.isfinite(best.layout.cost(best.leftover)):
+            yield best
 
 
 def _protocols(count: int) -> Iterator[Protocol]:

@@ -9,6 +9,7 @@ from levrc.formats.containers.numbers import MISSING, is_comment, is_number, spl
 
 _DATE = r"\d{4}(?P<a>[-/.])\d\d(?P=a)\d\d|\d\d?(?P<b>[-/.])\d\d?(?P=b)\d{4}"
 _CLOCK = r"\d\d?:\d\d:\d\d(\.\d+|,\d{3}(?=[\s\];]))?(Z|[+-]\d\d:\d\d)?"
+_BRACKETED = re.compile(r"\((?<!\w\()(\d*\.\d+|\d+,\d{3,})\)")
 _TIME = re.compile(rf"(?<![\d.])({_DATE}|{_CLOCK})")
 _CLUTTER = re.compile(
     r"\x1b\[[\d;]*[A-Za-z]"  # a terminal's colours
@@ -72,6 +73,14 @@ class Line:
 
 def tidied(row: str) -> str:
     return _TIME.sub("time", _CLUTTER.sub("", row))
+
+
+def with_minus_signs(text: str) -> str:
+    """A spreadsheet may bracket its negative numbers. Where brackets mean nothing, all have them or some have signs."""
+    if not _BRACKETED.search(text) or re.search(r"(?<![\w.])-\.?\d", text):
+        return text
+    has_plain = re.search(r"\d[.,]\d", _BRACKETED.sub("", text))
+    return _BRACKETED.sub(r"-\1", text) if has_plain else text
 
 
 def filled(cells: list[str]) -> int:

@@ -7,29 +7,20 @@ import numpy as np
 
 from levrc.arrays import Array
 from levrc.errors import InputError
-from levrc.formats.containers.lines import Line, filled, number_in, tidied
+from levrc.formats.containers.lines import Line, filled, number_in, tidied, with_minus_signs
 from levrc.formats.containers.numbers import DELIMITERS, MISSING, decimal_marks, parse_number
 from levrc.formats.containers.sheet import MOST_OTHERS, Sheet, numbered_order, usual_length
 from levrc.formats.containers.unpacking import check_unpacked_size
 
 _SAMPLE_LINES, _SAMPLE_CHARACTERS = 300, 200_000  # that settle the separator
 _FRAME_WIDTH = 32  # lines this long are whole frames, and so alike
-_BRACKETED = re.compile(r"\((?<!\w\()(\d*\.\d+|\d+,\d{3,})\)")
 
 
 def read_sheets(text: str) -> list[Sheet]:
     """One sheet, or none if there are no numbers."""
-    rows = [tidied(row) for row in _with_minus_signs(text).split("\n")]
+    rows = [tidied(row) for row in with_minus_signs(text).split("\n")]
     delimiter = best_delimiter(_sample(rows))
     return [_sheet(rows, delimiter)] if delimiter else []
-
-
-def _with_minus_signs(text: str) -> str:
-    """A spreadsheet may bracket its negative numbers. Where brackets mean nothing, all have them or some have signs."""
-    if not _BRACKETED.search(text) or re.search(r"(?<![\w.])-\.?\d", text):
-        return text
-    has_plain = re.search(r"\d[.,]\d", _BRACKETED.sub("", text))
-    return _BRACKETED.sub(r"-\1", text) if has_plain else text
 
 
 def best_delimiter(rows: list[str]) -> str | None:
