@@ -15,7 +15,7 @@ from levrc.inverse.data.diagnosis import diagnose
 from levrc.inverse.data.problem import Problem
 from levrc.inverse.labels import label_of
 from levrc.inverse.objects import Found
-from levrc.inverse.shapes.figures import SMALLEST_RADIUS
+from levrc.inverse.shapes.figures import SMALLEST_RADIUS, radius_of_ball
 from levrc.measurement import Measurement
 from levrc.methods.estimate import Estimate
 
@@ -121,7 +121,7 @@ def _about_objects(estimate: Estimate, calibration: Calibration, grid: Grid) -> 
 
     def is_labelled(found: Found) -> bool:
         distances = np.linalg.norm(grid.coordinates[labels == found.label] - found.centre, axis=1)
-        return bool((distances < found.size ** (1 / grid.dimensions)).any())
+        return bool((distances < max(radius_of_ball(found.size, grid.dimensions), *grid.spacing)).any())
 
     def places(chosen: list[Found]) -> str:
         return " and ".join(_place(each.centre, setup) for each in chosen)

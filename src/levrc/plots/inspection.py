@@ -4,6 +4,7 @@ from collections.abc import Collection
 
 import numpy as np
 from matplotlib.figure import Figure
+from matplotlib.layout_engine import ConstrainedLayoutEngine
 from matplotlib.ticker import MaxNLocator
 
 from levrc.measurement import Measurement, remove_ground
@@ -13,7 +14,7 @@ from levrc.plots.volume import draw_body
 
 
 def inspection(measurement: Measurement, title: str, suspects: Collection[int], unused: Collection[int]) -> Figure:
-    figure = Figure(figsize=(14, 4.6), layout="constrained", dpi=100)
+    figure = Figure(figsize=(14, 4.6), layout=ConstrainedLayoutEngine(w_pad=0.1), dpi=100)
     is_volume = measurement.setup.is_volume
     domain = figure.add_subplot(1, 3, 1, projection="3d" if is_volume else None)
     panels = [figure.add_subplot(1, 3, number) for number in (2, 3)]

@@ -38,19 +38,18 @@ def _object(mixture: Mixture, doubt: Doubt, grid: Grid) -> Found:
     value = _Value(shares, np.array([each.mu for each in objects]), precisions)
     (middle,) = value.quantiles(np.array([0.5]), doubt)
 
-    # Current does not enter plastic and spreads freely in metal, so the data bound each on one side only.
-    plastic, metal = (shares @ [each.material == name for each in objects] > 0.5 for name in ("plastic", "metal"))
-    low, high = (value.without_material(objects) if plastic or metal else value).quantiles(_TAILS, doubt)
     mu = (middle - 1) / (middle + 1)
-    # A value as extreme as theirs is bounded by the model's range, whatever material the search took it for.
-    plastic, metal = plastic or mu <= MATERIALS["plastic"].mean[0], metal or mu >= MATERIALS["metal"].mean[0]
+    is_assumed = shares @ [each.material != "any" for each in objects] > 0.5
+    low, high = (value.without_material(objects) if is_assumed else value).quantiles(_TAILS, doubt)
+    # Current does not enter plastic and spreads freely in metal, so the data bound such a value on one side only.
+    is_open = is_assumed or abs(mu) >= abs(MATERIALS["metal" if mu > 0 else "plastic"].mean[0])
     centres, sizes = zip(*(each.figure.within(grid) for each in objects), strict=True)
     return Found(
         label=int(label_of(mu)),
         centre=shares @ np.array(centres),
         size=float(shares @ np.array(sizes)),
         conductivity=middle,
-        interval=(None if plastic else min(low, middle), None if metal else max(high, middle)),
+        interval=(None if is_open and mu < 0 else min(low, middle), None if is_open and mu > 0 else max(high, middle)),
     )
 
 
