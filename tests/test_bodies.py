@@ -19,9 +19,11 @@ from levrc.inverse.shapes.contour import Contour
 from levrc.inverse.shapes.fields import Field
 from levrc.inverse.shapes.figures import gap
 from levrc.inverse.shapes.kinds import ball
-from levrc.inverse.shapes.outlines import CIRCLE, CURVE, ELLIPSE, POLYGONS
+from levrc.inverse.shapes.outlines import CURVE, ELLIPSE, POLYGONS
 from levrc.inverse.shapes.parts import Bump, Region
-from levrc.inverse.shapes.solids import BLOB, ELLIPSOID, ROD, SPHERE
+from levrc.inverse.shapes.refine import refine
+from levrc.inverse.shapes.repertoire import EVERYTHING
+from levrc.inverse.shapes.solids import BLOB, ELLIPSOID, ROD
 from tests.support import disc, with_rod
 
 SQUARE = levrc.load_setup("square32")
@@ -36,7 +38,7 @@ def test_a_rectangle_has_its_known_moments():
     assert skew == pytest.approx(np.exp(0.8j) * (1**2 - 0.4**2) / 12)
 
 
-@pytest.mark.parametrize("outline", [CIRCLE, ELLIPSE, CURVE, *POLYGONS], ids=lambda outline: outline.name)
+@pytest.mark.parametrize("outline", [ELLIPSE, CURVE, *POLYGONS], ids=lambda outline: outline.name)
 def test_an_outline_finds_its_own_shape_again(outline):
     own = outline.vertices(outline.like(Contour(BOX))[0])
     again = outline.vertices(outline.like(Contour(own))[0])
@@ -59,7 +61,7 @@ def test_derivatives_match_finite_differences(number):
         replace(field, parameters=0.02 * rng.normal(size=len(field.parameters))),
         Bump.like(Contour(BOX - 0.4j), 0.3),
         Region.like(Contour(BOX), 0.6, CURVE),
-        Region.like(ball(np.array([0.3, 0.1]), 0.15), -0.9, CIRCLE),
+        Region.like(ball(np.array([0.3, 0.1]), 0.15), -0.9, ELLIPSE),
         Region.like(Contour(0.7 * BOX + 0.5j), -0.4, POLYGONS[2]),
     ]
     body = Body(dict(enumerate(parts)))
@@ -74,7 +76,7 @@ def test_derivatives_match_finite_differences(number):
     assert np.linalg.norm(ours - difference) < (0.1 if number == 4 else 0.02) * np.linalg.norm(difference)
 
 
-@pytest.mark.parametrize("outline", [SPHERE, ELLIPSOID, BLOB, ROD], ids=lambda outline: outline.name)
+@pytest.mark.parametrize("outline", [ELLIPSOID, BLOB, ROD], ids=lambda outline: outline.name)
 def test_a_solid_has_the_volume_of_its_radius_and_true_derivatives(outline):
     rng, electrodes = np.random.default_rng(0), levrc.load_setup("act5").electrodes
     egg = ELLIPSOID.with_moments(np.array([0.1, 0.2, 0.7]), 0.35, np.diag([1.0, 1.3, 2]))
@@ -102,11 +104,21 @@ def test_a_groups_spread_is_learned_where_the_marginal_likelihood_peaks():
 def test_the_evidence_is_that_of_the_linearised_gaussian_model():
     problem = pose(with_rod(SQUARE, value=1.5, noise=1e-3))
     fitter = Fitter(problem.calibration, Budget.of(problem).weighted, 32, 64)
-    fit = fitter.fit(Body({1: Region.like(ball(np.array([0.35, 0.3]), 0.2), 0.2, CIRCLE)}))
+    fit = fitter.fit(Body({1: Region.like(ball(np.array([0.35, 0.3]), 0.2), 0.2, ELLIPSE)}))
     centred = fit.residual + (fit.body.parameters - fit.prior.mean) @ fit.jacobian
     covariance = np.diag(fit.variances) + fit.jacobian.T / fit.prior.precision @ fit.jacobian
     exact = stats.multivariate_normal.logpdf(centred, cov=covariance) + len(centred) * np.log(2 * np.pi) / 2
     assert fit.evidence + fit.surprise + fit.promise == pytest.approx(exact, abs=0.01)
+
+
+def test_a_cloud_of_the_network_does_not_fill_with_objects_that_have_no_effect():
+    problem = pose(with_rod(SQUARE, -0.5, value=1.5, noise=1e-2))
+    x = SQUARE.grid(32).points.real
+    # It is wrongly sure of a conductor in all of the right half.
+    conductive = 0.99 * (x > 0.1)
+    refined = refine(problem, lambda _: np.array([1 - conductive, 0 * x, conductive]), EVERYTHING)
+    idle = [key for key in refined.fit.body.objects if not refined.fit.bears_out(key)]
+    assert refined.at_rest and len(idle) <= 1
 
 
 def test_faults_of_the_electronics_are_taken_out():

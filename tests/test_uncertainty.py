@@ -14,7 +14,7 @@ from levrc.inverse.shapes.doubt import Doubt
 from levrc.inverse.shapes.drawing import draw
 from levrc.inverse.shapes.kinds import ball
 from levrc.inverse.shapes.listing import list_objects
-from levrc.inverse.shapes.outlines import CIRCLE
+from levrc.inverse.shapes.outlines import ELLIPSE
 from levrc.inverse.shapes.parts import LARGEST_MU, Region
 from levrc.methods.estimate import Estimate
 from levrc.methods.remarks import about_picture
@@ -44,7 +44,7 @@ def test_plastic_and_metal_are_bounded_on_one_side(value, open_end):
 
 
 def test_a_value_at_the_end_of_the_models_range_is_no_bound():
-    rod = Region.like(ball(np.zeros(2), 0.2), LARGEST_MU, CIRCLE)
+    rod = Region.like(ball(np.zeros(2), 0.2), LARGEST_MU, ELLIPSE)
     parts = [Mixture.of([Account(rod, 1e-4 * np.eye(len(rod.parameters)), 0.0)])]
     grid, doubt = SETUP.grid(32), Doubt(0.0)
     (found,) = list_objects(parts, draw(parts, doubt, grid), doubt, grid)

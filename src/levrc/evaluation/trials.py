@@ -64,7 +64,6 @@ def _plus_network_alone(problem: Problem, settings: Settings) -> Estimate:
 
 OMISSIONS = {  # for the ablation
     "the fine mesh": Repertoire(fine_mesh=False),
-    "circles": Repertoire(circles=False),
     "corners": Repertoire(corners=False),
     "bumps": Repertoire(bumps=False),
     "the field": Repertoire(field=False),

@@ -63,9 +63,9 @@ def hard(runner: Runner) -> Section:
     return _section("Hard simulated tanks", text, runner, trials)
 
 
-def levelled(runner: Runner, name: str, methods: list[str], most: int | None = None) -> list[Trial]:
+def levelled(runner: Runner, name: str, methods: list[str]) -> list[Trial]:
     """Each phantom at one level of the challenge."""
-    trials = runner.trials(name, methods, most, pixels=CHALLENGE_PIXELS)
+    trials = runner.trials(name, methods, pixels=CHALLENGE_PIXELS)
     return [replace(trial, level=LEVELS[trial.index % len(LEVELS)]) for trial in trials]
 
 

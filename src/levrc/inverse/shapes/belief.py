@@ -40,9 +40,14 @@ class Belief:
         inside = self._grid.coordinates[seen.figure.depth(self._grid.coordinates) > 0]
         return self.new_key(self._odds_at(inside, seen.mu).max(initial=_UNSUSPECTED))
 
-    def odds_beside(self, body: Body, points: Array, mu: Array) -> Array:
-        """Of one more object at each point. What the network saw where one is drawn already does not count again."""
-        depths = [each.figure.depth(points) for each in body.objects.values()]
+    def odds_beside(self, fit: Posterior, points: Array, mu: Array) -> Array:
+        """Of one more object at each point. What the network saw where one is drawn already does not count again.
+
+        Nor does it while an object stands on its word alone, or its clouds would fill with objects that have no effect.
+        """
+        if not all(map(fit.bears_out, fit.body.objects)):
+            return np.full(len(points), _UNSUSPECTED)
+        depths = [each.figure.depth(points) for each in fit.body.objects.values()]
         taken = np.max([np.full(len(points), -np.inf), *depths], axis=0) > -SMALLEST_RADIUS
         return np.where(taken, _UNSUSPECTED, self._odds_at(points, mu))
 

@@ -7,13 +7,12 @@ import numpy as np
 
 from levrc.arrays import Array
 from levrc.inverse.shapes.figures import Figure, Outline, Oval
-from levrc.inverse.shapes.outlines import CIRCLE, CURVE, ELLIPSE, POLYGONS
-from levrc.inverse.shapes.solids import BLOB, ELLIPSOID, ROD, SPHERE
+from levrc.inverse.shapes.outlines import CURVE, ELLIPSE, POLYGONS
+from levrc.inverse.shapes.solids import BLOB, ELLIPSOID, ROD
 
 
 @dataclass(frozen=True)
 class Kinds:
-    round: Outline
     oval: Oval  # of a bump
     free: Outline
     cornered: Sequence[Outline]
@@ -22,13 +21,12 @@ class Kinds:
 
 KINDS = {
     2: Kinds(
-        CIRCLE,
         ELLIPSE,
         CURVE,
         POLYGONS,
-        {"circle": 0.6, "curve": 0.5, "bump": 0.15} | {each.name: 3 / len(each.corners) ** 2 for each in POLYGONS},
+        {"curve": 0.5, "bump": 0.15} | {each.name: 3 / len(each.corners) ** 2 for each in POLYGONS},
     ),
-    3: Kinds(SPHERE, ELLIPSOID, BLOB, [ROD], {"sphere": 0.6, "blob": 0.5, "bump": 0.15, "rod": 0.5}),
+    3: Kinds(ELLIPSOID, BLOB, [ROD], {"blob": 0.5, "bump": 0.15, "rod": 0.5}),
 }
 
 
@@ -38,4 +36,5 @@ def kinds_of(figure: Figure) -> Kinds:
 
 def ball(centre: Array, radius: float) -> Figure:
     """Or a disc."""
-    return KINDS[len(centre)].round.figure(np.append(centre, radius))
+    stretches = np.zeros(len(centre) * (len(centre) + 1) // 2 - 1)
+    return KINDS[len(centre)].oval.figure(np.concatenate([centre, [radius], stretches]))

@@ -38,16 +38,6 @@ def _placed(parameters: Array, unit: Array) -> Array:
     return parameters[..., :1] + 1j * parameters[..., 1:2] + parameters[..., 2:3] * unit
 
 
-class Circle(Flat):
-    name = "circle"
-
-    def vertices(self, parameters: Array) -> Array:
-        return _placed(parameters, _RING)
-
-    def like(self, figure: Contour) -> tuple[Array, Prior]:
-        return with_place(figure.centre, figure.radius, np.zeros(0), Prior.joined([]))
-
-
 class Ellipse(Flat):
     """z(t) = centre + radius (exp(it) + e exp(−it)), for a complex elongation e."""
 
@@ -145,7 +135,7 @@ def _regular(count: int) -> Array:
     return np.exp(2j * np.pi * (np.arange(count) + 0.5) / count)
 
 
-CIRCLE, ELLIPSE, CURVE = Circle(), Ellipse(), Curve()
+ELLIPSE, CURVE = Ellipse(), Curve()
 POLYGONS = (
     Polygon("triangle", _regular(3), 1),
     Polygon("rectangle", _regular(4), 4),

@@ -117,11 +117,6 @@ class Bump(Object):
         priors = [MATERIALS["any"], prior, profile]
         return cls(np.concatenate([[mu], parameters, profile.mean]), Prior.joined(priors), oval)
 
-    @property
-    def stretch(self) -> float:
-        """0 if it is round."""
-        return float(np.linalg.norm(self.parameters[2 + self.dimensions : -1]))
-
     def log_conductivity(self, grid: Grid) -> Array:
         return self._log_at(self.parameters, grid.coordinates)
 

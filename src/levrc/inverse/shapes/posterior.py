@@ -115,6 +115,9 @@ class Posterior:
         below = (mu - step) / (1 - mu * step)
         return float(abs(mu - below) / np.sqrt(variance))
 
+    def bears_out(self, key: int) -> bool:
+        return self.significance(key) > 2
+
     def with_learned_prior(self) -> "Posterior":
         offset = self.point.body.parameters - self.prior.mean
         information = self.jacobian @ (self.residual / self.variances) + self._gram @ offset

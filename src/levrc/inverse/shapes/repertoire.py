@@ -9,7 +9,6 @@ from levrc.inverse.shapes.parts import Bump, Part, Region
 @dataclass(frozen=True)
 class Repertoire:
     fine_mesh: bool = True
-    circles: bool = True
     corners: bool = True
     bumps: bool = True
     field: bool = True

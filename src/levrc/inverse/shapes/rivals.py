@@ -1,7 +1,5 @@
 """Other accounts of an object that are worth a fit."""
 
-from collections.abc import Sequence
-
 import numpy as np
 
 from levrc.arrays import Array
@@ -9,24 +7,23 @@ from levrc.geometry.grid import Grid
 from levrc.inverse.shapes.belief import HOPELESS
 from levrc.inverse.shapes.body import Painting
 from levrc.inverse.shapes.fields import Field
-from levrc.inverse.shapes.figures import DEPARTURE, Outline, gap, size_of_ball
+from levrc.inverse.shapes.figures import gap, size_of_ball
 from levrc.inverse.shapes.kinds import ball
 from levrc.inverse.shapes.parts import MATERIALS, Bump, Object, Region
 
 
-def edged_otherwise(painting: Painting, key: int, circles: bool) -> list[Object]:
-    """A bump for a region or for the field, and regions for a bump."""
+def edged_otherwise(painting: Painting, key: int) -> list[Object]:
+    """A bump for a region or for the field, and a region for a bump."""
     current, grid = painting.body.parts[key], painting.grid
     if isinstance(current, Field):
         return [_bump_like(np.expm1(current.log_conductivity(grid)), grid)]
     if isinstance(current, Region):
         return [Bump.like(current.figure, painting.step(key))] if current.material == "any" else []
     assert isinstance(current, Bump)
-    figure, kinds = current.figure, current.kinds
+    figure = current.figure
     inside = painting.conductivity[grid.cell_of(0.3 * figure.centre + 0.7 * figure.corners)]
     mu = float(np.tanh(np.log(inside.mean()) / 2))
-    outlines = [kinds.free, kinds.round] if circles and current.stretch < DEPARTURE / 4 else [kinds.free]
-    return [Region.like(figure, mu, outline) for outline in outlines]
+    return [Region.like(figure, mu, current.kinds.free)]
 
 
 def _bump_like(contrast: Array, grid: Grid) -> Bump:
@@ -40,12 +37,12 @@ def _bump_like(contrast: Array, grid: Grid) -> Bump:
     return Bump.like(ball(centre, radius), mean / (2 + mean))
 
 
-def outlined_otherwise(current: Object, covariance: Array, outlines: Sequence[Outline]) -> list[Region]:
+def with_corners(current: Object, covariance: Array) -> list[Region]:
     """The two that follow its outline best for their number of corners, if they do so about as well as an oval."""
     places, oval = current.figure.edge(48), current.kinds.oval
     doubt = np.sqrt(np.mean(current.edge_spread(covariance) ** 2))
     most = gap(oval.figure(oval.like(current.figure)[0]), places) + 2 * doubt + 0.002
-    regions = [Region.like(current.figure, current.mu, outline, current.material) for outline in outlines]
+    regions = [Region.like(current.figure, current.mu, outline, current.material) for outline in current.kinds.cornered]
     gaps = np.array([gap(region.figure, places) for region in regions])
     ranks = gaps * np.sqrt([len(region.figure.corners) for region in regions])
     return [

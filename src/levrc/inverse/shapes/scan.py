@@ -38,7 +38,7 @@ class Scan:
         dimensions, strength = self.points.shape[1], self.strengths[place]
         radius = SMALL * (1 + abs(strength) / size_of_ball(SMALL, dimensions)) ** (1 / dimensions)
         mu = self.below[place] + strength / size_of_ball(radius, dimensions)
-        return Region.like(ball(self.points[place], radius), float(np.tanh(mu)), KINDS[dimensions].round)
+        return Region.like(ball(self.points[place], radius), float(np.tanh(mu)), KINDS[dimensions].free)
 
 
 def scan(posterior: Posterior, weighted: Weighted) -> Scan:

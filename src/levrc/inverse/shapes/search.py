@@ -33,7 +33,7 @@ class Search:
         self._mirrors: dict[int, Account] = {}
         # The network's outlines have served as the start. As a prior they would count the data twice.
         # Left free, one that the data do not bear out would go looking for the model's error.
-        borne_out = [region for key, region in first.body.regions.items() if first.significance(key) > 2]
+        borne_out = [region for key, region in first.body.regions.items() if first.bears_out(key)]
         freed = [Region.like(region.figure, region.mu, region.kinds.free) for region in borne_out]
         self.best = fitter.fit(Body({belief.key_for(region): region for region in freed}), first)
         self._from_network = set(self.best.body.parts)
@@ -96,13 +96,9 @@ class Search:
     def _other_outlines(self, key: int) -> Iterator[Object]:
         if key not in self.best.body.regions:
             return
-        kinds = self.best.body.regions[key].kinds
-        if self._repertoire.circles:
-            yield from rivals.outlined_otherwise(*self._object(key), [kinds.round])
         current, _ = self._object(key)
-        yield Region.like(current.figure, current.mu, kinds.free, current.material)
-        if self._object(key)[0].outline is not kinds.round:
-            yield from rivals.outlined_otherwise(*self._object(key), kinds.cornered)
+        yield Region.like(current.figure, current.mu, current.kinds.free, current.material)
+        yield from rivals.with_corners(*self._object(key))
         yield from self._other_material(key)
 
     def _other_parts(self) -> Iterator[Change]:
@@ -111,7 +107,7 @@ class Search:
         is_poor = self.best.variances.max() > 10 * self.best.variances.min()
         yield from ({key: None} for key in body.parts if key == FIELD or self.best.significance(key) < 10)
         for key in body.parts:
-            for rival in rivals.edged_otherwise(self.best.point.painting, key, self._repertoire.circles):
+            for rival in rivals.edged_otherwise(self.best.point.painting, key):
                 yield {FIELD: None, self._belief.new_key(): rival} if key == FIELD else {key: rival}
         for outer, inner in body.nested:  # terraces may be one slope
             if inner in body.regions and is_poor:
@@ -122,7 +118,7 @@ class Search:
         if len(body.parts) >= MOST_OBJECTS:
             return
         found = self.scan
-        odds = self._belief.odds_beside(body, found.points, found.below + np.sign(found.strengths))
+        odds = self._belief.odds_beside(self.best, found.points, found.below + np.sign(found.strengths))
         place = int(np.argmax(found.gains + odds))
         if found.gains[place] + odds[place] > 0 and self._repertoire.scan:
             yield {self._belief.new_key(odds[place]): found.ball(place)}

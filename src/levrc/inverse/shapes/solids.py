@@ -42,16 +42,6 @@ class Solid(ABC):
         return ((self.depth(nudged, spots) - self.depth(parameters, spots)) / STEP).T
 
 
-class Sphere(Solid):
-    name = "sphere"
-
-    def _depth(self, offsets: Array, radius: Array, others: Array) -> Array:
-        return radius - np.linalg.norm(offsets, axis=-1)
-
-    def like(self, figure: Surface) -> tuple[Array, Prior]:
-        return with_place(figure.centre, figure.radius, np.zeros(0), Prior.joined([]))
-
-
 class Ellipsoid(Solid):
     """A sphere under exp(S), for a symmetric S without a trace, which keeps its volume."""
 
@@ -142,4 +132,4 @@ def _harmonics(degree: int) -> Array:
     return mixes @ np.linalg.inv(np.linalg.qr(monomials @ mixes / np.sqrt(len(rays)))[1])
 
 
-SPHERE, ELLIPSOID, BLOB, ROD = Sphere(), Ellipsoid(), Blob(), Rod()
+ELLIPSOID, BLOB, ROD = Ellipsoid(), Blob(), Rod()
