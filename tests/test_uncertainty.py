@@ -60,6 +60,15 @@ def test_a_listed_object_that_the_labels_lack_is_warned_of(place, sign, warned):
     assert ("(0.04, 0.03) m may be an error of the model" in warnings) == warned
 
 
+@pytest.mark.parametrize(("core", "labels"), [(1.0, [1]), (3.0, [1, 2])])
+def test_a_pipes_core_is_an_object_only_if_it_is_unlike_the_background(core, labels):
+    distance = abs(SETUP.grid(96).points - 0.2)
+    image = 0.3 * np.select([distance < 0.3, distance < 0.5], [core, 0.3], 1.0)
+    result = levrc.reconstruct(levrc.simulate(image, SETUP, noise=1e-4))
+    assert sorted(each["label"] for each in result.objects) == labels
+    assert result.labels[40, 48] == 2 * (core > 1) and result.labels[40, 64] == 1
+
+
 def test_the_labels_are_the_likeliest_and_noise_widens_the_doubt(agar):
     noisy = levrc.reconstruct(with_rod(SETUP, value=0.4, noise=3e-3))
     assert agar.probability.shape == (3, 80, 80) and agar.probability.sum(axis=0) == pytest.approx(1, abs=1e-6)

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
-from scipy.special import softmax
+from scipy.special import expit, softmax
 
 from levrc.arrays import Array
-from levrc.inverse.shapes.doubt import TEMPER
-from levrc.inverse.shapes.parts import Part
+from levrc.inverse.shapes.doubt import TEMPER, Doubt
+from levrc.inverse.shapes.parts import MATERIALS, Part, Region
 from levrc.inverse.shapes.posterior import Posterior
 
 
@@ -20,11 +20,24 @@ class Account:
     part: Part | None
     covariance: Array
     odds: float  # log, against the account in the best body
+    covers: bool = False  # another object
 
     @classmethod
     def of(cls, posterior: Posterior, key: int, odds: float = 0.0) -> Self:
-        own = posterior.body.places.get(key, slice(0))
-        return cls(posterior.body.parts.get(key), posterior.covariance[own, own], odds)
+        body = posterior.body
+        own = body.places.get(key, slice(0))
+        return cls(body.parts.get(key), posterior.covariance[own, own], odds, key in body.covering)
+
+    def chance_of_hole(self, doubt: Doubt) -> float:
+        """That it is only the background, seen through what it covers. Beforehand, that is as likely as not.
+
+        The odds are Savage and Dickey's: the density of μ at 0 after the data, over that before.
+        """
+        if not (self.covers and isinstance(self.part, Region) and self.part.material == "any"):
+            return 0.0
+        after = doubt.of_mu(self.part.mu, np.sqrt(self.covariance[0, 0]))
+        before = MATERIALS["any"].widest[0]
+        return float(expit(np.log(before / after) - (self.part.mu / after) ** 2 / 2))
 
 
 @dataclass(frozen=True, eq=False)

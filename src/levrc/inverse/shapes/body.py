@@ -66,6 +66,12 @@ class Body:
         figures = {key: each.figure for key, each in self.objects.items()}
         return [(a, b) for a, b in permutations(figures, 2) if figures[a].depth(figures[b].centre) > 0]
 
+    @property
+    def covering(self) -> set[int]:
+        """The regions that lie on another object."""
+        order = {key: each.paint_order for key, each in self.objects.items()}
+        return {inner for outer, inner in self.nested if inner in self.regions and order[outer] < order[inner]}
+
     def moved(self, parameters: Array, prior: Prior) -> "Body":
         parameters = parameters.clip(prior.low, prior.high)
         return Body(

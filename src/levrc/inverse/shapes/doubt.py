@@ -26,6 +26,10 @@ class Doubt:
     def of_log_conductivity(self, spread: Array) -> Array:
         return np.hypot(1.5 * spread, 0.005 + self.model_error / 2)
 
+    def of_mu(self, mu: Array | float, spread: Array) -> Array:
+        slope = (1 - np.square(mu)) / 2  # of μ with log σ
+        return slope * self.of_log_conductivity(spread / slope)
+
 
 def pooled(fit: Array, network: Array) -> Array:
     """The network has learned which bodies are common, which counts where the data leave the fit in doubt."""

@@ -48,7 +48,9 @@ def _laid_over(mu: Array, mixture: Mixture, doubt: Doubt, grid: Grid) -> tuple[A
     for weight, account in mixture.placed:
         part = cast(Object, account.part)
         inside = _chance_inside(part.figure, doubt.of_edge(part.edge_spread(account.covariance)), grid)
-        labels[label_of(part.mu)] += weight * inside
+        hole = account.chance_of_hole(doubt)
+        labels[0] += weight * inside * hole
+        labels[label_of(part.mu)] += weight * inside * (1 - hole)
         if isinstance(part, Bump):
             change += weight * (np.tanh(np.arctanh(mu) + part.log_conductivity(grid) / 2) - mu)
         elif isinstance(part, Region) and grid.dimensions == 3:

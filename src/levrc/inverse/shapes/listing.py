@@ -26,7 +26,7 @@ def list_objects(parts: list[Mixture], drawing: Drawing, doubt: Doubt, grid: Gri
         account = mixture.likeliest
         if isinstance(account.part, Field):
             found += _peaks(account.part, account.covariance, drawing, doubt, grid)
-        else:
+        elif np.average([each.chance_of_hole(doubt) for each in mixture.accounts], weights=mixture.weights) < 0.5:
             found.append(_object(mixture, doubt, grid))
     return [each for each in found if each.label]
 
@@ -63,8 +63,7 @@ class _Value:
 
     def quantiles(self, levels: Array, doubt: Doubt) -> list[float]:
         """Of the conductivity."""
-        slopes = (1 - self.means**2) / 2  # of μ with log σ
-        spreads = slopes * doubt.of_log_conductivity(self.precisions**-0.5 / slopes)
+        spreads = doubt.of_mu(self.means, self.precisions**-0.5)
         mu = np.linspace(-LARGEST_MU, LARGEST_MU, 4001)
         cumulative = ndtr((mu[:, None] - self.means) / spreads) @ self.shares
         return np.interp(levels, cumulative, (1 + mu) / (1 - mu)).tolist()

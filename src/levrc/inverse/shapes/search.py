@@ -115,6 +115,8 @@ class Search:
                     outer: None,
                     inner: Bump.like(body.regions[inner].figure, self.best.point.painting.step(inner)),
                 }
+            if inner in body.covering and self._repertoire.splitting and (two := rivals.halves(body.objects[outer])):
+                yield {outer: two[0], inner: two[1]}  # a cut across one object may be the gap between two
         if len(body.parts) >= MOST_OBJECTS:
             return
         found = self.scan
