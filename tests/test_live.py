@@ -5,6 +5,7 @@ import os
 import re
 import signal
 import subprocess
+import sys
 import tty
 from http.client import HTTPConnection
 from pathlib import Path
@@ -152,6 +153,12 @@ def test_a_folder_that_grows_and_a_server_that_answers_only_its_own_page(live, t
         assert [frame.name[-7:] for frame in program.saved()] == ["frame 1", "frame 3", "frame 4"]
 
 
+def test_a_stream_without_one_good_frame_fails(tmp_path):
+    command = [sys.executable, "-m", "levrc", "live", "-", "--setup", "chest16", "--port", "0"]
+    done = subprocess.run(command, input="0.1,0.2,0.3\n", cwd=tmp_path, capture_output=True, text=True, timeout=120)
+    assert done.returncode == 2 and "no frame could be read" in done.stderr
+
+
 def test_a_file_is_no_source(cli):
     Path("run.txt").write_bytes(line())
     status, _, errors = cli("live", "run.txt", "--setup", "chest16")
@@ -180,7 +187,7 @@ def test_lines_are_read_as_devices_write_them(kind):
 
 def test_a_spreadsheets_brackets_are_minus_signs_in_a_stream_too():
     values = vector(ROD, drive_skip=7)
-    text = ",".join(f"({-value:.6f})" if value < 0 else f"{value:.6f}" for value in values)
+    text = ",".join(f"({-value:.5E})" if value < 0 else f"{value:.6f}" for value in values)
     ((recording, _),) = LineReader(setup_of(drive_skip=7)).take(text.encode())
     read = recording.frames[0].T
     assert values.min() < 0 < values.max() and read[np.isfinite(read)] == pytest.approx(values, abs=1e-6)

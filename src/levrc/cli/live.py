@@ -46,3 +46,5 @@ def run(options: Namespace) -> None:
         if feed.capture:
             feed.capture.close()
     print(f"{feed.saved} frames saved, {feed.bad} bad" + (f" -> {feed.capture.path}" if feed.capture else ""))
+    if feed.bad and not feed.saved:
+        raise InputError("no frame could be read. Check that the source sends bare voltages in the set-up's protocol.")

@@ -203,7 +203,7 @@ class Player {
     context.fillStyle = "#2166ac";
     context.fillRect(x(current) - 1, 0, 2, floor);
     Object.assign(context, { fillStyle: GREY, textAlign: "right" });
-    for (const value of [low, high]) context.fillText(this.words(value), AXIS - 6, y(value));
+    for (const value of [low, high]) context.fillText(this.words(value), AXIS - 6, y(value), AXIS - 6);
     context.fillText(this.when(last), width - 4, height - 7);
     context.textAlign = "left";
     context.fillText(this.when(first), AXIS, height - 7);

@@ -9,7 +9,7 @@ from levrc.formats.containers.numbers import MISSING, is_comment, is_number, spl
 
 _DATE = r"\d{4}(?P<a>[-/.])\d\d(?P=a)\d\d|\d\d?(?P<b>[-/.])\d\d?(?P=b)\d{4}"
 _CLOCK = r"\d\d?:\d\d:\d\d(\.\d+|,\d{3}(?=[\s\];]))?(Z|[+-]\d\d:\d\d)?"
-_BRACKETED = re.compile(r"\((?<!\w\()(\d*\.\d+|\d+,\d{3,})\)")
+_BRACKETED = re.compile(r"\((?<!\w\()((?:\d*\.\d+|\d+,\d{3,})(?:[eE][-+]?\d+)?)\)")
 _TIME = re.compile(rf"(?<![\d.])({_DATE}|{_CLOCK})")
 _CLUTTER = re.compile(
     r"\x1b\[[\d;]*[A-Za-z]"  # a terminal's colours
