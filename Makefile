@@ -4,17 +4,24 @@ INSTALL := $(BIN)/python -m pip install --quiet --no-compile --disable-pip-versi
 # Libraries are compiled as they are first imported. Without that cache, each process of the tests starts three times slower.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test browser bench experiments ship
+.PHONY: demo test lint collect browser bench experiments ship
 
 demo: .venv/core
 	$(BIN)/python examples/demo.py
 
-test: .venv/dev browser
+test:
+	$(MAKE) --jobs 2 --no-print-directory browser lint collect
+	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist worksteal
+
+lint: .venv/dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
-	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist worksteal
+
+# This compiles the libraries and the kernels once, on the core that mypy leaves idle, and not in each process of the tests.
+collect: .venv/dev
+	$(BIN)/pytest --collect-only -qqq --disable-warnings
 
 # Only root can install it. Without it, pytest's summary names the tests that it skipped.
 browser:
@@ -30,8 +37,10 @@ experiments: .venv/experiments
 ship:
 	$(PYTHON) -m pipeline ship
 
+# The pip that comes with Python 3.11 takes twice as long over the libraries.
 $(BIN)/python:
 	$(PYTHON) -m venv .venv
+	$(INSTALL) --upgrade pip
 
 .venv/core: pyproject.toml constraints.txt | $(BIN)/python
 	$(INSTALL) --editable .

@@ -2,6 +2,7 @@
 
 import logging
 import time
+from contextlib import redirect_stdout
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
@@ -49,7 +50,8 @@ def training(folder: Path, samples: int, in_memory: bool = False) -> Work:
 
     def run() -> float:
         if not in_memory:
-            trainer.fit(learner, datamodule=data)
+            with redirect_stdout(None):  # the epoch's summary would land among the tables
+                trainer.fit(learner, datamodule=data)
         else:
             inputs, contrast = data.examples[[(sample, 0) for sample in range(samples)]]
             learner.trainer = trainer

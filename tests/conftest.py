@@ -1,3 +1,4 @@
+import gc
 import os
 from pathlib import Path
 
@@ -12,6 +13,7 @@ from levrc.cli.main import main
 from tests import browser as chromium
 from tests.support import ROOT
 
+gc.set_threshold(100_000)  # among torch's objects, the usual search for garbage is slow
 settings.register_profile("seeded", derandomize=True, max_examples=60, deadline=None, database=None)
 settings.load_profile("seeded")
 

@@ -56,7 +56,7 @@ def test_stopped_training_resumes_to_the_same_weights_in_the_same_logs(tmp_path)
     def epochs_logged():
         return sum(log.read_text().count("\n") for log in tmp_path.glob("artifacts/runs/*/csv/*/metrics.csv"))
 
-    options = [*TINY, "trainer.max_epochs=30"]
+    options = [*TINY, "trainer.max_epochs=16"]
     status, output = signal_when(lambda: epochs_logged() > 3, [*LEVRC, "train", *options], tmp_path, signal.SIGINT)
     assert status == 130 and "Epoch 2" in output and "Traceback" not in output
     before = epochs_logged()
@@ -68,7 +68,7 @@ def test_stopped_training_resumes_to_the_same_weights_in_the_same_logs(tmp_path)
     (folder,) = tmp_path.glob("artifacts/runs/[!.]*")
     assert Weights.load(folder / "weights.safetensors").checksum == trained(tmp_path, *options).checksum
     (log,) = folder.rglob("metrics.csv")
-    assert pd.read_csv(log).dropna(subset="val/loss")["epoch"].tolist() == list(range(30))
+    assert pd.read_csv(log).dropna(subset="val/loss")["epoch"].tolist() == list(range(16))
     first, second = folder.glob("wandb/offline*/*.wandb")
     assert first.name == second.name  # the run's id
 

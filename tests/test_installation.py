@@ -3,15 +3,18 @@
 import shutil
 import sys
 import sysconfig
-
-import pytest
+from zipfile import ZipFile
 
 import levrc
 from tests.support import ROOT, TINY, centre_of, disc, run, with_rod
 
 
-@pytest.mark.parametrize("route", ["wheel", "git"])
-def test_an_installed_levrc_works(tmp_path, route):
+def packed(wheel):
+    with ZipFile(wheel) as archive:
+        return {name: archive.read(name) for name in archive.namelist()}
+
+
+def test_an_installed_levrc_works_and_git_gives_the_same(tmp_path):
     source, environment = tmp_path / "source", tmp_path / "environment"
     for name in ("src", "conf"):
         shutil.copytree(ROOT / name, source / name, ignore=shutil.ignore_patterns("__pycache__"))
@@ -21,14 +24,15 @@ def test_an_installed_levrc_works(tmp_path, route):
     (packages,), python = environment.glob("lib/*/site-packages"), environment / "bin" / "python"
     (packages / "borrowed.pth").write_text(sysconfig.get_path("purelib"))
     offline = ["--no-deps", "--no-index", "--no-build-isolation", "--disable-pip-version-check"]
-    if route == "wheel":
-        run(python, "-m", "pip", "wheel", *offline, source, cwd=tmp_path)
-        (requirement,) = tmp_path.glob("*.whl")
-    else:
-        for command in ["init", "add .", "-c user.name=levrc -c user.email=levrc@example.invalid commit -m copy"]:
-            run("git", *command.split(), cwd=source)
-        requirement = f"git+{source.as_uri()}"
-    run(python, "-m", "pip", "install", *offline, "--ignore-installed", requirement, cwd=tmp_path)
+    run(python, "-m", "pip", "wheel", *offline, source, cwd=tmp_path)
+    (wheel,) = tmp_path.glob("*.whl")
+
+    for command in ["init", "add .", "-c user.name=levrc -c user.email=levrc@example.invalid commit -m copy"]:
+        run("git", *command.split(), cwd=source)
+    run(python, "-m", "pip", "wheel", *offline, "--wheel-dir=from-git", f"git+{source.as_uri()}", cwd=tmp_path)
+    assert packed(tmp_path / "from-git" / wheel.name) == packed(wheel)
+
+    run(python, "-m", "pip", "install", *offline, "--ignore-installed", wheel, cwd=tmp_path)
     shutil.rmtree(source)
     assert str(packages) in run(python, "-c", "import levrc; print(levrc.__file__)", cwd=tmp_path)
 
@@ -36,8 +40,7 @@ def test_an_installed_levrc_works(tmp_path, route):
     command = environment / "bin" / "levrc"
     run(command, "reconstruct", "rod.npz", cwd=tmp_path)
     assert abs(centre_of(levrc.load_results(tmp_path / "outputs" / "rod.npz")[0], 1) - (0.4 + 0.3j)) < 0.05
-    if route == "wheel":
-        run(command, "train", *TINY, "logger=csv", "export=mine.safetensors", cwd=tmp_path)
-        options = ["studies=[training]", "methods=[levr-c]", "weights.levr-c=mine.safetensors", "logger=csv"]
-        run(command, "evaluate", *options, cwd=tmp_path)
-        assert "mine.safetensors" in (tmp_path / "artifacts" / "evaluation" / "report.html").read_text()
+    run(command, "train", *TINY, "logger=csv", "export=mine.safetensors", cwd=tmp_path)
+    options = ["studies=[training]", "methods=[levr-c]", "weights.levr-c=mine.safetensors", "logger=csv"]
+    run(command, "evaluate", *options, cwd=tmp_path)
+    assert "mine.safetensors" in (tmp_path / "artifacts" / "evaluation" / "report.html").read_text()
