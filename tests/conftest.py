@@ -11,7 +11,6 @@ from hypothesis import settings
 
 from levrc.cli.main import main
 from tests import browser as chromium
-from tests.support import ROOT
 
 gc.set_threshold(100_000)  # among torch's objects, the usual search for garbage is slow
 settings.register_profile("seeded", derandomize=True, max_examples=60, deadline=None, database=None)
@@ -19,8 +18,8 @@ settings.load_profile("seeded")
 
 
 @pytest.fixture(scope="session")
-def shared():
-    folder = Path(os.environ.get("LEVRC_SHARED_DATA", ROOT.parent / "shared" / "data"))
+def shared(pytestconfig):
+    folder = Path(os.environ.get("LEVRC_SHARED_DATA", pytestconfig.rootpath.parent / "shared" / "data"))
     if not folder.is_dir():
         pytest.skip(f"the measured data are not in {folder}; set LEVRC_SHARED_DATA")
     return folder.resolve()

@@ -124,6 +124,8 @@ PROBES = {"SIMULATION": (simulation, 1e-4), "TRAINING": (training, 5e-3), "EVALU
 
 def without_avx512(probe, folder):
     """NumPy's AVX-512 routines round otherwise, and the last bit of a node can turn a diagonal of a coarse mesh."""
+    if "X86_V4" not in np.show_config("dicts")["SIMD Extensions"].get("found", []):
+        return probe(folder)
     with (
         mock.patch.dict(os.environ, NPY_DISABLE_CPU_FEATURES="X86_V4 AVX512_ICL AVX512_SPR"),
         ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool,
