@@ -9,7 +9,6 @@ import pytest
 import yaml
 
 from levrc.formats.setup_file import parse_setup
-from levrc.inverse.shapes.search import Search
 from levrc.training.run import train
 from tests.support import ROOT, TINY, configured
 
@@ -31,8 +30,7 @@ def run_command(words, cli, folder):
 
 @pytest.mark.filterwarnings("ignore")
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_examples(page, cli, tmp_path, request, monkeypatch):
-    monkeypatch.setattr(Search, "run", lambda _: True)  # it is slow, and other tests judge it on these tanks' files
+def test_examples(page, cli, tmp_path, request):
     shutil.copytree(ROOT / "examples", tmp_path / "examples")
     for language, code in re.findall(r"(?ms)^```(sh|python|yaml)\n(.*?)^```", page.read_text()):
         if language == "python":
