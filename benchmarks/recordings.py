@@ -6,6 +6,7 @@ import sys
 import time
 from collections.abc import Iterator
 from contextlib import redirect_stderr, redirect_stdout
+from dataclasses import replace
 from io import StringIO
 from pathlib import Path
 
@@ -18,12 +19,14 @@ from benchmarks import merit
 from benchmarks.timing import Work, megabytes
 from levrc.arrays import Array
 from levrc.cli.main import main
-from levrc.formats.devices import belt
-from levrc.methods.named import METHODS, Following
-from levrc.methods.reconstruct import solve
-from levrc.methods.settings import Settings
+from levrc.formats.readers.belts import BELT
+from levrc.methods.levr_c_plus import Plus
+from levrc.methods.method import Settings
+from levrc.methods.registry import METHODS
+from levrc.reconstruction.solve import solve
 
 BATCH, CALLS = 1000, 100
+CHANNEL, PATTERN = BELT.recording_order(16)
 RATE = 50  # frames a second
 CIRCLING = 0.5 * np.exp(0.06j * np.arange(50))  # as fast as Montreal's rod
 
@@ -57,9 +60,9 @@ def circling(follow: bool) -> Work:
     frames = [levrc.from_pyeit(merit.ADJACENT, rod, empty) for rod in rods][:: 1 if follow else 10]
 
     def run() -> None:
-        method = Following() if follow else METHODS["levr-c-plus"]
+        method = replace(METHODS["levr-c-plus"], solve=Plus(follows=follow))
         for frame in frames:
-            solve(frame, "levr-c-plus", method, Settings(80), "auto")
+            solve(frame, method, Settings(pixels=80))
 
     return Work(run, count=len(frames))
 
@@ -72,7 +75,7 @@ def _breathing(minutes: int) -> Iterator[Array]:
     out, full = (levrc.simulate(np.where(lungs, value, 1), chest).voltages for value in (0.5, 0.45))
     breath = out + np.sin(np.linspace(0, np.pi, 4 * RATE))[:, None, None] ** 2 * (full - out)
     for _ in range(15 * minutes):
-        yield abs(breath[:, belt.CHANNEL, belt.PATTERN]) * rng.normal(1, 1e-3, (len(breath), 208))
+        yield abs(breath[:, CHANNEL, PATTERN]) * rng.normal(1, 1e-3, (len(breath), 208))
 
 
 def command(folder: Path, minutes: int, *words: str) -> Work:

@@ -10,15 +10,16 @@ import levrc
 from benchmarks.plain import PlainForward, dense_gauss_newton
 from benchmarks.timing import Work
 from levrc.arrays import Array
-from levrc.forward.model import Forward, build_mesh, forward_model
+from levrc.forward.model import Forward, forward_model
 from levrc.forward.response import pack, voltages
 from levrc.geometry.electrodes import Electrodes
 from levrc.geometry.mesh import Contacts, Mesh
 from levrc.geometry.protocol import Protocol
 from levrc.geometry.setup import Setup
-from levrc.inverse.data.problem import pose
-from levrc.methods.named import learned_support, network_output
-from levrc.methods.settings import Settings
+from levrc.inverse.problem import pose
+from levrc.learned.inputs import network_output
+from levrc.methods.levr_c import learned_support
+from levrc.methods.method import Settings
 from levrc.phantoms.families import circles
 
 SQUARE = levrc.load_setup("square32")
@@ -36,31 +37,36 @@ def measurement(setup: Setup = SQUARE) -> levrc.Measurement:
 
 
 def forward(pixels: int) -> Work:
-    model, conductivity = forward_model(SQUARE.electrodes, pixels), phantom(pixels).ravel()
+    model, conductivity = forward_model(SQUARE.electrodes, SQUARE.grid(pixels)), phantom(pixels).ravel()
     return Work(lambda: voltages(model.response(conductivity), CURRENTS))
 
 
 def plain_forward(pixels: int) -> Work:
-    model, conductivity = PlainForward(build_mesh(SQUARE.electrodes, pixels)), phantom(pixels).ravel()
+    model, conductivity = PlainForward(SQUARE.electrodes.grid(pixels).mesh(SQUARE.electrodes)), phantom(pixels).ravel()
     return Work(lambda: model.voltages(conductivity, CURRENTS))
 
 
 def reconstruction(method: str, pixels: int = 80, setup: Setup = SQUARE) -> Work:
     data = measurement(setup)
-    return Work(lambda: levrc.reconstruct(data, method, pixels=pixels), lambda result: result.contrast.ravel())
+    return Work(
+        lambda: levrc.reconstruct(data, method, pixels=pixels, weighting="paper"),
+        lambda result: result.contrast.ravel(),
+    )
 
 
 def dense_reconstruction() -> Work:
-    problem, settings = pose(measurement()), Settings(80)
-    model = PlainForward(build_mesh(SQUARE.electrodes, 80))
-    penalty = np.where(learned_support(problem, settings), settings.alpha, 1) * SQUARE.grid(80).cell_size
+    problem, settings = pose(measurement()), Settings(weights="square")
+    model = PlainForward(SQUARE.electrodes.grid(80).mesh(SQUARE.electrodes))
+    penalty = (
+        np.where(learned_support(problem, SQUARE.grid(80), settings), settings.alpha, 1) * SQUARE.grid(80).cell_size
+    )
     return Work(lambda: dense_gauss_newton(model, CURRENTS, problem.change, penalty, settings.iterations), once=True)
 
 
 def support_in_a_batch() -> Work:
     data = measurement()
     frames = np.stack([data.voltages] * BATCH)
-    return Work(lambda: network_output("levr-c", pose(data, frames=frames), Settings(80)), count=BATCH)
+    return Work(lambda: network_output(pose(data, frames=frames), "square"), count=BATCH)
 
 
 def with_electrodes(count: int) -> Setup:
@@ -112,7 +118,9 @@ def by_simplex(mesh: Mesh, conductivity: Array) -> tuple[Mesh, Array]:
 def _by_triangle(name: str) -> tuple[Setup, Protocol, Mesh, Array]:
     """On the square the electrodes are points, which is all that pyEIT has."""
     setup = levrc.load_setup(name)
-    mesh, conductivity = by_simplex(build_mesh(setup.electrodes, 80), phantom(80, setup)[setup.grid(80).inside])
+    mesh, conductivity = by_simplex(
+        setup.electrodes.grid(80).mesh(setup.electrodes), phantom(80, setup)[setup.grid(80).inside]
+    )
     if setup.electrodes.model == "complete":
         return setup, setup.protocol or ADJACENT, mesh, conductivity
     at = _nearest_nodes(mesh, setup)

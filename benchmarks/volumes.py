@@ -6,8 +6,8 @@ from benchmarks.plain import PlainComplete
 from benchmarks.solvers import ADJACENT, by_simplex, pyeit_model
 from benchmarks.timing import Work
 from levrc.arrays import Array
-from levrc.formats.setup_file import parse_setup
-from levrc.forward.model import Forward, build_mesh
+from levrc.formats.setups.file import parse_setup
+from levrc.forward.model import Forward
 from levrc.forward.response import voltages
 from levrc.geometry.mesh import Mesh
 from levrc.geometry.setup import TYPICAL_CONTACT
@@ -25,7 +25,7 @@ PYEIT_SIZE = 10
 
 
 def nodes(pixels: int) -> int:
-    return len(build_mesh(PAIL.electrodes, pixels).nodes)
+    return len(PAIL.electrodes.grid(pixels).mesh(PAIL.electrodes).nodes)
 
 
 def forward(pixels: int) -> Work:
@@ -54,5 +54,5 @@ def pyeit_jacobian(pixels: int) -> Work:
 
 def _uneven(pixels: int) -> tuple[Mesh, Array]:
     """No two voxels are alike, so no part of the empty domain's work can be used again."""
-    mesh = build_mesh(PAIL.electrodes, pixels)
+    mesh = PAIL.electrodes.grid(pixels).mesh(PAIL.electrodes)
     return mesh, np.random.default_rng(0).uniform(0.5, 2, mesh.cell_count)

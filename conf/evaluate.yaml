@@ -1,6 +1,6 @@
 defaults:
   - _self_
-  - solver: paper
+  - solver: default
   - logger: wandb
   - parallel: local
   - experiment: null

@@ -3,7 +3,7 @@ defaults:
   - setup: square32
   - dataset: circles
   - model: unet
-  - solver: paper
+  - solver: default
   - trainer: default
   - logger: wandb
   - parallel: local

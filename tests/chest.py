@@ -6,8 +6,7 @@ from functools import cache
 import numpy as np
 
 import levrc
-from levrc.formats.devices import belt
-from levrc.formats.setup_file import parse_setup
+from levrc.formats.setups.file import parse_setup
 
 TURN = np.linspace(0, 2 * np.pi, 48, endpoint=False)
 BODY = parse_setup(
@@ -18,6 +17,8 @@ BODY = parse_setup(
         "simulation_pixels": 64,
     }
 )
+CHANNEL, PATTERN = BODY.protocol.recording_order(16)
+AFTER_DRIVE = CHANNEL > PATTERN
 POINTS = BODY.grid(64).points
 LEFT, RIGHT = (np.hypot((POINTS.real - x) / 0.3, (POINTS.imag + 0.08) / 0.45) < 1 for x in (0.47, -0.47))
 HEART = abs(POINTS - (0.08 + 0.38j)) < 0.16
@@ -27,7 +28,7 @@ HEART = abs(POINTS - (0.08 + 0.38j)) < 0.16
 def magnitudes(left=0.0, right=0.0, blood=0.0):
     """208 values. Each argument is a rise of resistivity."""
     image = np.select([HEART, LEFT, RIGHT], [1.6 / (1 + blood), 0.5 / (1 + left), 0.5 / (1 + right)], 1.0)
-    return abs(levrc.simulate(image, BODY).voltages[belt.CHANNEL, belt.PATTERN])
+    return abs(levrc.simulate(image, BODY).voltages[CHANNEL, PATTERN])
 
 
 def ventilator(phase):
@@ -64,7 +65,7 @@ class Chest:
 def own_values(electrode):
     """Those that it drives or measures."""
     pairs = [electrode - 1, (electrode - 2) % 16]
-    return np.isin(belt.CHANNEL, pairs) | np.isin(belt.PATTERN, pairs)
+    return np.isin(CHANNEL, pairs) | np.isin(PATTERN, pairs)
 
 
 def goe_mf(frames):
@@ -72,7 +73,7 @@ def goe_mf(frames):
 
 
 def sheffield(frames):
-    return (1000 * frames / frames.mean(axis=0))[:, belt.AFTER_DRIVE].astype("<f4").tobytes()
+    return (1000 * frames / frames.mean(axis=0))[:, AFTER_DRIVE].astype("<f4").tobytes()
 
 
 def draeger(frames, rate=25, name="", version=51):

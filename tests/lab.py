@@ -8,7 +8,7 @@ from pyeit import mesh
 from pyeit.eit import protocol
 from pyeit.eit.fem import Forward
 
-from levrc.formats.setup_file import parse_setup
+from levrc.formats.setups.file import parse_setup
 from tests.support import objects
 
 ROD = 0.4 + 0.3j

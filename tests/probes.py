@@ -21,20 +21,16 @@ from levrc.datasets.store import Dataset
 from levrc.evaluation.phantom_sets import CASES, recipes
 from levrc.evaluation.run import evaluate
 from levrc.evaluation.scores import challenge_score
-from levrc.formats.setup_file import describe_setup, load_setup
-from levrc.inverse.data.problem import pose
+from levrc.formats.setups.file import describe_setup, load_setup
 from levrc.inverse.pixels.sharpening import Sharpening
-from levrc.inverse.shapes.repertoire import EVERYTHING
-from levrc.methods.inputs import network_inputs
-from levrc.methods.named import network_output
-from levrc.methods.plus import fitted
-from levrc.methods.settings import Settings
+from levrc.inverse.problem import pose
+from levrc.learned.inputs import network_inputs, network_output
 from levrc.networks.weights import Weights
 from levrc.phantoms.families import FAMILIES
 from levrc.training.card import card_of
 from levrc.training.examples import sharpening_pairs
 from levrc.training.run import train
-from tests.support import ROOT, TINY, configured
+from tests.support import ROOT, TINY, configured, fitted
 
 RECORD = ROOT / "tests" / "fixtures" / "probes.json"
 
@@ -106,15 +102,15 @@ def evaluation(folder):
         true, grid = block.contrast[0], block.setup.grid(pixels)
         masks = [ndimage.zoom(1.0 * mask, pixels / len(true), order=1) for mask in (true == 0, true < 0, true > 0)]
         probabilities = ndimage.gaussian_filter(np.array(masks), (0, 1, 1))
-        contrast = fitted(pose(block.measurement(0)), lambda _, seen=probabilities: seen, grid, EVERYTHING).contrast
+        contrast = fitted(pose(block.measurement(0)), probabilities, grid).contrast
         values[f"refined/{name}"] = size(contrast / (2 + contrast))
     labels = np.sign(true) % 3
     values["challenge score"] = challenge_score(np.roll(labels, 9, axis=0), labels)
 
     problem = pose(frozen("circles").read(0).measurement(0))
     for method in ("levr-c", "levr-c-plus"):
-        settings = Settings(16, weights=ROOT / "tests" / "fixtures" / "v1" / f"{method}.safetensors")
-        values[f"network/{method}"] = size(network_output(method, problem, settings))
+        weights = ROOT / "tests" / "fixtures" / "v1" / f"{method}.safetensors"
+        values[f"network/{method}"] = size(network_output(problem, weights))
     return values
 
 

@@ -14,7 +14,11 @@ from scipy import ndimage
 
 import levrc
 from levrc.experiment.config import plain
-from levrc.formats.setup_file import parse_setup
+from levrc.formats.setups.file import parse_setup
+from levrc.forward.model import forward_model
+from levrc.inverse.shapes.config import SearchConfig
+from levrc.inverse.shapes.refine import refine
+from levrc.methods.levr_c_plus import estimate_of
 from levrc.networks.weights import Weights
 from levrc.training.run import train
 
@@ -119,3 +123,20 @@ def table_rows(measurement, voltages=None):
         for c, sense in enumerate(measurement.channels.T)
         if np.isfinite(voltages[c, p])
     ]
+
+
+def fitted(problem, probabilities, grid):
+    """What levr-c-plus makes of a problem if its network gives these probabilities."""
+    return estimate_of(refine(problem, lambda _: probabilities, SearchConfig()), grid)
+
+
+def mesh_of(electrodes, pixels):
+    return electrodes.grid(pixels).mesh(electrodes)
+
+
+def forward_of(electrodes, pixels):
+    return forward_model(electrodes, electrodes.grid(pixels))
+
+
+def codes(result):
+    return [warning.code for warning in result.warnings]

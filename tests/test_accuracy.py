@@ -5,9 +5,8 @@ import pytest
 
 import levrc
 from levrc.evaluation.scores import relative_error
-from levrc.inverse.data.problem import pose
-from levrc.inverse.shapes.repertoire import EVERYTHING
-from levrc.methods.plus import fitted
+from levrc.inverse.problem import pose
+from tests.support import fitted
 
 SQUARE = levrc.load_setup("square32")
 
@@ -57,7 +56,7 @@ def test_an_inclusion_that_the_network_missed_is_found_from_the_residual():
         levrc.simulate(1 + 2.0 * (abs(fine - 0.4) < 0.2) + 0.3 * (abs(fine + 0.4j) < 0.2), SQUARE, noise=1e-4)
     )
     seen = 1.0 * (abs(grid.points - 0.4) < 0.2)
-    estimate = fitted(problem, lambda _: np.stack([1 - seen, 0 * seen, seen]), grid, EVERYTHING)
+    estimate = fitted(problem, np.stack([1 - seen, 0 * seen, seen]), grid)
     assert grid.image(estimate.contrast)[abs(grid.points + 0.4j) < 0.15].mean() == pytest.approx(0.3, rel=0.2)
 
 

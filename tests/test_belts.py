@@ -6,24 +6,21 @@ import numpy as np
 import pytest
 
 import levrc
-from levrc.formats.devices import belt
 from levrc.formats.load import open_frames
-from tests.chest import Chest, draeger, goe_mf, sheffield
+from tests.chest import AFTER_DRIVE, CHANNEL, PATTERN, Chest, draeger, goe_mf, sheffield
 
 FRAMES = Chest(seconds=0.2).frames()
 WRITERS = {"a.get": goe_mf, "a.RAW": sheffield, "a.eit": draeger, "renamed.dat": draeger}
 
 
 def magnitudes(path):
-    return np.array(
-        [abs(frame.voltages[belt.CHANNEL, belt.PATTERN]) for frame in levrc.load_frames(path, setup="chest16")]
-    )
+    return np.array([abs(frame.voltages[CHANNEL, PATTERN]) for frame in levrc.load_frames(path, setup="chest16")])
 
 
 @pytest.mark.parametrize("name", WRITERS)
 def test_every_value_changes_as_it_did_in_the_body(tmp_path, name):
     (tmp_path / name).write_bytes(WRITERS[name](FRAMES))
-    read, taken = magnitudes(tmp_path / name), belt.AFTER_DRIVE | (name != "a.RAW")
+    read, taken = magnitudes(tmp_path / name), AFTER_DRIVE | (name != "a.RAW")
     assert np.allclose((read / read[0])[:, taken], (FRAMES / FRAMES[0])[:, taken]) and np.isnan(read[:, ~taken]).all()
 
 
@@ -35,7 +32,7 @@ def test_a_cut_file_gives_its_whole_frames(tmp_path, name):
 
 
 def test_goe_mfs_fast_mode_and_its_rate(tmp_path):
-    (tmp_path / "a.get").write_bytes(goe_mf(FRAMES * belt.AFTER_DRIVE))
+    (tmp_path / "a.get").write_bytes(goe_mf(FRAMES * AFTER_DRIVE))
     (tmp_path / "a.prl").write_text("Protokoll\r\nFramerate = 12,5 per second\r\n", "utf-16")
     assert np.isfinite(magnitudes(tmp_path / "a.get")).sum() == 5 * 104
     assert open_frames(tmp_path / "a.get", setup="chest16").rate == 12.5

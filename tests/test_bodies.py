@@ -7,27 +7,26 @@ import pytest
 from scipy import stats
 
 import levrc
-from levrc.forward.model import forward_model
 from levrc.geometry import polygons
-from levrc.inverse.data.budget import Budget
-from levrc.inverse.data.electronics import Reading, read
-from levrc.inverse.data.prior import Prior
-from levrc.inverse.data.problem import pose
-from levrc.inverse.shapes.bayes import Fitter
+from levrc.inverse.budget.electronics import Reading, read_electronics
+from levrc.inverse.budget.prior import Prior
+from levrc.inverse.budget.terms import Budget
+from levrc.inverse.labels import label_of
+from levrc.inverse.problem import pose
 from levrc.inverse.shapes.body import Body, Layer
+from levrc.inverse.shapes.config import SearchConfig
 from levrc.inverse.shapes.contour import Contour
 from levrc.inverse.shapes.crowding import Crowding
 from levrc.inverse.shapes.fields import Field
 from levrc.inverse.shapes.figures import gap
-from levrc.inverse.shapes.kinds import KINDS, ball
+from levrc.inverse.shapes.fitter import Fitter
 from levrc.inverse.shapes.outlines import CURVE, ELLIPSE, POLYGONS
-from levrc.inverse.shapes.parts import Bump, Region
+from levrc.inverse.shapes.parts import KINDS, Bump, Region, ball
 from levrc.inverse.shapes.refine import refine
-from levrc.inverse.shapes.repertoire import EVERYTHING, Repertoire
 from levrc.inverse.shapes.solids import BLOB, ELLIPSOID, ROD
-from levrc.methods.named import levr_c_plus
-from levrc.methods.settings import Settings
-from tests.support import disc, with_rod
+from levrc.methods.levr_c_plus import Plus
+from levrc.methods.method import Settings
+from tests.support import disc, forward_of, with_rod
 
 SQUARE = levrc.load_setup("square32")
 GRID = SQUARE.grid(48)
@@ -58,7 +57,7 @@ def test_an_edge_mixes_insulators_by_conductance_and_conductors_by_resistance(ra
 
 @pytest.mark.parametrize("number", range(5))
 def test_derivatives_match_finite_differences(number):
-    rng, forward = np.random.default_rng(number), forward_model(SQUARE.electrodes, GRID.size)
+    rng, forward = np.random.default_rng(number), forward_of(SQUARE.electrodes, GRID.size)
     field = Field.flat(GRID, levelled=True)
     parts = [
         replace(field, parameters=0.02 * rng.normal(size=len(field.parameters))),
@@ -86,7 +85,7 @@ def test_a_solid_has_the_volume_of_its_radius_and_true_derivatives(outline):
     region = Region.like(egg, -0.8, outline)
     assert region.figure.within(electrodes.grid(24))[1] == pytest.approx(4 / 3 * np.pi * 0.35**3, rel=0.03)
 
-    body, grid, forward = Body({1: region}), electrodes.grid(10), forward_model(electrodes, 10)
+    body, grid, forward = Body({1: region}), electrodes.grid(10), forward_of(electrodes, 10)
     step = 1e-6 * rng.normal(size=len(body.parameters))
     ahead, behind = (body.moved(body.parameters + each, body.prior).painted(grid) for each in (step, -step))
     difference = (forward.response(ahead.conductivity) - forward.response(behind.conductivity)) / 2
@@ -102,12 +101,14 @@ def test_regions_side_by_side_are_pushed_apart_and_nested_ones_are_not(dimension
         first = Region.like(ball(np.zeros(dimensions), 0.4), mu, KINDS[dimensions].oval)
         return Body({0: first, 1: Region.like(ball(distance * np.eye(dimensions)[0], 0.3), 0.8, first.outline)})
 
-    assert Crowding.of(pair(0.76)).cost == Crowding.of(pair(0.08)).cost == 0
-    ahead, here, behind = (Crowding.of(pair(0.68 + step)) for step in (1e-5, 0, -1e-5))
+    assert Crowding.of(pair(0.76), 0.05).cost == Crowding.of(pair(0.08), 0.05).cost == 0
+    ahead, here, behind = (Crowding.of(pair(0.68 + step), 0.05) for step in (1e-5, 0, -1e-5))
     slope = (ahead.cost - behind.cost) / 2e-5
     # The two edges' normals are taken to be opposite, which they are to within 45° where these discs meet.
     assert slope < 0 and 2 * here.pull[pair(0.68).places[1]][1] == pytest.approx(slope, rel=0.1)
-    assert 2 * here.pull[0] == pytest.approx((Crowding.of(pair(0.68, -0.9 + 1e-7)).cost - here.cost) / 1e-7, rel=1e-4)
+    assert 2 * here.pull[0] == pytest.approx(
+        (Crowding.of(pair(0.68, -0.9 + 1e-7), 0.05).cost - here.cost) / 1e-7, rel=1e-4
+    )
 
 
 def test_the_field_holds_a_slope_up_to_the_boundary():
@@ -128,12 +129,12 @@ def test_a_groups_spread_is_learned_where_the_marginal_likelihood_peaks():
 
 def test_the_evidence_is_that_of_the_linearised_gaussian_model():
     problem = pose(with_rod(SQUARE, value=1.5, noise=1e-3))
-    fitter = Fitter(problem.calibration, Budget.of(problem).weighted, 32, 64)
+    fitter = Fitter(problem.calibration, Budget.from_problem(problem).weighted, SQUARE.grid(32), SearchConfig())
     fit = fitter.fit(Body({1: Region.like(ball(np.array([0.35, 0.3]), 0.2), 0.2, ELLIPSE)}))
     centred = fit.residual + (fit.body.parameters - fit.prior.mean) @ fit.jacobian
     covariance = np.diag(fit.variances) + fit.jacobian.T / fit.prior.precision @ fit.jacobian
     exact = stats.multivariate_normal.logpdf(centred, cov=covariance) + len(centred) * np.log(2 * np.pi) / 2
-    assert fit.evidence + fit.surprise + fit.promise == pytest.approx(exact, abs=0.01)
+    assert fit.evidence + fit.neg_log_prior + fit.predicted_gain == pytest.approx(exact, abs=0.01)
 
 
 def test_a_cloud_of_the_network_does_not_fill_with_objects_that_have_no_effect():
@@ -141,9 +142,9 @@ def test_a_cloud_of_the_network_does_not_fill_with_objects_that_have_no_effect()
     x = SQUARE.grid(32).points.real
     # It is wrongly sure of a conductor in all of the right half.
     conductive = 0.99 * (x > 0.1)
-    refined = refine(problem, lambda _: np.array([1 - conductive, 0 * x, conductive]), EVERYTHING)
-    idle = [key for key in refined.fit.body.objects if not refined.fit.bears_out(key)]
-    assert refined.at_rest and len(idle) <= 1
+    refined = refine(problem, lambda _: np.array([1 - conductive, 0 * x, conductive]), SearchConfig())
+    idle = [key for key in refined.fit.body.objects if not refined.fit.is_significant(key)]
+    assert refined.converged and len(idle) <= 1
 
 
 def test_two_discs_that_all_but_touch_are_told_apart():
@@ -161,9 +162,11 @@ def test_bars_side_by_side_in_a_tank_do_not_swell_into_each_other():
 
     setup = disc(16, {"drive": "pairs"})
     problem, grid = pose(levrc.simulate(0.3 * image(setup.grid(128).points), setup, noise=3e-4)), setup.grid(64)
-    true = np.sign(image(grid.points) - 1)[grid.inside]
-    apart, free = (levr_c_plus(problem, Settings(64), Repertoire(clearance=each)) for each in (True, False))
-    assert np.sum(apart.sign != true) < 0.75 * np.sum(free.sign != true)
+    true = label_of(np.sign(image(grid.points) - 1))[grid.inside]
+    apart, free = (
+        Plus(each)(problem, grid, Settings(weights="disc-plus")) for each in (SearchConfig(), SearchConfig(clearance=0))
+    )
+    assert np.sum(apart.labels != true) < 0.75 * np.sum(free.labels != true)
 
 
 def test_discs_that_touch_in_a_tank_keep_their_sizes():
@@ -189,8 +192,8 @@ def test_a_cut_across_one_object_becomes_the_gap_between_two():
     image = np.where(np.minimum(abs(fine - 0.3), abs(fine + 0.3)) < 0.2, 0.2, 1.0)
     problem, points = pose(levrc.simulate(image, SQUARE, noise=3e-3)), SQUARE.grid(32).points
     cut, bar = abs(points) < 0.13, (abs(points.real) < 0.5) & (abs(points.imag) < 0.22)
-    suspicion = 0.97 * np.array([~bar, bar & ~cut, cut]) + 0.01
-    body = refine(problem, lambda _: suspicion, EVERYTHING).fit.body
+    class_probabilities = 0.97 * np.array([~bar, bar & ~cut, cut]) + 0.01
+    body = refine(problem, lambda _: class_probabilities, SearchConfig()).fit.body
     assert sorted(each.figure.centre[0] for each in body.objects.values()) == pytest.approx([-0.3, 0.3], abs=0.03)
 
 
@@ -200,8 +203,8 @@ def test_faults_of_the_electronics_are_taken_out():
     noisy = with_rod(setup, noise=1e-4).voltages * (1 + 0.003 * rng.normal(size=(1, 32)))
     common_mode = np.outer(rng.normal(size=32), rng.normal(size=32)) * 1e-3 * abs(noisy).max()
     problem = pose(replace(clean, voltages=noisy + common_mode))
-    true = problem.calibration.space.reduce(pose(clean).change)
-    ours, plain = read(problem), Reading.plain(problem)
+    true = problem.space.reduce(pose(clean).change)
+    ours, plain = read_electronics(problem), Reading.plain(problem)
     assert np.linalg.norm(ours.data - true) < 0.7 * np.linalg.norm(plain.data - true)
 
 

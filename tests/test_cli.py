@@ -38,7 +38,7 @@ def test_simulate_then_reconstruct_writes_the_documented_arrays(cli):
     assert cli("reconstruct", "data/phantom.npz", "--out", "images")[0] == 0
     stored = np.load("images/phantom.npz")
     assert {stored[key].shape for key in ("conductivity", "contrast", "support", "labels")} == {(80, 80)}
-    assert (stored["background"], stored["format_version"], stored["method"]) == (1, 2, "levr-c-plus")
+    assert (stored["background"], stored["format_version"], stored["method"]) == (1, 3, "levr-c-plus")
     assert stored["labels"][20, 56] == 2 and stored["labels"][60, 56] == 0 and stored["misfit"] < 0.05
     assert Image.open("images/phantom.png").width > 500
 
@@ -98,7 +98,7 @@ def test_an_impossible_setting_gets_one_message(reconstruct, arguments, cause):
 
 @pytest.mark.parametrize(
     ("override", "cause"),
-    [("dataset.samples=many", "Give a whole number"), ("model.lr=1", "Could not override 'model.lr'")],
+    [("dataset.samples=many", "could not be converted to Integer"), ("model.lr=1", "Could not override 'model.lr'")],
 )
 def test_an_impossible_override_exits_like_any_bad_input(tmp_path, override, cause):
     done = subprocess.run(

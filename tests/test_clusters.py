@@ -90,7 +90,7 @@ from pathlib import Path
 from levrc.cli.messages import reporting
 from levrc.parallel import Workers
 with reporting():
-    for number, _ in enumerate(Workers(2).run(bytes, 90_000 * [2_000_000])):
+    for number, _ in enumerate(Workers(2).map(bytes, 90_000 * [2_000_000])):
         Path(str(number)).touch()
 """
     status, output = signal_when((tmp_path / "100").exists, [sys.executable, "-c", script], tmp_path, signal.SIGINT)

@@ -9,10 +9,9 @@ import torch
 
 import levrc
 from levrc.datasets.store import Dataset
-from levrc.inverse.data.problem import pose
 from levrc.inverse.pixels.sharpening import Sharpening
-from levrc.methods.named import network_output
-from levrc.methods.settings import Settings
+from levrc.inverse.problem import pose
+from levrc.learned.inputs import network_output
 from levrc.networks.weights import Weights
 from levrc.training.run import train
 from tests.support import ROOT, TINY, centre_of, configured, trained
@@ -60,14 +59,14 @@ def test_dataset():
 @pytest.mark.parametrize("method", ["levr-c", "levr-c-plus"])
 def test_weights_give_the_output_that_they_gave(method):
     problem = pose(Dataset(V1 / "dataset.zarr").read(0).measurement(0))
-    output = network_output(method, problem, Settings(16, weights=V1 / f"{method}.safetensors"))
+    output = network_output(problem, V1 / f"{method}.safetensors")
     assert output[0, ::4, ::4] == pytest.approx(np.array(EXPECTED[method]), abs=1e-3)
 
 
 @pytest.mark.parametrize("method", ["levr-c", "levr-c-plus"])
 def test_so_do_weights_with_the_second_kind_of_input(method):
     problem = pose(levrc.load(V2 / "measurement.npz"))
-    output = network_output(method, problem, Settings(16, weights=V2 / f"{method}.safetensors"))
+    output = network_output(problem, V2 / f"{method}.safetensors")
     assert output[0, ::4, ::4] == pytest.approx(np.load(V2 / "outputs.npz")[method], abs=1e-3)
 
 

@@ -9,7 +9,7 @@ from pyeit.eit import protocol
 import levrc
 from benchmarks import devices
 from benchmarks.cheap_devices import write_device
-from levrc.formats.setup_file import parse_setup
+from levrc.formats.setups.file import parse_setup
 from tests.lab import ROD, ball_vector, description, noisy, setup_of, shows_only, vector
 from tests.support import objects
 

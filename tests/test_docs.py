@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 import yaml
 
-from levrc.formats.setup_file import parse_setup
+from levrc.formats.setups.file import parse_setup
 from levrc.training.run import train
 from tests.support import ROOT, TINY, configured
 

@@ -14,7 +14,7 @@ from levrc.evaluation.report import percent_interval
 from levrc.evaluation.run import evaluate
 from levrc.evaluation.scores import relative_error, split_errors
 from levrc.inverse.shapes.search import Search
-from levrc.methods.catalogue import FOLDER
+from levrc.learned.catalogue import FOLDER
 from tests.support import LEVRC, ROOT, TINY, configured, kill_when, run
 
 SMALL = ["solver.iterations=2", "parallel.workers=1"]

@@ -3,15 +3,14 @@ import pytest
 
 import levrc
 from benchmarks.plain import PlainForward
-from levrc.formats.setup_file import parse_setup
-from levrc.forward.model import Forward, build_mesh, forward_model
-from levrc.forward.noise import add_noise
-from levrc.forward.response import voltages
+from levrc.formats.setups.file import parse_setup
+from levrc.forward.model import Forward
+from levrc.forward.response import add_noise, voltages
 from levrc.geometry.electrodes import Electrodes
 from levrc.geometry.mesh import Contacts, Mesh
 from levrc.geometry.outline import Disc
 from levrc.geometry.protocol import trigonometric_patterns
-from tests.support import ROOT, disc
+from tests.support import ROOT, disc, forward_of, mesh_of
 
 SETUPS = ["square32", "kit4", ROOT / "examples" / "chest.yaml"]
 
@@ -63,14 +62,14 @@ def test_converges_to_the_concentric_disc(conductivity, order):
     for size in sizes:
         grid = disc().grid(size)
         cells = np.where(abs(grid.points[grid.inside]) < 0.5, conductivity, 1)
-        errors.append(difference(voltages(forward_model(electrodes, size).response(cells), currents), exact))
+        errors.append(difference(voltages(forward_of(electrodes, size).response(cells), currents), exact))
     assert -np.polyfit(np.log(sizes), np.log(errors), 1)[0] > order
     assert errors[-1] < 1e-3
 
 
 @pytest.mark.parametrize("name", SETUPS)
 def test_elimination_equals_superlu(name):
-    mesh = build_mesh(levrc.load_setup(name).electrodes, 36)
+    mesh = mesh_of(levrc.load_setup(name).electrodes, 36)
     conductivity = np.random.default_rng(0).uniform(0.1, 5, mesh.cell_count)
     currents = trigonometric_patterns(mesh.contacts.electrode.max() + 1)
     ours = voltages(Forward(mesh, "gap").solve(conductivity).response, currents)
@@ -80,14 +79,14 @@ def test_elimination_equals_superlu(name):
 @pytest.mark.parametrize("name", SETUPS)
 def test_cached_uniform_pieces_change_nothing(name):
     setup = levrc.load_setup(name)
-    forward, points = forward_model(setup.electrodes, 64), setup.grid(64).points[setup.grid(64).inside]
+    forward, points = forward_of(setup.electrodes, 64), setup.grid(64).points[setup.grid(64).inside]
     conductivity = np.where(abs(points - 0.2) < 0.45, 7.0, 1.3)
     assert difference(forward.response(conductivity, 0.05), forward.solve(conductivity, 0.05).response) < 1e-10
 
 
 @pytest.mark.parametrize("name", SETUPS)
 def test_jacobian_matches_finite_differences(name):
-    forward, rng = forward_model(levrc.load_setup(name).electrodes, 32), np.random.default_rng(1)
+    forward, rng = forward_of(levrc.load_setup(name).electrodes, 32), np.random.default_rng(1)
     conductivity, direction = rng.uniform(0.5, 3, forward.mesh.cell_count), rng.normal(size=forward.mesh.cell_count)
     slope = (
         forward.response(conductivity + 1e-4 * direction) - forward.response(conductivity - 1e-4 * direction)

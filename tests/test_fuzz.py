@@ -52,7 +52,7 @@ EDITS = st.lists(
 def few_other_setups():
     """A damaged file is also held against other numbers of electrodes. Trying all 59 would be most of the time."""
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr("levrc.formats.guess.COUNTS", (8, 16))
+        patch.setattr("levrc.formats.bare.guess.COUNTS", (8, 16))
         yield
 
 

@@ -1,14 +1,18 @@
 """GREIT, the imager, and following a body from frame to frame."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from PIL import Image
 
 import levrc
 from benchmarks import merit
-from levrc.methods import named
-from levrc.methods.reconstruct import solve
-from levrc.methods.settings import Settings
+from levrc.methods import levr_c_plus
+from levrc.methods.levr_c_plus import Plus
+from levrc.methods.method import Settings
+from levrc.methods.registry import METHODS
+from levrc.reconstruction.solve import solve
 from tests.lab import ROD, description, noisy, setup_of, shows_only, vector
 from tests.support import ROOT, centre_of, disc, with_rod
 from tests.test_other_labs import PADDED
@@ -68,13 +72,13 @@ def test_a_film_names_its_bad_frames_and_draws_the_others(cli, tmp_path):
 
 
 def followed(frames):
-    method = named.Following()
-    return [solve(frame, "levr-c-plus", method, Settings(64), "auto") for frame in frames]
+    method = replace(METHODS["levr-c-plus"], solve=Plus(follows=True))
+    return [solve(frame, method, Settings(pixels=64)) for frame in frames]
 
 
 def test_following_searches_only_when_an_object_comes_or_goes(tmp_path, monkeypatch):
-    searches, refine = [], named.refine
-    monkeypatch.setattr(named, "refine", lambda *arguments: searches.append(1) or refine(*arguments))
+    searches, refine = [], levr_c_plus.refine
+    monkeypatch.setattr(levr_c_plus, "refine", lambda *arguments: searches.append(1) or refine(*arguments))
     places = [None, None, *CIRCLING, None, -ROD]
     np.savetxt(tmp_path / "run.txt", noisy([vector(place) for place in [None, *places]], 1e-3, 0))
     results = followed(levrc.load_frames(tmp_path / "run.txt", setup=setup_of(), reference_frames="1", frames="2:"))

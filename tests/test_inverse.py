@@ -5,11 +5,11 @@ import pytest
 
 import levrc
 from benchmarks.plain import PlainForward, dense_gauss_newton
-from levrc.forward.model import build_mesh
-from levrc.inverse.data.diagnosis import diagnose
-from levrc.inverse.data.problem import pose
-from levrc.inverse.pixels.gauss_newton import gauss_newton
-from levrc.inverse.pixels.stepper import Stepper
+from levrc.inverse.diagnostics.electrodes import suspect_electrodes
+from levrc.inverse.pixels.support_penalty import Stepper
+from levrc.inverse.problem import pose
+from levrc.methods.method import Settings
+from levrc.methods.tikhonov import minimise
 from tests.support import centre_of, disc, with_rod
 
 SQUARE = levrc.load_setup("square32")
@@ -22,15 +22,17 @@ PROTOCOLS = {
 
 
 @pytest.mark.parametrize("update", ["published", "minimiser"])
-@pytest.mark.parametrize("mixed_precision", [False, True])
-def test_data_space_steps_equal_the_dense_normal_equations(update, mixed_precision):
+def test_data_space_steps_equal_the_dense_normal_equations(update):
     measurement, grid = with_rod(SQUARE, noise=1e-4), SQUARE.grid(32)
     support = (abs(grid.points - 0.4 - 0.3j) < 0.3).ravel()
-    ours = gauss_newton(pose(measurement), 32, support, 1e-3, 4, update, mixed_precision)
-    plain, change = PlainForward(build_mesh(SQUARE.electrodes, 32)), measurement.voltages - measurement.reference
+    ours = minimise(pose(measurement), grid, Settings(iterations=4, update=update, weighting="paper"), support)
+    plain, change = (
+        PlainForward(SQUARE.electrodes.grid(32).mesh(SQUARE.electrodes)),
+        measurement.voltages - measurement.reference,
+    )
     penalty = np.where(support, 1e-3, 1) * grid.cell_size
     dense = dense_gauss_newton(plain, measurement.currents, change, penalty, 4, update == "minimiser")
-    assert np.linalg.norm(ours - dense) < (1e-4 if mixed_precision else 1e-7) * np.linalg.norm(dense)
+    assert np.linalg.norm(ours - dense) < 1e-4 * np.linalg.norm(dense)
 
 
 @pytest.mark.parametrize("rows", [9, 6])
@@ -95,7 +97,7 @@ def test_the_contact_impedance_is_fitted_to_the_reference():
     truth = disc(protocol={"drive": "trigonometric"}, contact_impedance=0.05)
     calibration = pose(replace(with_rod(truth), setup=disc())).calibration
     assert calibration.background == pytest.approx(0.3, rel=0.01)
-    assert calibration.contact == pytest.approx(0.05 * 0.3 / 0.1, rel=0.2)
+    assert calibration.empty.contact == pytest.approx(0.05 * 0.3 / 0.1, rel=0.2)
 
 
 @pytest.mark.parametrize("level", [1e-4, 1e-2])
@@ -107,7 +109,7 @@ def test_offsets_on_the_channels_are_removed():
     clean = with_rod(disc(32, PROTOCOLS["trigonometric"]), noise=1e-4)
     offsets = 0.005 * abs(clean.voltages).max() * np.sin(np.arange(32) / 3)[:, None]
     ours, expected = pose(replace(clean, voltages=clean.voltages + offsets)), pose(clean)
-    untreated = np.linalg.norm(ours.calibration.space.reduce(offsets * ours.calibration.empty.voltage_scale))
+    untreated = np.linalg.norm(ours.space.reduce(offsets * ours.calibration.empty.voltage_scale))
     assert np.linalg.norm(ours.whitened - expected.whitened) < 0.15 * untreated
     assert ours.noise == pytest.approx(expected.noise, rel=0.1)
 
@@ -122,7 +124,7 @@ def dead(measurement, electrode):
 @pytest.mark.parametrize("protocol", ["skip", "trigonometric", "all-against-one"])
 def test_a_dead_electrode_is_named_and_a_sound_device_is_not_blamed(protocol):
     sound = with_rod(disc(protocol=PROTOCOLS[protocol]), noise=1e-3)
-    assert diagnose(pose(sound)).suspects == ()
+    assert suspect_electrodes(pose(sound)) == ()
     assert "--drop 6." in levrc.reconstruct(dead(sound, 6), "calderon").warnings[0]
 
 

@@ -18,8 +18,8 @@ from websockets.sync.client import connect
 
 import levrc
 from levrc.errors import InputError
-from levrc.formats.arrivals import LineReader
 from levrc.live.feed import RECENT
+from levrc.live.lines import LineReader
 from tests.lab import ROD, description, flat, noisy, setup_of, vector
 from tests.support import LEVRC, centre_of, wait_until
 

@@ -10,7 +10,7 @@ import yaml
 
 import levrc
 from levrc.formats.load import open_frames
-from levrc.formats.setup_file import describe_setup
+from levrc.formats.setups.file import describe_setup
 from levrc.lungs.analysis import analyse
 from levrc.lungs.anatomy import numbering, upright
 from levrc.lungs.measures import measures

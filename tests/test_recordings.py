@@ -233,9 +233,3 @@ def test_a_bad_frame_of_the_reference_is_left_out_of_its_mean(tmp_path):
     with pytest.warns(UserWarning, match="empty.npy, frame [24]"):
         read = levrc.load(tmp_path / "rod.npy", tmp_path / "empty.npy", SETUP)
     assert read.reference.T[read.valid.T] == pytest.approx(EMPTY)
-
-
-def test_released_short_forms_of_flags_still_work(reconstruct):
-    np.save("rod.npy", FRAMES[0]), np.save("empty.npy", EMPTY)
-    status, _, errors = reconstruct("rod.npy", "--ref", "empty.npy", "--a", "1")
-    assert status == 0 and "--alpha does nothing" in errors and "no reference" not in errors

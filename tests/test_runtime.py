@@ -7,10 +7,10 @@ import pytest
 import torch
 
 import levrc
-from levrc.methods.catalogue import SHIPPED, load_weights
+from levrc.learned.catalogue import load_weights
 from levrc.networks.inference import predict
 from levrc.networks.unet import UNet, activate, load_state
-from levrc.networks.weights import Weights
+from levrc.networks.weights import TASKS, Weights
 
 
 def assert_equal_to_torch(weights, side):
@@ -22,7 +22,7 @@ def assert_equal_to_torch(weights, side):
     assert np.ptp(theirs) > 0.01 and np.allclose(predict(weights, inputs), theirs, atol=1e-4, rtol=1e-4)
 
 
-@pytest.mark.parametrize("name", [name for names in SHIPPED.values() for name in names])
+@pytest.mark.parametrize("name", [name for task in TASKS.values() for name in task.shipped])
 def test_shipped_networks(name):
     weights = load_weights(name)
     assert_equal_to_torch(weights, weights.card.pixels // weights.card.shrink)

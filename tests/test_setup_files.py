@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import levrc
-from levrc.formats.setup_file import BUILT_IN, describe_setup, parse_setup
+from levrc.formats.setups.file import BUILT_IN, describe_setup, parse_setup
 from tests.support import ROOT, centre_of, with_rod
 
 CLEAN = """name: cuve é

@@ -10,7 +10,7 @@ from scipy.io import loadmat, savemat
 import levrc
 from levrc.evaluation.challenge import at_level, find_targets
 from levrc.evaluation.scores import challenge_score
-from levrc.forward.noise import add_noise
+from levrc.forward.response import add_noise
 from tests.support import objects
 
 RESISTIVE, CONDUCTIVE = 1, 2

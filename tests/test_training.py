@@ -138,11 +138,11 @@ def test_a_run_that_diverges_exports_nothing(tmp_path, rate, cause):
 
 
 def test_a_multirun_outlives_a_job_that_diverges_and_names_what_is_amiss(cli, tmp_path):
-    options = [*TINY, "logger=csv", "+model.lr=1", "export=mine.safetensors"]
+    options = [*TINY, "logger=csv", "export=mine.safetensors"]
     status, output, errors = cli("train", "--multirun", "model.learning_rate=1e30,1e-3", *options)
     (weights,) = tmp_path.glob("artifacts/runs/*/weights.safetensors")
     assert status == 2 and f"Weights: {weights.relative_to(tmp_path)}" in output
-    assert all(part in errors for part in ("failed: #0.", "does not read model.lr", "overwrites mine.safetensors"))
+    assert all(part in errors for part in ("failed: #0.", "overwrites mine.safetensors"))
 
 
 def test_the_best_epoch_is_kept_and_exported(tmp_path, monkeypatch):
@@ -183,6 +183,7 @@ def test_weights_for_a_users_device_serve_that_device_alone(tmp_path):
         ("model.optimizer=sgd", "Choose from"),
         ("resume=nowhere.ckpt", "no such checkpoint"),
         ("+trainer.max_step=5", "Did you mean 'max_steps'"),
+        ("+model.lerning_rate=1", "Did you mean 'learning_rate'"),
         ("+dataset.sample=5", "Did you mean 'samples'"),
         ("+trainer.max_time=60", "DD:HH:MM:SS"),
         (f"resume={ROOT}/tests/fixtures/v2/levr-c.ckpt trainer.max_epochs=1", "has had 2 epochs"),

@@ -6,19 +6,16 @@ import pytest
 import levrc
 from levrc.cli.main import main
 from levrc.evaluation.scores import brier_scores, distances_to_found, intervals_that_hold, reliability, true_objects
-from levrc.inverse.data.judgement import Misfit
-from levrc.inverse.data.problem import pose
-from levrc.inverse.objects import Found
-from levrc.inverse.shapes.accounts import Account, Mixture
-from levrc.inverse.shapes.doubt import Doubt
+from levrc.inverse.labels import Found
 from levrc.inverse.shapes.drawing import draw
-from levrc.inverse.shapes.kinds import ball
+from levrc.inverse.shapes.hypotheses import Hypothesis, Mixture
 from levrc.inverse.shapes.listing import list_objects
 from levrc.inverse.shapes.outlines import ELLIPSE
-from levrc.inverse.shapes.parts import LARGEST_MU, Region
-from levrc.methods.estimate import Estimate
-from levrc.methods.remarks import about_picture
-from levrc.methods.stack import Stack
+from levrc.inverse.shapes.parts import LARGEST_MU, Region, ball
+from levrc.inverse.shapes.uncertainty import Inflation
+from levrc.methods.method import Estimate, Method, Settings
+from levrc.reconstruction.solve import solve
+from levrc.results.stack import Stack
 from tests.support import ROOT, disc, with_rod
 
 SETUP = disc(protocol={"drive": "pairs", "drive_skip": 2})
@@ -45,20 +42,21 @@ def test_plastic_and_metal_are_bounded_on_one_side(value, open_end):
 
 def test_a_value_at_the_end_of_the_models_range_is_no_bound():
     rod = Region.like(ball(np.zeros(2), 0.2), LARGEST_MU, ELLIPSE)
-    parts = [Mixture.of([Account(rod, 1e-4 * np.eye(len(rod.parameters)), 0.0)])]
-    grid, doubt = SETUP.grid(32), Doubt(0.0, 2)
+    parts = [Mixture.of([Hypothesis(rod, 1e-4 * np.eye(len(rod.parameters)), 0.0)])]
+    grid, doubt = SETUP.grid(32), Inflation(0.0, 2)
     (found,) = list_objects(parts, draw(parts, doubt, grid), doubt, grid)
     assert rod.material == "any" and found.interval[0] > 10 and found.interval[1] is None
 
 
 @pytest.mark.parametrize(
-    ("place", "sign", "warned"), [(0.4, 1, False), (0.4, -1, True), (0.19, 1, True), (-0.4, 1, True)]
+    ("place", "label", "warned"), [(0.4, 2, False), (0.4, 1, True), (0.19, 2, True), (-0.4, 2, True)]
 )
-def test_a_listed_object_that_the_labels_lack_is_warned_of(place, sign, warned):
-    problem, grid = pose(with_rod(SETUP)), SETUP.grid(32)
-    signs = sign * (np.linalg.norm(grid.coordinates - [place, 0.3], axis=1) < 0.1)
-    estimate = Estimate(0.5 * signs, signs != 0, signs, objects=[Found(2, np.array([0.4, 0.3]), 0.03, 1.5)])
-    warnings = " ".join(about_picture(problem, estimate, Misfit(0, 0), grid))
+def test_a_listed_object_that_the_labels_lack_is_warned_of(place, label, warned):
+    def listing(problem, grid, settings):
+        labels = label * (np.linalg.norm(grid.coordinates - [place, 0.3], axis=1) < 0.1)
+        return Estimate(0.25 * labels, labels, objects=[Found(2, np.array([0.4, 0.3]), 0.03, 1.5)])
+
+    warnings = " ".join(solve(with_rod(SETUP), Method("listing", listing), Settings(pixels=32)).warnings)
     assert ("(0.04, 0.03) m may be an error of the model" in warnings) == warned
 
 

@@ -13,14 +13,15 @@ from scipy.spatial.distance import cdist
 import levrc
 from benchmarks.plain import PlainComplete
 from levrc.evaluation.run import evaluate
-from levrc.formats.setup_file import describe_setup, parse_setup
-from levrc.forward.model import Forward, build_mesh, forward_model
+from levrc.formats.setups.file import describe_setup, parse_setup
+from levrc.forward.model import Forward
 from levrc.forward.response import unpack, voltages
 from levrc.geometry.protocol import trigonometric_patterns
-from levrc.methods.levels import with_fitted_levels
+from levrc.inverse.calibration.assumptions import Assumptions
+from levrc.inverse.calibration.levels import with_fitted_levels
 from levrc.training.run import train
 from tests.chest import Chest, goe_mf
-from tests.support import configured
+from tests.support import configured, forward_of, mesh_of
 
 DISC, BOX = {"shape": "disc", "radius": 0.1}, {"shape": "rectangle", "width": 0.2, "depth": 0.12}
 BALL = np.array([0.04, 0.03, 0.05])
@@ -55,7 +56,7 @@ def ball():
 
 @pytest.mark.parametrize("described", [tank(), with_lid()], ids=["rings", "lid"])
 def test_the_solve_equals_superlu_and_its_jacobian_finite_differences(described):
-    mesh, rng = build_mesh(parse_setup(described).electrodes, 9), np.random.default_rng(0)
+    mesh, rng = mesh_of(parse_setup(described).electrodes, 9), np.random.default_rng(0)
     forward = Forward(mesh, "complete")
     conductivity, direction = rng.uniform(0.2, 5, mesh.cell_count), rng.normal(size=mesh.cell_count)
     currents, solution = trigonometric_patterns(forward.electrode_count), forward.solve(conductivity, 0.03)
@@ -87,15 +88,15 @@ def test_electrodes_and_a_body_that_span_the_height_converge_to_the_plane():
     for size in (10, 20, 40):
         grids = spanning.grid(size), flat.grid(size)
         bodies = [np.where(abs(grid.points[grid.inside] - 0.3) < 0.4, 3.0, 1) for grid in grids]
-        ours = forward_model(spanning.electrodes, size).response(bodies[0], 0.1) * spanning.electrodes.top
-        errors.append(difference(ours, forward_model(flat.electrodes, size).response(bodies[1], 0.1)))
+        ours = forward_of(spanning.electrodes, size).response(bodies[0], 0.1) * spanning.electrodes.top
+        errors.append(difference(ours, forward_of(flat.electrodes, size).response(bodies[1], 0.1)))
     assert errors[2] < errors[0] / 3 and errors[2] < 1e-3
 
 
 def test_the_mesh_converges_in_a_volume():
     """The current is singular at an electrode's edges, which limits the order to about 1."""
     electrodes = parse_setup(with_lid()).electrodes
-    coarse, middle, fine = (forward_model(electrodes, size).response(1.0, 0.1) for size in (8, 16, 32))
+    coarse, middle, fine = (forward_of(electrodes, size).response(1.0, 0.1) for size in (8, 16, 32))
     assert difference(middle, fine) < difference(coarse, middle) / 1.7
 
 
@@ -143,7 +144,7 @@ def test_wrong_levels_are_mended_from_the_reference(ball, cli):
 
     subject = replace(wrong, setup=replace(wrong.setup, front=0))
     for measurement in (ball, subject):
-        assert with_fitted_levels(measurement) is measurement
+        assert with_fitted_levels(measurement, Assumptions()) is measurement
 
 
 def stacked_rings():
@@ -155,12 +156,12 @@ def stacked_rings():
 
 def test_right_levels_do_not_make_up_for_the_meshs_error():
     measurement = levrc.simulate(np.ones((8, 34, 34)), stacked_rings())
-    assert with_fitted_levels(measurement) is measurement
+    assert with_fitted_levels(measurement, Assumptions()) is measurement
 
 
 def test_a_boxs_mesh_keeps_the_maximum_principle():
     """No two nodes of a tetrahedron may be coupled with the wrong sign."""
-    mesh = build_mesh(stacked_rings().electrodes, 8)
+    mesh = mesh_of(stacked_rings().electrodes, 8)
     corners = np.concatenate([np.ones((*mesh.simplices.shape, 1)), mesh.nodes[mesh.simplices]], axis=-1)
     gradients = np.linalg.inv(corners)[:, 1:]
     assert np.triu(gradients.swapaxes(1, 2) @ gradients, 1).max() < 1e-6
@@ -276,7 +277,7 @@ def act5s_water(shared, plate=0.08, contact=1e-3):
     measured = file["current_patterns"] @ np.linalg.pinv(volts - volts.mean(axis=0))
     setup = levrc.load_setup("act5")
     sides = (plate / setup.length_scale,) * 32
-    forward = forward_model(replace(setup.electrodes, widths=sides, heights=sides), 16)
+    forward = forward_of(replace(setup.electrodes, widths=sides, heights=sides), 16)
     model = setup.length_scale * forward.basis @ np.linalg.inv(unpack(forward.response(1.0, contact))) @ forward.basis.T
     distances = setup.length_scale * cdist(setup.electrodes.coordinates, setup.electrodes.coordinates)
     far = (distances > 0.13) & (distances < 0.21)

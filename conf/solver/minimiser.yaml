@@ -1,2 +1,2 @@
-defaults: [paper, _self_]
+defaults: [default, _self_]
 update: minimiser

@@ -1,9 +1,11 @@
-"""The one exception that users are meant to see, and the one warning."""
+"""What users are told: the one exception that they are meant to see, and warnings with codes."""
 
 import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from difflib import get_close_matches
+from numbers import Integral, Real
+from typing import Self
 
 
 class InputError(ValueError):
@@ -11,11 +13,24 @@ class InputError(ValueError):
 
 
 class InputWarning(UserWarning):
-    """Part of a file was left out."""
+    """Part of a file was left out, or something about it was assumed. The one argument is a `Remark`."""
 
 
-def warn(message: str) -> None:
-    warnings.warn(message, InputWarning, stacklevel=2)
+class Remark(str):
+    """The text of a warning or a note. Programs go by its `code`, so that the text may be reworded."""
+
+    code: str
+    about: str  # tells apart remarks of one code that must each be shown, such as those on different electrodes
+
+    def __new__(cls, text: str, code: str = "", about: str = "") -> Self:
+        remark = super().__new__(cls, text)
+        remark.code, remark.about = code, about
+        return remark
+
+
+def warn(code: str, text: str) -> None:
+    """Issue a reader's warning."""
+    warnings.warn(Remark(text, code), InputWarning, stacklevel=2)
 
 
 @contextmanager
@@ -30,8 +45,22 @@ def blaming(source: object) -> Iterator[None]:
 
 
 def unknown(kind: str, name: object, known: Iterable[str]) -> InputError:
-    """The error for a name that is not among `known`, with the nearest one that is."""
+    """Make the error for a name that is not among `known`. It suggests the nearest one that is."""
     names = list(known)
     nearest = get_close_matches(str(name), names, n=1, cutoff=0.5)
     hint = f"Did you mean '{nearest[0]}'? " if nearest else ""
     return InputError(f"unknown {kind} '{name}'. {hint}Choose from: {', '.join(names)}.")
+
+
+def check_version(kind: str, found: object, newest: int) -> None:
+    """Refuse a stored file that a later release wrote."""
+    if str(found).removesuffix(".0") not in [str(version) for version in range(1, newest + 1)]:
+        raise InputError(f"this {kind} has format version {found}, but levrc reads up to {newest}. Upgrade levrc.")
+
+
+def check_range(name: str, value: float | None, low: float, high: float) -> None:
+    """Refuse a setting that is given and out of range. If both ends are of type int, it must be whole too."""
+    if value is not None and not (isinstance(value, Real) and low <= value <= high):
+        raise InputError(f"{name} is {value}. It must be from {low:g} to {high:g}.")
+    if value is not None and isinstance(low + high, int) and not isinstance(value, Integral):
+        raise InputError(f"{name} is {value}. It must be a whole number.")

@@ -51,38 +51,39 @@ class Measurement:
 
     @property
     def valid(self) -> Array:
-        """Channels × patterns: the values that the data and the reference both have, under a non-zero current."""
+        """Mark the values (channels × patterns) that the data and the reference both have, under a non-zero current."""
         return self._valid_in(self.voltages)
 
     @property
     def driven(self) -> Array:
-        return driven_values(self.currents, self.channels)
+        """Mark the values that were measured on an electrode of a driven pair."""
+        return driven_mask(self.currents, self.channels)
 
     def without(self, electrodes: Iterable[int]) -> "Measurement":
-        """A copy without the channels that use these electrodes (counted from 1), and the pairs that drive them.
+        """Copy it without the channels that use these electrodes (counted from 1) and the pairs that drive them.
 
         Patterns that drive many electrodes at once are kept, since none would be left.
         """
         numbers, count = list(electrodes), len(self.currents)
         if not all(1 <= number <= count for number in numbers):
             raise InputError(f"cannot drop electrodes {numbers}. Give numbers from 1 to {count}.")
-        lost = lost_values(self.currents, self.channels, numbers)
+        lost = electrode_mask(self.currents, self.channels, numbers)
         if not (self.valid & ~lost).any():
             raise InputError(f"no data are left without electrodes {numbers}: every pattern drives them. Drop fewer.")
         return replace(self, voltages=np.where(lost, np.nan, self.voltages))
 
     def referenced(self) -> "Measurement":
-        """As its own reference, if it has none."""
+        """Make it its own reference, if it has none."""
         return replace(self, reference=self.voltages) if self.reference is None else self
 
     def faults_in(self, frames: Array, reference_name: str = "") -> dict[int, str]:
-        """What is wrong with each bad one of frames × channels × patterns, under this protocol and reference."""
+        """Say what is wrong with each bad frame of frames × channels × patterns, under this protocol and reference."""
         lead = f"with reference {reference_name}: " if reference_name else ""
         unlike = {index: lead + fault for index, fault in self._reference_faults(frames).items()}
         return unlike | _value_faults("voltages", frames)
 
     def with_checked(self, voltages: Array, name: str) -> "Measurement":
-        """Another frame, in which `faults_in` has found none."""
+        """Copy it with other voltages, without a check. Use it for frames that `faults_in` has passed."""
         other = copy(self)
         other.__dict__.update(voltages=voltages, name=name)
         return other
@@ -152,24 +153,24 @@ def _raise_first(faults: dict[int, str]) -> None:
         raise InputError(faults[min(faults)])
 
 
-def lost_values(currents: Array, channels: Array, electrodes: Iterable[int]) -> Array:
-    """Channels × patterns: the channels that use these electrodes (counted from 1), and the pairs that drive them."""
+def electrode_mask(currents: Array, channels: Array, electrodes: Iterable[int]) -> Array:
+    """Mark the values of the channels that use these electrodes (counted from 1), and of the pairs that drive them."""
     rows = np.array(list(electrodes), int) - 1
     return channels[rows].any(axis=0)[:, None] | _driven_pairs(currents)[rows].any(axis=0)
 
 
-def driven_values(currents: Array, channels: Array) -> Array:
-    """Channels × patterns: the values that involve an electrode of a driven pair."""
+def driven_mask(currents: Array, channels: Array) -> Array:
+    """Mark the values (channels × patterns) that were measured on an electrode of a driven pair."""
     return (channels != 0).T @ _driven_pairs(currents)
 
 
-def telling_values(valid: Array, driven: Array) -> Array:
-    """Those that no driven electrode's contact is in, or all if there are none."""
+def undriven_mask(valid: Array, driven: Array) -> Array:
+    """Mark the valid values that were measured on no driven electrode, or all valid ones if there are none."""
     return valid & ~driven if (valid & ~driven).any() else valid
 
 
 def _driven_pairs(currents: Array) -> Array:
-    """Electrodes × patterns: those that carry the current, in the patterns where only two do."""
+    """Mark the electrodes that carry the current (electrodes × patterns), in the patterns where only two do."""
     carrying = abs(currents) > CURRENT_IMBALANCE * abs(currents).max(axis=0)
     return carrying & (carrying.sum(axis=0) <= 2)
 

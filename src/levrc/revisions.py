@@ -4,6 +4,6 @@ DVC watches these in place of the source, so a comment or a renaming reruns noth
 when a small probe's output moves while its number stays.
 """
 
-SIMULATION = 1
-TRAINING = 2
-EVALUATION = 10
+SIMULATION = 2
+TRAINING = 3
+EVALUATION = 11

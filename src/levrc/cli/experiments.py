@@ -25,7 +25,7 @@ def generate(arguments: Sequence[str] | None = None) -> None:
 
 def train(arguments: Sequence[str] | None = None) -> None:
     def task(config: dict[str, Any]) -> None:
-        from levrc.evaluation.command import overrides_for
+        from levrc.evaluation.networks import overrides_for
         from levrc.training.run import train
 
         if weights := train(config):
@@ -68,9 +68,7 @@ def _run(config_name: str, task: Callable[[dict[str, Any]], None], arguments: Se
         logging.getLogger("skfem").setLevel(logging.WARNING)  # Hydra would print a line for every assembly
         try:
             with reporting():
-                settings = plain(config)
-                _check_numbers(settings, plain(hydra.compose(config_name)))
-                task(settings)
+                task(plain(config))
         except SystemExit as stop:
             if stop.code != BAD_INPUT or not in_local_multirun():
                 raise
@@ -90,14 +88,3 @@ def _run(config_name: str, task: Callable[[dict[str, Any]], None], arguments: Se
     if failed_jobs:
         tell("error", f"these jobs of the multirun failed: {', '.join(failed_jobs)}.")
         raise SystemExit(BAD_INPUT)
-
-
-def _check_numbers(config: dict[str, Any], defaults: dict[str, Any], prefix: str = "") -> None:
-    """A setting whose default is a number must be one. Lightning's `devices` also takes words and lists."""
-    for key, default in defaults.items():
-        value = config.get(key, default)
-        if isinstance(default, dict) and isinstance(value, dict):
-            _check_numbers(value, default, f"{prefix}{key}.")
-        elif type(default) in (int, float) and key != "devices" and not isinstance(value, int | type(default)):
-            kind = "whole number" if isinstance(default, int) else "number"
-            raise InputError(f"{prefix}{key} is '{value}'. Give a {kind}, such as {default}.")

@@ -2,26 +2,30 @@
 
 import textwrap
 from argparse import Namespace
+from functools import partial
 from pathlib import Path
+
+import numpy as np
 
 from levrc.cli.jobs import Job, attempt, read, report
 from levrc.cli.messages import tell
 from levrc.errors import InputError, blaming
 from levrc.files import numbered, write_text
+from levrc.formats.bare.proposal import propose
 from levrc.formats.frames import Frames
 from levrc.formats.load import NoSetup, first_contents
-from levrc.formats.proposal import propose
-from levrc.formats.setup_file import load_setup
+from levrc.formats.setups.file import load_setup
 from levrc.formats.source import Source
-from levrc.inverse.data.diagnosis import diagnose
-from levrc.inverse.data.problem import pose
-from levrc.methods import remarks
-from levrc.methods.levels import with_fitted_levels
+from levrc.inverse.calibration.assumptions import Assumptions
+from levrc.inverse.noise.model import MIN_REDUNDANCY
 from levrc.plots.inspection import inspection
 from levrc.plots.reconstruction import save_figure
+from levrc.reconstruction.remarks import DEVICE_NOTES, DEVICE_WARNINGS, found
+from levrc.reconstruction.solve import examine
 
 
 def run(options: Namespace, jobs: list[Job]) -> list[bool]:
+    """Inspect each file, and say which succeeded."""
     return [report(attempt(_one_file, options, job)) for job in jobs]
 
 
@@ -32,22 +36,13 @@ def _one_file(options: Namespace, job: Job) -> str:
         guessed = _guess(options, job)
         frames = read(options, job.name, load_setup(guessed["set-up file"]))
     facts = guessed | _facts(options, job, frames, is_empty=bool(guessed))
-    lines = (
-        textwrap.fill(
-            fact,
-            120,
-            initial_indent=f"  {label:<19}",
-            subsequent_indent=" " * 21,
-            break_long_words=False,
-            break_on_hyphens=False,
-        )
-        for label, fact in facts.items()
-    )
+    fill = partial(textwrap.fill, width=120, subsequent_indent=" " * 21, break_long_words=False, break_on_hyphens=False)
+    lines = (fill(fact, initial_indent=f"  {label:<19}") for label, fact in facts.items())
     return "\n".join([job.name, *lines])
 
 
 def _guess(options: Namespace, job: Job) -> dict[str, str]:
-    """From the reference if there is one. A file that the user may have corrected is never overwritten."""
+    """Guess a set-up, from the reference if there is one. A file that the user may have corrected is never replaced."""
     source = Source.of(options.reference or job.name)
     contents = first_contents(source, options.frequency)
     with blaming(source):
@@ -59,46 +54,44 @@ def _guess(options: Namespace, job: Job) -> dict[str, str]:
 
 
 def _facts(options: Namespace, job: Job, frames: Frames, is_empty: bool) -> dict[str, str]:
-    """`is_empty` lets a file without a reference be its own."""
+    """Describe the first frame, and draw it. `is_empty` lets a file without a reference be its own."""
     measurement = next(frames.measurements())
-    setup = measurement.setup
-    title, picture = Path(job.name).name, f"{job.stem}-inspect.png"
+    setup, title, picture = measurement.setup, Path(job.name).name, f"{job.stem}-inspect.png"
     itself = is_empty and measurement.reference is None
     try:
         with blaming(job.name):
-            posed = with_fitted_levels(measurement.referenced() if itself else measurement, options.compare)
-            problem = pose(posed, compare=options.compare)
+            device = examine(measurement.referenced() if itself else measurement, Assumptions(compare=options.compare))
     except InputError as error:  # the drawing is most needed when the set-up does not fit
         save_figure(inspection(measurement, title, (), ()), picture)
         raise InputError(f"{error} What was read is drawn in {picture}.") from None
-    found, calibration = diagnose(problem), problem.calibration
-    save_figure(inspection(measurement, title, found.suspects, found.unused), picture)
-    if measurement.advice:
-        tell("warning", f"{job.name}: {measurement.advice}")
+    calibration, empty, space = device.calibration, device.calibration.empty, device.calibration.empty.space
+    in_use = (empty.channels != 0) @ space.valid.any(axis=1) | (empty.currents != 0) @ space.valid.any(axis=0)
+    unused = (np.flatnonzero(~in_use) + 1).tolist()
+    save_figure(inspection(measurement, title, device.suspects, unused), picture)
+    for warning in found(DEVICE_WARNINGS, device):
+        tell("warning", f"{job.name}: {warning}")
 
     reference = options.reference or ("simulated" if measurement.reference is None else "in the file")
     channels, patterns = measurement.voltages.shape
-    background = f"{calibration.background:.4g} {setup.conductivity_unit}"
-    reciprocity = found.reciprocity_error
-    notes = [*remarks.level_notes(setup, posed.setup), *remarks.notes(calibration)]
+    rank_of_currents = np.linalg.matrix_rank(empty.currents, rtol=1e-6)
+    unlike = f"its values differ from the model's by {np.sqrt(np.mean(empty.unexplained_by(empty.model) ** 2)):.1%}"
+    voltages = device.problem.voltages
+    reciprocity = f"{np.linalg.norm(space.unexplained(voltages)) / np.linalg.norm(space.weigh(voltages)):.3%}"
+    noise = f"{device.problem.noise:.1e} of each pattern's largest voltage"
     return {
         "set-up": f"{setup.name}, {len(setup.electrodes)} electrodes, {setup.electrodes.model} model",
-        "protocol": f"{patterns} patterns × {channels} channels, {found.values} values",
-        "rank": f"{found.rank} of {found.full_rank}; the currents alone have {found.current_rank}",
+        "protocol": f"{patterns} patterns × {channels} channels, {space.valid.sum()} values",
+        "rank": f"{space.rank} of {space.matrix.shape[1]}; the currents alone have {rank_of_currents}",
         "frames": f"{len(frames)} (the figures are for the first)" if len(frames) > 1 else "1",
         "reference": "the file is taken for the empty domain" if itself else reference,
-        "background": background if remarks.has_unit(calibration) else "unknown",
-        "empty domain": "not measured"
-        if found.unlike_model is None
-        else f"its values differ from the model's by {found.unlike_model:.1%}",
-        "reciprocity error": "unknown: the protocol repeats too little"
-        if reciprocity is None
-        else f"{reciprocity:.3%}",
-        "noise": "unknown: give another recording, with this one as --reference"
-        if itself
-        else f"{found.noise:.1e} of each pattern's largest voltage",
-        "unused electrodes": ", ".join(map(str, found.unused)) or "none",
-        "suspect electrodes": ", ".join(map(str, found.suspects)) or "none",
-        "notes": " ".join(note[0].upper() + note[1:] for note in notes) or "none",
+        "background": f"{calibration.background:.4g} {setup.conductivity_unit}" if calibration.has_unit else "unknown",
+        "empty domain": unlike if empty.measured else "not measured",
+        "reciprocity error": reciprocity
+        if space.redundancy >= MIN_REDUNDANCY
+        else "unknown: the protocol repeats too little",
+        "noise": "unknown: give another recording, with this one as --reference" if itself else noise,
+        "unused electrodes": ", ".join(map(str, unused)) or "none",
+        "suspect electrodes": ", ".join(map(str, device.suspects)) or "none",
+        "notes": " ".join(note[0].upper() + note[1:] for note in found(DEVICE_NOTES, device)) or "none",
         "picture": picture,
     }

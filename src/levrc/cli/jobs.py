@@ -19,12 +19,14 @@ from levrc.geometry.setup import Setup
 
 @dataclass(frozen=True)
 class Job:
+    """One input, as it was typed."""
+
     name: str
     stem: Path  # of its outputs
 
 
 def jobs_of(files: Sequence[str], folder: Path, inputs: Sequence[str], suffix: str) -> list[Job]:
-    """Each file with folder/stem, numbered where it would overwrite another file's output or an input."""
+    """Give each file folder/stem, numbered where it would overwrite another file's output or an input."""
     taken = {str(Source.of(name).path.resolve()).casefold() for name in inputs}
     natural = {Source.of(name).stem.casefold() for name in files}
     jobs = []
@@ -40,7 +42,7 @@ def jobs_of(files: Sequence[str], folder: Path, inputs: Sequence[str], suffix: s
 
 
 def attempt(work: Callable[..., Any], *arguments: Any) -> Any:
-    """The outcome, or the error as a value, so that it can come back from a worker."""
+    """Give the outcome of some work, or its error as a value, so that it can come back from a worker."""
     try:
         return work(*arguments)
     except (InputError, OSError) as error:
@@ -48,6 +50,7 @@ def attempt(work: Callable[..., Any], *arguments: Any) -> Any:
 
 
 def report(outcome: str | InputError) -> bool:
+    """Print an outcome, and say whether it was a success."""
     if isinstance(outcome, InputError):
         tell("error", str(outcome))
         return False
@@ -56,6 +59,7 @@ def report(outcome: str | InputError) -> bool:
 
 
 def read(options: Namespace, name: str, setup: Setup | None) -> Frames:
+    """Open a file's frames as the options say."""
     keys = ("reference", "frames", "reference_frames", "average", "frequency")
     with telling_warnings():
         frames = open_frames(name, setup=setup, **{key: getattr(options, key) for key in keys if key in options})
@@ -65,7 +69,7 @@ def read(options: Namespace, name: str, setup: Setup | None) -> Frames:
 
 @contextmanager
 def telling_warnings() -> Iterator[None]:
-    """Each of the readers' own once, in one line. Those of their libraries would mean nothing to a user."""
+    """Print each of the readers' warnings once. Those of their libraries would mean nothing to a user."""
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", InputWarning)
         try:

@@ -15,7 +15,7 @@ from levrc.parallel import one_thread
 
 
 def run(options: Namespace) -> None:
-    """Until Ctrl-C, or the end of standard input."""
+    """Show and save frames until Ctrl-C, or the end of standard input."""
     if not all(map(find_spec, ("websockets", "serial"))):
         raise InputError("this command needs more libraries. In levrc's folder, run: pip install '.[live]'")
     from levrc.live.server import serving

@@ -9,11 +9,11 @@ import numpy as np
 
 from levrc.cli.jobs import Job, attempt, jobs_of, read
 from levrc.cli.messages import aligned, tell
-from levrc.errors import InputError, blaming
-from levrc.formats.devices import belt
+from levrc.errors import InputError, Remark, blaming
 from levrc.formats.frames import Frames
 from levrc.formats.load import stated_setup
-from levrc.formats.setup_file import CHEST, load_setup
+from levrc.formats.readers.belts import BELT
+from levrc.formats.setups.file import CHEST, load_setup
 from levrc.lungs.analysis import Analysis, analyse
 from levrc.lungs.anatomy import numbering, upright
 from levrc.lungs.images import PIXELS
@@ -35,6 +35,7 @@ class _Done:
 
 
 def run(options: Namespace, jobs: list[Job]) -> list[bool]:
+    """Analyse each file, draw them side by side, and say which succeeded."""
     folder = Path(options.out)
     folder.mkdir(parents=True, exist_ok=True)
     with ExitStack() as closing:
@@ -68,16 +69,18 @@ def _one_file(options: Namespace, job: Job, track: Track) -> _Done:
     flag = "Leave out" if options.reverse else "Add"
     notes = [f"on set-up '{setup.name}', {numbering(setup)}. {flag} --reverse if they run the other way."]
     if rate is None:
-        analysis.warnings.append("the frame rate is not known, so there are no rates or times. Add --rate.")
+        analysis.warnings.append(
+            Remark("the frame rate is not known, so there are no rates or times. Add --rate.", "no-rate")
+        )
     elif not options.rate:
         notes.append(f"the file says {rate:g} frames a second. If that is wrong, add --rate.")
-    for kind, messages in [("note", notes), ("warning", analysis.warnings)]:
+    for kind, messages in [("note", notes), ("warning", [*map(str, analysis.warnings)])]:
         for message in messages:
             tell(kind, f"{job.name}: {message}")
 
     namesakes = sum(Path(other).name == Path(job.name).name for other in options.files)
     title = job.name if namesakes > 1 else Path(job.name).name
-    track.head = reel.head(title, rate, True, facts=[*facts(analysis).items()], warnings=analysis.warnings, notes=notes)
+    track.head = reel.head(title, rate, facts=[*facts(analysis).items()], warnings=analysis.warnings, notes=notes)
     done = _Done(analysis, _panel(title, frames, analysis), track)
     about = {"source": job.name, "setup": setup.name, "numbering": numbering(setup)}
     write_summary(Path(f"{job.stem}.json"), analysis, about)
@@ -87,13 +90,13 @@ def _one_file(options: Namespace, job: Job, track: Track) -> _Done:
 
 
 def _read(options: Namespace, name: str) -> Frames:
-    """With no --setup: the file's own, or else the chest, in either of the two orders that bare voltages come in."""
+    """Read with --setup, the file's own, or else the chest in either of the two orders that bare voltages come in."""
     if setup := options.setup or stated_setup(name):
         return read(options, name, setup)
     chest = load_setup(CHEST)
     fixed = attempt(read, options, name, chest)
     if isinstance(fixed, InputError) or fixed.template.advice:
-        rotating = attempt(read, options, name, replace(chest, protocol=belt.PROTOCOL))
+        rotating = attempt(read, options, name, replace(chest, protocol=BELT))
         if not (isinstance(rotating, InputError) or rotating.template.advice):
             return rotating
     if isinstance(fixed, InputError):

@@ -4,6 +4,7 @@ import argparse
 import gc
 import sys
 from collections.abc import Sequence
+from functools import partial
 from importlib import import_module
 from pathlib import Path
 
@@ -20,7 +21,7 @@ _SETUP_HELP = f"{_SETUPS} or a YAML file; not needed for a file that identifies 
 
 
 def start() -> int:
-    """As a process of its own. What the imports make lives to the end, so looking for garbage in it is wasted."""
+    """Run as a process of its own. What the imports make lives to the end, so looking for garbage in it is wasted."""
     gc.set_threshold(1_000_000)
     try:
         return main()
@@ -29,6 +30,7 @@ def start() -> int:
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
+    """Run a command, and give its exit status."""
     arguments = list(sys.argv[1:] if arguments is None else arguments)
     if arguments and arguments[0] in _HYDRA_COMMANDS:
         _HYDRA_COMMANDS[arguments[0]][0](arguments[1:])
@@ -40,7 +42,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
 def _run(options: argparse.Namespace) -> int:
     from levrc.cli.jobs import jobs_of
-    from levrc.formats.setup_file import load_setup
+    from levrc.formats.setups.file import load_setup
 
     if options.setup is not None:
         options.setup = load_setup(options.setup)
@@ -53,33 +55,35 @@ def _run(options: argparse.Namespace) -> int:
 
 
 def build_parser() -> argparse.ArgumentParser:
-    parser = argparse.ArgumentParser(prog="levrc", description="Electrical impedance tomography.")
+    parser = argparse.ArgumentParser(prog="levrc", description="Electrical impedance tomography.", allow_abbrev=False)
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+    command = partial(commands.add_parser, allow_abbrev=False)
 
-    reconstruct = commands.add_parser("reconstruct", help="turn measurements into conductivity images")
+    reconstruct = command("reconstruct", help="turn measurements into conductivity images")
     _add_measurement_options(reconstruct)
     add = reconstruct.add_argument
-    add(
-        "--method",
-        default="levr-c-plus",
-        metavar="NAME",
-        help="levr-c-plus (default), levr-c, tikhonov, total-variation, greit, calderon or deep-calderon",
-    )
+    others = "levr-c, tikhonov, total-variation, greit, calderon or deep-calderon"
+    add("--method", default="levr-c-plus", metavar="NAME", help=f"levr-c-plus (default), or another such as {others}")
     add("--pixels", type=int, metavar="N", help="images of N × N (default: the set-up's, usually 80, or 22 in 3D)")
     add("--weights", metavar="FILE", help="a network from `levrc train` (default: the shipped one)")
     add("--noise", type=float, help="noise relative to each pattern's largest voltage (default: from the data)")
     add("--alpha", type=float, help="the penalty's weight, for levr-c, tikhonov and total-variation (default: 1e-3)")
-    add("--a", dest="alpha", type=float, help=argparse.SUPPRESS)  # released as short for --alpha
     add("--iterations", type=int, help="of Gauss-Newton, for the same methods (default: 20)")
     add("--update", metavar="NAME", help="published (default) or minimiser, for levr-c and tikhonov")
+    add("--weighting", metavar="NAME", help="errors (default), or paper to keep α from following the noise")
+    add(
+        "--drift", type=float, help="of the liquid or gain since the reference (default: 0.3, or 0 for an ideal device)"
+    )
+    add("--model-error", type=float, help="as a share of the change (default: 0.07, or less for an ideal device)")
+    add("--solids", action=argparse.BooleanOptionalAction, help="objects are separate, and often plastic or metal")
     add("--threshold", type=float, help="on the network's support, for levr-c (default: the weights' own)")
     add("--follow", action="store_true", help="start each frame from the last one's fit, for levr-c-plus")
     add("--workers", type=int, metavar="N", help="processes for many files or frames (default: one for each core)")
 
-    inspect = commands.add_parser("inspect", help="show what was read from a file; with no --setup, work one out")
+    inspect = command("inspect", help="show what was read from a file; with no --setup, work one out")
     _add_measurement_options(inspect)
 
-    lungs = commands.add_parser("lungs", help="find the breaths in recordings of a chest (research only)")
+    lungs = command("lungs", help="find the breaths in recordings of a chest (research only)")
     add = lungs.add_argument
     add("files", nargs="+", metavar="RECORDING", help="a file, FILE:NAME or a folder; several are shown side by side")
     add("--setup", metavar="NAME|FILE.yaml", help="as seen from the feet (default: the file's own, or else chest16)")
@@ -87,7 +91,7 @@ def build_parser() -> argparse.ArgumentParser:
     add("--reverse", action="store_true", help="the electrodes are numbered the other way round than in the set-up")
     _add_choice_options(lungs)
 
-    live = commands.add_parser("live", help="show and save frames while a device runs")
+    live = command("live", help="show and save frames while a device runs")
     add = live.add_argument
     add("source", metavar="SOURCE", help="a serial port, a folder that grows, or - for standard input")
     add("--setup", required=True, metavar="NAME|FILE.yaml", help=f"{_SETUPS} or a YAML file")
@@ -97,7 +101,7 @@ def build_parser() -> argparse.ArgumentParser:
     add("--rate", type=_rate, metavar="HZ", help="frames a second, for the page and the saved file")
     add("--out", default="outputs", metavar="DIR", help="default: outputs")
 
-    simulate = commands.add_parser("simulate", help="turn conductivity images into measurements")
+    simulate = command("simulate", help="turn conductivity images into measurements")
     add = simulate.add_argument
     add("files", nargs="+", metavar="IMAGE.npy", help="N × N conductivities with row 0 at the top, or layers of them")
     add("--setup", required=True, metavar="NAME|FILE.yaml", help=f"{_SETUPS} or a YAML file")
@@ -106,7 +110,7 @@ def build_parser() -> argparse.ArgumentParser:
     add("--out", default="outputs/simulated", metavar="DIR", help="default: outputs/simulated")
 
     for name, (_, summary) in _HYDRA_COMMANDS.items():
-        commands.add_parser(name, help=summary)
+        command(name, help=summary)
     return parser
 
 
@@ -119,15 +123,13 @@ def _add_measurement_options(parser: argparse.ArgumentParser) -> None:
         help="NAME picks an array or a sheet; a folder is one recording",
     )
     add("--reference", metavar="FILE[:NAME]", help="the empty domain (default: the file's own, or else a simulation)")
-    # These were released as short for --reference.
-    add(*("--reference"[:end] for end in range(3, 11)), dest="reference", help=argparse.SUPPRESS)
     add("--reference-frames", metavar="A:B", help="their mean is the reference; of the file itself, or of --reference")
     add("--average", action="store_true", help="take the mean of the frames")
     add(
         "--compare",
         choices=["auto", "ratios", "differences"],
         default="auto",
-        help="how the data are held against the reference (default: from the data)",
+        help="with the reference (default: auto)",
     )
     add("--setup", metavar="NAME|FILE.yaml", help=_SETUP_HELP)
     _add_choice_options(parser)

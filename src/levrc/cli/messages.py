@@ -21,13 +21,14 @@ def tell(kind: str, message: str) -> None:
 
 
 def aligned(rows: Sequence[Sequence[str]]) -> list[str]:
-    """A table, as lines for a terminal."""
+    """Lay a table out as lines for a terminal."""
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     return ["  ".join(["", *map(str.ljust, row, widths)]).rstrip() for row in rows]
 
 
 @contextmanager
 def reporting() -> Iterator[None]:
+    """Turn bad input and Ctrl-C into one line and an exit status."""
     try:
         yield
     except (InputError, OSError) as error:

@@ -1,70 +1,62 @@
 """`levrc reconstruct`."""
 
 from argparse import Namespace
-from collections.abc import Iterator
-from dataclasses import replace
+from collections.abc import Iterator, Sequence
+from dataclasses import fields, replace
 from functools import partial
 from pathlib import Path
-from typing import Any
+
+import numpy as np
 
 from levrc.cli.jobs import Job, attempt, read, report
-from levrc.cli.messages import tell
-from levrc.cli.objects import table
+from levrc.cli.messages import aligned, tell
 from levrc.cli.stacks import Remarks, write_stack
-from levrc.errors import InputError, blaming, unknown
+from levrc.errors import InputError, blaming
 from levrc.formats.frames import Frames
-from levrc.methods import stack
-from levrc.methods.catalogue import SHIPPED
-from levrc.methods.film import film
-from levrc.methods.named import METHODS, Following
-from levrc.methods.reconstruct import solve
-from levrc.methods.result import Result
-from levrc.methods.settings import Settings
+from levrc.methods.method import Method, Settings
+from levrc.methods.registry import METHODS, method_named
 from levrc.parallel import Workers
+from levrc.reconstruction.film import film
+from levrc.reconstruction.solve import solve
+from levrc.results import stack
+from levrc.results.objects import SIZES
+from levrc.results.result import Result
+
+_NAMES = {1: "resistive", 2: "conductive"}
+_MOST_ROWS = 10
 
 MIN_PARALLEL_JOBS = 4  # starting a process costs about as much as two reconstructions
-_READ_BY = {  # the methods that each setting affects
-    "pixels": tuple(METHODS),
-    "noise": tuple(METHODS),
-    "weights": tuple(SHIPPED),
-    "threshold": ("levr-c",),
-    "update": ("levr-c", "tikhonov"),
-    **dict.fromkeys(["alpha", "iterations"], ("levr-c", "tikhonov", "total-variation")),
-}
 
 
 def run(options: Namespace, jobs: list[Job]) -> list[bool]:
-    settings = {key: value for key in _READ_BY if (value := getattr(options, key)) is not None}
-    replace(Settings(pixels=80), **settings)  # an impossible setting is reported once, not for each file
-    if options.method not in METHODS:
-        raise unknown("method", options.method, METHODS)
-    given = {key: _READ_BY[key] for key in settings}
-    if options.follow:
-        given["follow"] = ("levr-c-plus",)
-    for key, methods in given.items():
-        if options.method not in methods:
-            tell("warning", f"--{key} does nothing for {options.method}. It is for {' and '.join(methods)}.")
+    """Reconstruct each file, and say which succeeded."""
+    method = method_named(options.method)
+    given = {each.name: value for each in fields(Settings) if (value := getattr(options, each.name, None)) is not None}
+    settings = Settings(**given)
+    readers = {key: [name for name, each in METHODS.items() if key in each.reads] for key in given}
+    readers["follow"] = [name for name, each in METHODS.items() if each.follower and options.follow]
+    for key, names in readers.items():
+        if names and method.name not in names:
+            tell("warning", f"--{key} does nothing for {method.name}. It is for {' and '.join(names)}.")
     if options.workers is not None and options.workers < 1:
         raise InputError("--workers must be at least 1.")
     Path(options.out).mkdir(parents=True, exist_ok=True)
     by_file = len(jobs) >= MIN_PARALLEL_JOBS
-    work = partial(attempt, partial(_one_file, options, settings, Workers(1 if by_file else options.workers)))
-    outcomes = Workers(options.workers).run(work, jobs) if by_file else ((job, work(job)) for job in jobs)
-    return [report(outcome) for _, outcome in outcomes]
+    work = partial(attempt, partial(_one_file, options, method, settings, Workers(1 if by_file else options.workers)))
+    return [report(outcome) for outcome in (Workers(options.workers).map if by_file else map)(work, jobs)]
 
 
-def _one_file(options: Namespace, chosen: dict[str, Any], workers: Workers, job: Job) -> str:
+def _one_file(options: Namespace, method: Method, settings: Settings, workers: Workers, job: Job) -> str:
     frames = read(options, job.name, options.setup)
-    settings = replace(Settings(frames.template.setup.pixels), **chosen)
-    pixels = len(frames) * frames.template.setup.grid(settings.pixels).inside.size
+    pixels = len(frames) * frames.template.setup.grid(settings.pixels or frames.template.setup.pixels).inside.size
     if len(frames) > stack.MAX_FRAMES or pixels > stack.MAX_PIXELS:
         raise InputError(
             f"{job.name}: {len(frames)} frames at this size are above the limit. Use --frames, or fewer --pixels."
         )
     if len(frames) > 1:
-        return _summary(job, *write_stack(_outcomes(frames, options, settings, workers), frames, job))
+        return _summary(job, *write_stack(_outcomes(frames, method, settings, options.follow, workers), frames, job))
 
-    result = solve(next(frames.measurements()), options.method, METHODS[options.method], settings, options.compare)
+    result = solve(next(frames.measurements()), method, settings)
     remarks, written = Remarks(job.name), [f"{job.stem}.npz", f"{job.stem}.png"]
     remarks.add(result)
     remarks.tell()
@@ -73,24 +65,48 @@ def _one_file(options: Namespace, chosen: dict[str, Any], workers: Workers, job:
     if result.setup.is_volume:
         written.append(f"{job.stem}.vtu")
         result.save(written[-1])
-    return "\n".join([_summary(job, result, result.misfit, written), *table(result)])
+    return "\n".join([_summary(job, result, result.misfit, written), *object_table(result)])
 
 
 def _outcomes(
-    frames: Frames, options: Namespace, settings: Settings, workers: Workers
+    frames: Frames, method: Method, settings: Settings, follow: bool, workers: Workers
 ) -> Iterator[Result | InputError]:
-    if options.method == "greit":
+    if method.solve_block:
         with blaming(frames.name):
-            yield from film(frames, settings, options.compare)
+            yield from film(frames, method, settings)
         return
-    follows = options.follow and options.method == "levr-c-plus"
-    method = Following() if follows else METHODS[options.method]
-    solve_one = partial(solve, name=options.method, method=method, settings=settings, compare=options.compare)
-    if follows or len(frames) < MIN_PARALLEL_JOBS:
-        workers = Workers(1)
-    yield from workers.map(partial(attempt, solve_one), frames.measurements())
+    if follow and method.follower:
+        method, workers = replace(method, solve=method.follower()), Workers(1)
+    workers = workers if len(frames) >= MIN_PARALLEL_JOBS else Workers(1)
+    yield from workers.map(partial(attempt, partial(solve, method=method, settings=settings)), frames.measurements())
 
 
 def _summary(job: Job, first: Result, misfit: float, written: list[str]) -> str:
     background = "1 (no unit)" if first.relative else f"{first.background:.4g} {first.unit}"
     return f"{job.name}: background {background}, misfit {misfit:.1%} -> {', '.join(written)}"
+
+
+def object_table(result: Result) -> list[str]:
+    """List a result's objects, as lines for a terminal."""
+    objects, decimals = result.objects, 3 - round(np.log10(result.setup.length_scale))
+    if not objects:
+        return ["  no objects"]
+    dimensions = result.contrast.ndim
+    size = f"{SIZES[dimensions]} (m{'²³'[dimensions - 2]})"
+    places = [f"{axis} (m)" for axis in "xyz"[:dimensions]]
+    rows = [["object", *places, size, f"conductivity ({result.unit})", "90% interval"]]
+    for each in objects[:_MOST_ROWS]:
+        centre = [round(coordinate, decimals) + 0.0 for coordinate in each["centre"]]
+        numbers = map("{:.3g}".format, [*centre, each[SIZES[dimensions]], each["conductivity"]])
+        rows.append([_NAMES[each["label"]], *numbers, _words(each["conductivity_interval"])])
+    lines = aligned(rows)
+    if len(objects) > _MOST_ROWS:
+        lines.append(f"  and {len(objects) - _MOST_ROWS} smaller ones")
+    return lines
+
+
+def _words(interval: Sequence[float | None] | None) -> str:
+    if interval is None:
+        return "not known"
+    low, high = interval
+    return f"under {high:.3g}" if low is None else f"over {low:.3g}" if high is None else f"{low:.3g} to {high:.3g}"

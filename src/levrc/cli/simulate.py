@@ -6,9 +6,9 @@ from pathlib import Path
 from levrc.cli.jobs import Job, attempt, report
 from levrc.errors import blaming
 from levrc.formats.containers.npz import read_npy
-from levrc.formats.containers.text import read_bytes
-from levrc.formats.devices import native
-from levrc.methods.simulate import simulate
+from levrc.formats.containers.unpacking import read_bytes
+from levrc.formats.readers import native
+from levrc.simulation import simulate
 
 
 def run(options: Namespace, jobs: list[Job]) -> list[bool]:

@@ -12,13 +12,13 @@ from levrc.cli.jobs import Job
 from levrc.cli.messages import tell
 from levrc.errors import InputError
 from levrc.formats.frames import Frames, name_within
-from levrc.formats.setup_file import is_subject
 from levrc.geometry.setup import Setup
-from levrc.methods.result import Result
-from levrc.methods.stack import Stack
+from levrc.methods.registry import METHODS
 from levrc.plots.page import Track, write_page
 from levrc.plots.reconstruction import save_animation
 from levrc.plots.reel import CONTRAST, RATIO, Reel
+from levrc.results.result import Result
+from levrc.results.stack import Stack
 
 MOST_ANIMATED = 100  # frames; the page has them all
 _MOST_LISTED = 8
@@ -26,7 +26,7 @@ _MOST_LISTED = 8
 
 @dataclass
 class _Alike:
-    """Frames whose warnings differ only in their figures."""
+    """Frames whose warnings have one code."""
 
     warning: str
     names: list[str] = field(default_factory=list)  # of the first few
@@ -34,19 +34,18 @@ class _Alike:
 
 
 class Remarks:
-    """Each is said once, in the words of the first frame that has it."""
+    """Collects the frames' remarks, to say each once, in the words of the first frame that has it."""
 
     def __init__(self, name: str) -> None:
         self._name, self._frames = name, 0
-        self._alike: dict[str, _Alike] = {}
+        self._alike: dict[tuple[str, str], _Alike] = {}
         self.notes: dict[str, None] = {}
 
     def add(self, result: Result) -> None:
         self._frames += 1
         self.notes |= dict.fromkeys(result.notes)
         for warning in result.warnings:
-            kind = warning if "electrode" in warning else "".join(filter(str.isalpha, warning))
-            alike = self._alike.setdefault(kind, _Alike(warning))
+            alike = self._alike.setdefault((warning.code, warning.about), _Alike(warning))
             if alike.count <= _MOST_LISTED:
                 alike.names.append(result.name)
             alike.count += 1
@@ -69,7 +68,7 @@ class Remarks:
 
 
 def write_stack(outcomes: Iterable[Result | InputError], frames: Frames, job: Job) -> tuple[Result, float, list[str]]:
-    """`outcomes` has one for each frame. Gives the first result, the median misfit, and the files."""
+    """Write the files for one outcome a frame. Gives the first result, the median misfit, and the files' names."""
     remarks, stack, errors = Remarks(job.name), None, []
     solved, doubtful = np.zeros((2, len(frames)), bool)
     with ExitStack() as closing:
@@ -96,7 +95,7 @@ def write_stack(outcomes: Iterable[Result | InputError], frames: Frames, job: Jo
 
 
 def _contrasts(stack: Stack) -> Iterator[tuple[Array, Array]]:
-    """Frames' indices, and their images."""
+    """Yield frames' indices, with their images."""
     start = 0
     for block in stack.blocks("contrast"):
         yield np.arange(start, start + len(block)), block
@@ -104,7 +103,7 @@ def _contrasts(stack: Stack) -> Iterator[tuple[Array, Array]]:
 
 
 def _from_above(setup: Setup, contrasts: Array) -> Array:
-    """log σ over the background's, in each cell of the plane."""
+    """Give log σ over the background's, in each cell of the plane."""
     grid = setup.grid(contrasts.shape[-1])
     return grid.from_above(np.log1p(contrasts[:, grid.inside]))
 
@@ -122,7 +121,7 @@ def _animate(stack: Stack, frames: Frames, places: Array, doubtful: Array, path:
 
 def _page(stack: Stack, frames: Frames, places: Array, doubtful: Array, remarks: Remarks, path: Path) -> None:
     first = stack.first
-    is_linear = first.method == "greit"
+    is_linear = METHODS[first.method].solve_block is not None
     reel, track = Reel(first.setup, first.contrast.shape[-1], CONTRAST if is_linear else RATIO), Track(path.parent)
     with track.spool:
         for indices, block in _contrasts(stack):
@@ -131,5 +130,5 @@ def _page(stack: Stack, frames: Frames, places: Array, doubtful: Array, remarks:
             track.add(reel.block(values, places[indices] + 1, doubtful[indices]))
         title = f"{Path(frames.name).name}: {first.method}"
         texts = {"warnings": list(remarks.warnings()), "notes": list(remarks.notes)}
-        track.head = reel.head(title, frames.rate, is_subject(first.setup), **texts)
+        track.head = reel.head(title, frames.rate, **texts)
         write_page(path, [track])

@@ -15,9 +15,8 @@ from levrc.datasets.recipe import Recipe
 from levrc.datasets.rigs import draw_rig
 from levrc.datasets.store import Block, Dataset
 from levrc.errors import InputError
-from levrc.inverse.data.first_release import as_first_released
-from levrc.inverse.data.problem import pose
 from levrc.inverse.pixels.calderon import calderon
+from levrc.inverse.problem import pose
 from levrc.parallel import Workers
 from levrc.phantoms.families import FAMILIES, log_uniform
 
@@ -27,7 +26,7 @@ _RIG_STREAM, _SAMPLE_STREAM = 0, 1
 
 
 def generate(recipe: Recipe, path: Path, workers: Workers) -> Dataset:
-    """The dataset at `path`, with any missing or damaged blocks simulated first. A second job waits for the first."""
+    """Open the dataset at `path`, and simulate any missing or damaged blocks first. A second job waits its turn."""
     with lock_of(path):
         if not path.exists():
             with building(path) as scratch:
@@ -62,7 +61,7 @@ def _fill(dataset: Dataset, missing: list[int], workers: Workers) -> None:
     largest = _largest_shapes(recipe)
     done = len(dataset) - sum(len(recipe.indices(block)) for block in missing)
     with tqdm(desc=f"Simulating {recipe.family}", total=len(dataset), initial=done) as progress:
-        for index, block in workers.run(partial(simulate_block, recipe), missing):
+        for index, block in zip(missing, workers.map(partial(simulate_block, recipe), missing), strict=True):
             dataset.write(index, block, largest)
             progress.update(len(block.voltages))
 
@@ -81,6 +80,7 @@ def _check_against_this_code(dataset: Dataset) -> None:
 
 
 def simulate_block(recipe: Recipe, index: int) -> Block:
+    """Simulate one block: a rig, its reference, and its samples."""
     rig_rng = _rig_rng(recipe, index)
     rig = draw_rig(recipe, rig_rng)
     reference = rig.reference(recipe.noise, rig_rng)
@@ -108,7 +108,7 @@ def simulate_block(recipe: Recipe, index: int) -> Block:
     )
     if not recipe.store_calderon:
         return block
-    problem = as_first_released(pose(block.measurement(0), frames=block.voltages))
+    problem = pose(block.measurement(0), frames=block.voltages)
     return replace(block, calderon=calderon(problem, recipe.pixels, rig.setup.calderon_radius).astype(np.float32))
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.random import Generator
 
 from levrc.arrays import Array
-from levrc.formats.setup_file import load_setup
+from levrc.formats.setups.file import load_setup
 from levrc.geometry.electrodes import Electrodes
 from levrc.geometry.outline import Disc, Outline, Polygon
 from levrc.geometry.plates import Plates
@@ -58,7 +58,7 @@ def any_volume(cheap: bool, rng: Generator) -> tuple[Setup, Array]:
 
 
 def _rings(rng: Generator) -> Plates:
-    """Numbered in a zigzag between the rings, or one ring after the other."""
+    """Draw rings of electrodes, numbered in a zigzag between them or one ring after the other."""
     outline = Disc() if rng.random() < 0.65 else _outline(rng)
     top = rng.uniform(0.8, 2.4)
     count = int(rng.choice([16, 24, 32], p=[0.55, 0.1, 0.35]))
@@ -116,7 +116,7 @@ def _outline(rng: Generator) -> Outline:
 
 
 def _belt(outline: Outline, count: int, rng: Generator) -> Electrodes:
-    """Even, or with uneven steps and a gap."""
+    """Draw a belt that is even, or has uneven steps and a gap."""
     steps = np.ones(count)
     if rng.random() < 0.35:
         steps *= np.exp(rng.uniform(0, 0.25) * rng.normal(size=count))

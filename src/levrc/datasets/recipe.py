@@ -7,7 +7,7 @@ from functools import cached_property
 from typing import Any
 
 from levrc.errors import InputError, unknown
-from levrc.formats.setup_file import parse_setup
+from levrc.formats.setups.file import parse_setup
 from levrc.geometry.setup import MAX_PIXELS, MIN_PIXELS
 from levrc.phantoms.families import FAMILIES
 

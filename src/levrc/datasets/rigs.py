@@ -8,13 +8,12 @@ from numpy.random import Generator
 
 from levrc.arrays import Array
 from levrc.datasets import layouts
+from levrc.datasets.cylinder import Cylinder
 from levrc.datasets.recipe import Recipe
 from levrc.errors import InputError
-from levrc.formats.setup_file import parse_setup
-from levrc.forward.cylinder import Cylinder
+from levrc.formats.setups.file import parse_setup
 from levrc.forward.model import forward_model
-from levrc.forward.noise import add_noise
-from levrc.forward.response import pack, voltages
+from levrc.forward.response import add_noise, pack, voltages
 from levrc.geometry.electrodes import Electrodes
 from levrc.geometry.grid import Grid
 from levrc.geometry.setup import Setup
@@ -38,7 +37,7 @@ class Rig:
 
     def measure(self, contrast: Array, noise: float, rng: Generator) -> Array:
         contact = self.setup.scaled_contact(self.setup.background or 1)
-        forward = forward_model(self.setup.electrodes, self.grid.size)
+        forward = forward_model(self.setup.electrodes, self.grid)
         response = forward.response(1 + contrast[self.grid.inside], contact)
         return add_noise(self._in_volts(response), noise, rng)
 
@@ -67,7 +66,7 @@ class ImperfectRig(Rig):
         return self._record(drift * (1 + contrast[self.grid.inside]), contacts, noise, rng)
 
     def _record(self, conductivity: Array | float, contacts: Array, noise: float, rng: Generator) -> Array:
-        forward = forward_model(self.electrodes, self.grid.size)
+        forward = forward_model(self.electrodes, self.grid)
         response = forward.response(conductivity, contacts)
         # Some error respects reciprocity, so that the noise estimate cannot see it.
         hidden = rng.normal(size=(len(forward.basis) - 1,) * 2)
@@ -100,7 +99,7 @@ class CheapRig(ImperfectRig):
     floor: float  # over the median value
 
     def _record(self, conductivity: Array | float, contacts: Array, noise: float, rng: Generator) -> Array:
-        response = forward_model(self.electrodes, self.grid.size).response(conductivity, contacts)
+        response = forward_model(self.electrodes, self.grid).response(conductivity, contacts)
         return self._digitised(response, noise, rng)
 
     def _digitised(self, response: Array, noise: float, rng: Generator) -> Array:

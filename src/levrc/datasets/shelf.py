@@ -11,8 +11,7 @@ from levrc.revisions import SIMULATION
 
 
 def name_of(recipe: Recipe) -> str:
-    revision = f"-r{SIMULATION}" if SIMULATION > 1 else ""  # the first revision's names have none
-    return f"{recipe.family}-{recipe.digest}{revision}.zarr"
+    return f"{recipe.family}-{recipe.digest}-r{SIMULATION}.zarr"
 
 
 def find(recipe: Recipe, folders: Iterable[Path]) -> Path | None:

@@ -15,12 +15,11 @@ import zarr
 
 from levrc.arrays import Array
 from levrc.datasets.recipe import Recipe
-from levrc.errors import InputError, blaming
+from levrc.errors import InputError, blaming, check_version
 from levrc.files import write_text
-from levrc.formats.setup_file import describe_setup, parse_setup
+from levrc.formats.setups.file import describe_setup, parse_setup
 from levrc.geometry.setup import Setup
 from levrc.measurement import Measurement
-from levrc.versions import check_version
 
 FORMAT_VERSION = 1
 _PER_BLOCK = ("currents", "channels", "reference")
@@ -49,6 +48,8 @@ class Block:
 
 
 class Dataset:
+    """A dataset on disk."""
+
     def __init__(self, path: str | Path) -> None:
         self.path = Path(path)
         with blaming(self.path):
@@ -68,7 +69,7 @@ class Dataset:
 
     @cached_property
     def setup(self) -> Setup:
-        """The recipe's. Each block has its own, which differs for a dataset of many devices."""
+        """The recipe's set-up. Each block has its own, which differs in a dataset of many devices."""
         return parse_setup(self.recipe.setup)
 
     def __len__(self) -> int:

@@ -11,7 +11,7 @@ from levrc.arrays import Array
 from levrc.errors import InputError, blaming
 from levrc.evaluation.scores import CHALLENGE_PIXELS
 from levrc.formats.containers.matlab import read_matlab
-from levrc.formats.containers.text import read_bytes
+from levrc.formats.containers.unpacking import read_bytes
 from levrc.formats.load import load
 from levrc.measurement import Measurement
 
@@ -28,7 +28,7 @@ class Target:
 
 
 def at_level(measurement: Measurement, level: int) -> Measurement:
-    """Each level loses two more electrodes."""
+    """Drop the electrodes that a level of the challenge has lost: two more at each."""
     return measurement.without(range(1, 2 * level - 1))
 
 

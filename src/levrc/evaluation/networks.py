@@ -1,26 +1,30 @@
 """Which weights an evaluation scores, and a record of them for its report."""
 
 import hashlib
+import re
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 from levrc.datasets.recipe import Recipe
 from levrc.errors import InputError, unknown
+from levrc.formats.setups.file import load_setup
 from levrc.geometry.setup import Setup
-from levrc.methods.catalogue import SHIPPED, covers, file_of, load_weights, weights_for
+from levrc.learned.catalogue import choose_weights, covers, file_of, load_weights
+from levrc.networks.weights import TASKS
 
 AS_SHIPPED = "shipped"
 
 
 class Networks:
-    """`weights.METHOD` is a file, a folder of files with the shipped names, or else the shipped network."""
+    """The config's `weights.METHOD`: a file, a folder of files with the shipped names, or else the shipped ones."""
 
     def __init__(self, config: dict[str, Any]) -> None:
         self._sources: dict[str, str | None] = config["weights"]
         self._scored: dict[str, None] = {}  # in the order of their first use
         for method in self._sources:
-            if method not in SHIPPED:
-                raise unknown("method in weights", method, SHIPPED)
+            if method not in TASKS:
+                raise unknown("method in weights", method, TASKS)
             for source in self._candidates(method):
                 if (trained_for := load_weights(source).card.method) != method:
                     raise InputError(f"{source} was trained for {trained_for}. Give it as weights.{trained_for}.")
@@ -31,25 +35,22 @@ class Networks:
             )
 
     def source(self, method: str, setup: Setup | None = None) -> str:
-        """A path or a shipped name: the first that covers the set-up, if one is given."""
+        """Give a path or a shipped name: the first that covers the set-up, if one is given."""
         candidates = self._candidates(method)
-        suitable = (each for each in candidates if setup is None or covers(load_weights(each).card, setup))
-        source = next(suitable, candidates[0])
-        if setup is not None:
-            weights_for(method, setup, source)  # which explains what is wrong with an unsuitable one
+        source = choose_weights(method, setup, candidates) if setup else candidates[0]
         self._scored[source] = None
         return source
 
     def scored(self) -> list[dict[str, str]]:
         return [_describe(source) for source in self._scored]
 
-    def _candidates(self, method: str) -> list[str]:
+    def _candidates(self, method: str) -> Sequence[str]:
         source = self._sources.get(method)
         if source in (None, AS_SHIPPED):
-            return list(SHIPPED[method])
+            return TASKS[method].shipped
         if not Path(str(source)).is_dir():
             return [str(source)]
-        files = {name: Path(str(source), f"{name}.safetensors") for name in SHIPPED[method]}
+        files = {name: Path(str(source), f"{name}.safetensors") for name in TASKS[method].shipped}
         return [str(file) if file.exists() else name for name, file in files.items()]
 
 
@@ -61,3 +62,13 @@ def _describe(source: str) -> dict[str, str]:
         "sha256": hashlib.sha256(file.read_bytes()).hexdigest(),
         "dataset": f"{card.dataset['family']}-{Recipe(**card.dataset).digest}",
     }
+
+
+def overrides_for(file: Path) -> list[str]:
+    """Give the overrides of the evaluation that suits a newly trained network."""
+    card = load_weights(file).card
+    studies = ["volumes" if card.dimensions == 3 and card.dataset["rig"] == "any" else "held-out", "training"]
+    if covers(card, load_setup("square32")):
+        studies += ["cases"] if card.task.target == "contrast" else ["support", "cases"]
+    path = str(file) if re.fullmatch(r"[\w./-]+", str(file), re.ASCII) else f'"{file}"'  # as Hydra's grammar needs
+    return [f"weights.{card.method}={path}", f"methods=[{card.method}]", f"studies=[{','.join(studies)}]"]

@@ -10,8 +10,8 @@ import pandas as pd
 from levrc.evaluation.report import Section
 from levrc.files import replacing
 
-FORMAT_VERSION = 2
-_FOLDERS = ("samples", "plots", "figures")
+FORMAT_VERSION = 3  # version 2 has no tables/
+_FOLDERS = ("samples", "plots", "figures", "tables")
 _HEADLINES = {  # few enough for `dvc metrics show` to fit a terminal
     "dice": ("support", "fresh/levr-c/dice"),
     "levr-c": ("cases", "case-1.1/levr-c"),
@@ -21,7 +21,7 @@ _HEADLINES = {  # few enough for `dvc metrics show` to fit a terminal
 
 
 def contents(sections: dict[str, Section], report: str, weights: list[dict[str, str]]) -> dict[str, bytes]:
-    """Each file, by its path in the folder."""
+    """Give each file's bytes, by its path in the folder."""
     metrics = {
         name: {key: round(float(value), 4) for key, value in section.metrics.items() if pd.notna(value)}
         for name, section in sections.items()
@@ -35,6 +35,8 @@ def contents(sections: dict[str, Section], report: str, weights: list[dict[str, 
     }
     for name, section in sections.items():
         files[f"samples/{name}.csv"] = _csv(section.samples)
+        for number, table in enumerate(section.tables.values(), start=1):
+            files[f"tables/{name}-{number}.csv"] = _csv(table.rename_axis("").reset_index())
         if section.curve is not None:
             files[f"plots/{name}.csv"] = _csv(section.curve)
         for number, picture in enumerate(section.pictures, start=1):
@@ -43,11 +45,11 @@ def contents(sections: dict[str, Section], report: str, weights: list[dict[str, 
 
 
 def write(out: Path, files: dict[str, bytes], studies: Iterable[str]) -> None:
-    """Files that an earlier evaluation wrote for other `studies` are removed. A user's own files stay."""
+    """Write the files, and remove those that an earlier evaluation wrote for other `studies`. A user's own stay."""
     for name, content in files.items():
         with replacing(out / name) as scratch:
             scratch.write_bytes(content)
-    ours = re.compile(rf"({'|'.join(studies)})(\.csv|-\d+\.png)")
+    ours = re.compile(rf"({'|'.join(studies)})(\.csv|-\d+\.(png|csv))")
     for folder in _FOLDERS:
         (out / folder).mkdir(exist_ok=True)  # DVC expects each, also when it is empty
         for file in (out / folder).iterdir():

@@ -7,7 +7,7 @@ from pathlib import Path
 from levrc.datasets.recipe import Recipe
 from levrc.datasets.store import Block, Dataset
 from levrc.errors import unknown
-from levrc.formats.setup_file import describe_setup, load_setup
+from levrc.formats.setups.file import describe_setup, load_setup
 from levrc.networks.weights import Card
 
 CASES = {"case-1.1": 2.0, "case-1.2": 3.0, "case-1.3": 4.0}  # the largest contrast

@@ -22,6 +22,8 @@ LABELS = {
 
 @dataclass
 class Section:
+    """What a study found."""
+
     title: str
     text: str
     samples: pd.DataFrame  # one row for each trial
@@ -50,7 +52,7 @@ def percent_interval(values: pd.Series) -> str:
 
 
 def error_table(samples: pd.DataFrame, across: str) -> pd.DataFrame:
-    """Methods down, `across` across, both in their order of appearance."""
+    """Tabulate errors with methods down and the column `across` across, both in their order of appearance."""
     cells = samples.groupby(["method", across], sort=False)["error"].agg(percent_interval).unstack(sort=False)
     return cells.rename(index=label).rename_axis(index=None, columns=None)
 

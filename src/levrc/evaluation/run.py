@@ -2,6 +2,7 @@
 
 import io
 from collections.abc import Callable, Collection
+from dataclasses import dataclass, fields
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
@@ -9,16 +10,16 @@ from typing import Any
 import wandb
 from PIL import Image
 
-from levrc.errors import InputError, unknown
+from levrc.errors import InputError, check_range, unknown
 from levrc.evaluation import output
 from levrc.evaluation.phantom_sets import CASES
 from levrc.evaluation.report import Section, render_report
 from levrc.evaluation.runner import Runner
 from levrc.evaluation.studies import ablation, alpha, appendix, networks, noise, paper, tanks, uncertainty, volumes
-from levrc.experiment.config import check_keys, shared_by_jobs, sweep_job
+from levrc.experiment.config import checked, shared_by_jobs, sweep_job
 from levrc.experiment.tracking import check_logger, run_name, tracked
-from levrc.methods.named import METHODS
-from levrc.methods.settings import Settings
+from levrc.methods.method import Settings
+from levrc.methods.registry import METHODS
 
 STUDIES: dict[str, Callable[[Runner], Section]] = {
     "support": paper.support,
@@ -40,6 +41,7 @@ STUDIES: dict[str, Callable[[Runner], Section]] = {
 
 
 def evaluate(config: dict[str, Any]) -> Path:
+    """Run the config's studies, write their folder, and give the report's path."""
     config = _checked(config)
     runner = Runner(config)
     out = Path(config["out"], str(sweep_job())) if shared_by_jobs("out") else Path(config["out"])
@@ -58,33 +60,43 @@ def evaluate(config: dict[str, Any]) -> Path:
     return out / "report.html"
 
 
+@dataclass
+class _Choices:
+    """The keys of conf/evaluate.yaml whose types are checked."""
+
+    studies: list[str]
+    methods: list[str]
+    cases: list[str]
+    alphas: list[float]
+    noise_levels: list[float]
+    phantoms: int | None
+    alpha_phantoms: int | None
+
+
 def _checked(config: dict[str, Any]) -> dict[str, Any]:
-    """With one value in place of a list, as a sweep gives it, taken as a list of one."""
+    """Check a config. One value in place of a list, as a sweep gives it, is taken for a list of one."""
     check_logger(config)
-    check_keys("solver", config["solver"], Settings.__dataclass_fields__)
-    lists = {key: _listed(config, key) for key in ("studies", "methods", "cases", "alphas", "noise_levels")}
+    given = {each.name: config[each.name] for each in fields(_Choices)}
+    given |= {key: [value] for key, value in given.items() if not (key.endswith("phantoms") or isinstance(value, list))}
+    choices = checked("", given, _Choices)
     known: dict[str, Collection[str]] = {"studies": STUDIES, "methods": METHODS, "cases": CASES}
-    for key, values in lists.items():
+    for key, values in choices.items():
+        if not isinstance(values, list):
+            check_range(key, values, 1, 10**9)
+            continue
+        if not values:
+            raise InputError(f"{key} is empty. Give at least one.")
+        choices[key] = list(dict.fromkeys(values))
         for value in values:
-            if key in known and value not in known[key]:
+            if key not in known:
+                check_range(f"one of {key}", value, 0.0, 1e6)
+            elif value not in known[key]:
                 raise unknown(f"name in {key}", value, known[key])
-            if key not in known and not (isinstance(value, int | float) and value >= 0):
-                raise InputError(f"{key} has '{value}'. Give numbers that are not negative, such as [1e-3,1e-4].")
-    for key in ("phantoms", "alpha_phantoms"):
-        if config[key] is not None and not (isinstance(config[key], int) and config[key] >= 1):
-            raise InputError(f"{key} must be a whole number, and at least 1.")
-    return config | lists
-
-
-def _listed(config: dict[str, Any], key: str) -> list[Any]:
-    values = config[key] if isinstance(config[key], list) else [config[key]]
-    if not values:
-        raise InputError(f"{key} is empty. Give at least one.")
-    return [value for place, value in enumerate(values) if value not in values[:place]]
+    return config | choices | {"solver": checked("solver", config["solver"], Settings)}
 
 
 def _show(name: str, section: Section, run: wandb.Run) -> None:
-    """In the terminal and in W&B."""
+    """Show a study's section in the terminal and in W&B."""
     for caption, table in section.tables.items():
         print(f"\n{section.title}. {caption}\n{table.fillna('').rename_axis(index=None, columns=None).to_string()}\n")
     logged: dict[str, Any] = dict(section.metrics)

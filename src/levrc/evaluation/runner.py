@@ -1,6 +1,6 @@
 """Running trials: in parallel, each at most once, and kept on disk so that a study resumes."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -18,19 +18,21 @@ from levrc.datasets.store import Dataset
 from levrc.errors import InputError
 from levrc.evaluation.networks import Networks
 from levrc.evaluation.phantom_sets import recipes
-from levrc.evaluation.trials import NETWORK_OF, Outcome, Trial, run_trial
+from levrc.evaluation.trials import Outcome, Trial, run_trial
+from levrc.evaluation.variants import variant
 from levrc.experiment.code import code_digest
 from levrc.experiment.config import workers_of
 from levrc.files import replacing
 from levrc.formats.containers.npz import read_npz
 from levrc.geometry.setup import Setup
-from levrc.methods.catalogue import file_of, load_weights
-from levrc.methods.named import network_for
-from levrc.methods.settings import Settings
+from levrc.learned.catalogue import file_of, load_weights
+from levrc.methods.method import Settings
 from levrc.revisions import SIMULATION
 
 
 class Runner:
+    """Gives the studies their phantoms, their weights and the outcomes of their trials."""
+
     def __init__(self, config: dict[str, Any]) -> None:
         self.config = config
         self.methods: list[str] = config["methods"]
@@ -38,6 +40,7 @@ class Runner:
         self.recipes = recipes(config["split"])
         self._workers = workers_of(config)
         self._settings = Settings(pixels=80, **config["solver"])
+        self._code = code_digest(run_trial.__module__)
         self._sets: dict[str, Dataset] = {}
 
     def dataset(self, name: str) -> Dataset:
@@ -46,7 +49,7 @@ class Runner:
         return self._sets[name]
 
     def _open(self, name: str) -> Dataset:
-        """The frozen set if there is one. Otherwise, as outside a checkout, it is simulated from its seed."""
+        """Open the frozen set if there is one. Otherwise, as outside a checkout, simulate it from its seed."""
         paths, split = self.config["paths"], self.config["split"]
         frozen = Path(paths["test_sets"], f"{name}.zarr").resolve()
         if split == "test" and frozen.exists():
@@ -59,13 +62,14 @@ class Runner:
         return range(min(filter(None, [len(self.dataset(name)), most, self.config["phantoms"]])))
 
     def settings_for(self, method: str, setup: Setup, **changes: Any) -> Settings:
-        network = NETWORK_OF.get(method) and network_for(NETWORK_OF[method], setup)
+        """Give a method the config's settings, and the weights for a set-up."""
+        task = variant(method).task_for(setup)
         # Workers on a cluster may have another working folder.
-        weights = network and file_of(self.networks.source(network, setup)).resolve()
+        weights = task and file_of(self.networks.source(task, setup)).resolve()
         return replace(self._settings, weights=weights, **changes)
 
     def trials(self, name: str, methods: Sequence[str], most: int | None = None, **changes: Any) -> list[Trial]:
-        """Each method on the first phantoms of a set. `changes` are fields of the settings or of the trial."""
+        """List each method on the first phantoms of a set. `changes` are fields of the settings or of the trial."""
         own = {key: changes.pop(key) for key in list(changes) if key in Trial.__dataclass_fields__}
         settings = {method: self.settings_for(method, self.dataset(name).setup, **changes) for method in methods}
         return [
@@ -75,21 +79,43 @@ class Runner:
         ]
 
     def run(self, trials: Sequence[Trial], title: str) -> pd.DataFrame:
-        """One row for each trial."""
-        jobs = {self._path(trial): trial for trial in trials if self._stored(trial) is None}
-        sources = {name: self.dataset(name) for name in {trial.source for trial in trials if trial.target is None}}
-        with tqdm(desc=title, total=len(trials), initial=len(trials) - len(jobs), unit="trial") as progress:
-            for trial, outcome in self._workers.run(partial(run_trial, sources), jobs.values()):
-                with replacing(self._path(trial)) as scratch:
-                    np.savez_compressed(scratch, **outcome)
-                progress.update()
+        """Give one row for each trial, and run those that are not stored or no longer hold.
+
+        After an edit of the code, one stored trial of each set and setting is run again. If all of a method's come out
+        as they were, its behaviour has not changed, and its other trials are kept.
+        """
+        stored = {trial: outcome["code"] for trial in trials if (outcome := self._stored(trial))}
+        doubtful = [trial for trial, code in stored.items() if code != self._code]
+        checks = list({replace(trial, index=0, level=None, target=None): trial for trial in doubtful}.values())
+        fresh = zip(checks, self._outcomes(checks), strict=True)
+        changed = {trial.method for trial, outcome in fresh if not _is_same(outcome, self._stored(trial) or {})}
+        for trial in doubtful:
+            if trial.method in changed:
+                self._path(trial).unlink()
+                del stored[trial]
+            else:
+                self._store(trial, self._stored(trial) or {})
+        missing = [trial for trial in dict.fromkeys(trials) if trial not in stored]
+        progress = tqdm(self._outcomes(missing), title, total=len(trials), initial=len(trials) - len(missing))
+        for trial, outcome in zip(missing, progress, strict=True):
+            self._store(trial, outcome)
         return pd.DataFrame([self._row(trial) for trial in trials])
+
+    def _outcomes(self, trials: Sequence[Trial]) -> Iterator[Outcome]:
+        sources = {trial.source: self.dataset(trial.source) for trial in trials if trial.target is None}
+        return self._workers.map(partial(run_trial, sources), trials)
+
+    def _store(self, trial: Trial, outcome: Outcome) -> None:
+        with replacing(self._path(trial)) as scratch:
+            np.savez_compressed(scratch, allow_pickle=False, **outcome | {"code": self._code})
 
     def image(self, trial: Trial, name: str) -> Array:
         return (self._stored(trial) or {})[name]
 
     def _row(self, trial: Trial) -> dict[str, Any]:
-        numbers = {key: value.item() for key, value in (self._stored(trial) or {}).items() if value.ndim == 0}
+        numbers = {
+            key: value.item() for key, value in (self._stored(trial) or {}).items() if value.ndim == 0 and key != "code"
+        }
         return {"set": trial.source, "phantom": trial.index, "method": trial.method} | numbers
 
     def _stored(self, trial: Trial) -> Outcome | None:
@@ -99,9 +125,18 @@ class Runner:
             return None
 
     def _path(self, trial: Trial) -> Path:
-        """Named by everything that the outcome depends on, so that a stale one is never taken for it."""
+        """Name a trial's file by all that its outcome depends on but the code, which `run` checks."""
         data = trial.target.checksum if trial.target else self.dataset(trial.source).recipe.digest
         weights = trial.settings.weights and load_weights(trial.settings.weights).checksum
         anywhere = replace(trial, settings=replace(trial.settings, weights=weights))
-        key = [code_digest(run_trial.__module__), SIMULATION, data, repr(anywhere)]
+        key = [variant(trial.method).revision, SIMULATION, data, repr(anywhere)]
         return Path(self.config["paths"]["trials"]) / f"{digest(key)}{digest(key[::-1])}.npz"
+
+
+def _is_same(fresh: Outcome, stored: Outcome) -> bool:
+    """Say whether two outcomes differ by no more than rounding, and the time that they took."""
+    numbers = fresh.keys() - {"seconds", "model"}
+    return fresh.keys() == stored.keys() - {"code"} and all(
+        np.shape(fresh[key]) == stored[key].shape and np.allclose(fresh[key], stored[key], rtol=1e-5, atol=1e-6)
+        for key in numbers
+    )

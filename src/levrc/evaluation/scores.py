@@ -8,7 +8,7 @@ from scipy import ndimage
 
 from levrc.arrays import Array
 from levrc.geometry.grid import Grid
-from levrc.inverse.objects import Found, of_patch
+from levrc.inverse.labels import Found
 from levrc.inverse.shapes.figures import radius_of_ball
 
 CHALLENGE_PIXELS = 256
@@ -16,7 +16,7 @@ CONFIDENCES = np.array([1 / 3, 0.6, 0.7, 0.8, 0.9, 0.95, 1])  # the edges of the
 
 
 def relative_error(contrast: Array, true: Array) -> float:
-    """E: of the conductivity, in the Frobenius norm."""
+    """Give the paper's E: the conductivity's relative error in the Frobenius norm."""
     return float(np.linalg.norm(contrast - true) / np.linalg.norm(1 + true))
 
 
@@ -26,7 +26,7 @@ def split_errors(contrast: Array, true: Array, support: Array) -> tuple[float, f
 
 
 def reliability(probability: Array, truth: Array) -> Array:
-    """For each bin of the largest probability: the number of cells, its sum over them, and how many are right."""
+    """Give, for each bin of the largest probability, the number of cells, that probability's sum, and the hits."""
     largest, right = probability.max(axis=0), probability.argmax(axis=0) == truth
     return np.array(
         [np.histogram(largest.clip(1 / 3, 1), CONFIDENCES, weights=each)[0] for each in (None, largest, 1.0 * right)]
@@ -34,24 +34,24 @@ def reliability(probability: Array, truth: Array) -> Array:
 
 
 def brier_scores(probability: Array, truth: Array) -> tuple[float, float]:
-    """Of the probabilities (labels × cells), and of their hard labels."""
+    """Give the Brier scores of probabilities (labels × cells), and of their hard labels."""
     certain = np.eye(3)[:, truth]
     hard = np.eye(3)[:, probability.argmax(axis=0)]
     return float(np.sum((probability - certain) ** 2) / len(truth)), float(np.sum((hard - certain) ** 2) / len(truth))
 
 
 def is_piecewise_constant(true: Array) -> bool:
-    """In a smooth body, nearly every cell that is not background has a value of its own."""
+    """Tell a sharp body from a smooth one, in which nearly every cell has a value of its own."""
     return bool(len(np.unique(true)) ** 2 <= np.count_nonzero(true))
 
 
 def true_objects(true: Array, grid: Grid) -> list[Found]:
-    """`true` is each cell's contrast, with one value for each object."""
-    return [of_patch(1 + int(value > 0), true == value, true, grid) for value in np.unique(true[true != 0])]
+    """List the objects in each cell's true contrast, which has one value for each."""
+    return [Found.from_patch(1 + int(value > 0), true == value, true, grid) for value in np.unique(true[true != 0])]
 
 
 def intervals_that_hold(objects: list[Found], truths: list[Found]) -> list[bool]:
-    """For each closed interval, whether it holds the value of the true object that is most like in place and size."""
+    """Say for each closed interval whether it holds the value of the true object most like in place and size."""
     holding = []
     for found in objects:
         low, high = found.interval or (None, None)
@@ -67,7 +67,7 @@ def _unlikeness(first: Found, second: Found) -> float:
 
 
 def distances_to_found(objects: list[Found], truths: list[Found]) -> list[float]:
-    """For each true object that has one of its own, with its label and within its radius."""
+    """Give the distance of each true object that has a listed one of its own, with its label and within its radius."""
     left, distances = list(objects), []
     for true in truths:
         gaps = [math.dist(each.centre, true.centre) if each.label == true.label else np.inf for each in left]

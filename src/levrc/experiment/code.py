@@ -12,7 +12,7 @@ _SOURCE = Path(levrc.__file__).parents[1]
 
 @cache
 def code_digest(module: str) -> str:
-    """Of a module and all of levrc that it imports. Comments, docstrings and layout do not count."""
+    """Digest a module and all of levrc that it imports. Comments, docstrings and layout do not count."""
     trees: dict[str, str] = {}
     waiting = [module]
     while waiting:

@@ -1,14 +1,14 @@
 """From Hydra's configs to the plain objects that the rest of the package takes."""
 
 import os
-from collections.abc import Collection, Iterable
+from dataclasses import fields
 from pathlib import Path
 from typing import Any, cast
 
 from hydra.core.hydra_config import HydraConfig
 from hydra.types import RunMode
 from omegaconf import DictConfig, OmegaConf
-from omegaconf.errors import MissingMandatoryValue
+from omegaconf.errors import ConfigKeyError, MissingMandatoryValue, OmegaConfBaseException
 
 import levrc
 from levrc.datasets import shelf
@@ -16,17 +16,18 @@ from levrc.datasets.generate import generate
 from levrc.datasets.recipe import Recipe
 from levrc.datasets.store import Dataset
 from levrc.errors import InputError, unknown
-from levrc.formats.setup_file import describe_setup, load_setup
+from levrc.formats.setups.file import describe_setup, load_setup
 from levrc.parallel import Workers
 
 
 def config_folder() -> Path:
-    """`conf/` lies inside an installed wheel, and beside `src/` in a checkout."""
+    """Find `conf/`, which lies inside an installed wheel, and beside `src/` in a checkout."""
     package = Path(levrc.__file__).parent
     return package / "conf" if (package / "conf").is_dir() else package.parents[1] / "conf"
 
 
 def plain(config: DictConfig) -> dict[str, Any]:
+    """Resolve a config into plain dictionaries."""
     try:
         return cast(dict[str, Any], OmegaConf.to_container(config, resolve=True, throw_on_missing=True))
     except MissingMandatoryValue as error:
@@ -42,19 +43,18 @@ def workers_of(config: dict[str, Any]) -> Workers:
 
 def recipe_of(config: dict[str, Any]) -> Recipe:
     settings = {key: value for key, value in config["dataset"].items() if key != "validation"}
-    check_keys("dataset", settings, Recipe.__dataclass_fields__)
-    return Recipe(setup=describe_setup(load_setup(config["setup"]["source"])), **settings)
+    return Recipe(setup=describe_setup(load_setup(config["setup"]["source"])), **checked("dataset", settings, Recipe))
 
 
 def dataset_of(config: dict[str, Any]) -> Dataset:
-    """From wherever an earlier run or the pipeline left it. Otherwise it is simulated into paths.datasets."""
+    """Open the config's dataset where an earlier run or the pipeline left it, or simulate it into paths.datasets."""
     recipe = recipe_of(config)
     path = shelf.find(recipe, _shelves(config)) or own_path(recipe, config)
     return generate(recipe, path, workers_of(config))
 
 
 def own_dataset_of(config: dict[str, Any]) -> Dataset:
-    """The same, but always in paths.datasets."""
+    """Make sure that the config's dataset is in paths.datasets, and open it."""
     recipe = recipe_of(config)
     own = own_path(recipe, config)
     if found := shelf.find(recipe, _shelves(config)):
@@ -98,8 +98,13 @@ def in_local_multirun() -> bool:
     return hydra.mode == RunMode.MULTIRUN and hydra.launcher["_target_"].endswith("BasicLauncher")
 
 
-def check_keys(section: str, keys: Iterable[str], known: Collection[str]) -> None:
-    """Hydra lets `+` add any key."""
-    for key in keys:
-        if key not in known:
-            raise unknown(f"{section} setting", key, known)
+def checked(section: str, values: dict[str, Any], schema: type) -> dict[str, Any]:
+    """Check a section's keys and types against a dataclass, as Hydra's structured configs do. `+` lets any key in."""
+    try:
+        merged = OmegaConf.merge(OmegaConf.structured(schema), values)
+    except ConfigKeyError as error:
+        raise unknown(f"{section} setting".strip(), error.key, [each.name for each in fields(schema)]) from None
+    except OmegaConfBaseException as error:
+        raise InputError(f"{section}.{error.full_key}: {str(error).splitlines()[0]}.".lstrip(".")) from None
+    converted = cast(dict[str, Any], OmegaConf.to_container(merged))
+    return {key: converted[key] for key in values}

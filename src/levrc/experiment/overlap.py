@@ -7,7 +7,7 @@ OVERLAPS = {"dice": binary_f1_score, "recall": binary_recall, "precision": binar
 
 
 def overlaps(predicted: Tensor, true: Tensor) -> dict[str, Tensor]:
-    """One value for each sample of two boolean stacks of images. A ratio of 0/0 counts as 1."""
+    """Give each metric for each sample of two boolean stacks of images. A ratio of 0/0 counts as 1."""
     return {
         name: metric(predicted.int(), true.int(), multidim_average="samplewise", zero_division=1, validate_args=False)
         for name, metric in OVERLAPS.items()

@@ -17,7 +17,7 @@ _UNINTERESTING = ("paths", "logger", "parallel", "export", "resume", "out=")
 
 
 def run_name(subject: str) -> str:
-    """Such as `levr-c on circles, learning_rate=0.01`: with what the command line changed."""
+    """Name a run with what the command line changed, such as `levr-c on circles, learning_rate=0.01`."""
     changes = [change.lstrip("+") for change in overrides()]
     shown = [change.removeprefix("model.") for change in changes if not change.startswith(_UNINTERESTING)]
     return textwrap.shorten(", ".join([subject, *shown]), 120, placeholder=" …")

@@ -1,5 +1,6 @@
 """A recording as one array of frames under one protocol. It is read in blocks, so it may be larger than memory."""
 
+import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -9,10 +10,8 @@ import numpy as np
 
 from levrc.arrays import Array
 from levrc.errors import InputError, blaming, warn
-from levrc.formats.matching import arrangement
-from levrc.formats.pieces import Piece
-from levrc.formats.selection import select
-from levrc.measurement import ALIKE, Measurement, lost_values, resemblance
+from levrc.formats.pieces import Piece, arrangement
+from levrc.measurement import ALIKE, Measurement, electrode_mask, resemblance
 
 BLOCK_VALUES = 250_000
 _SAMPLE_VALUES = 1_000_000
@@ -21,7 +20,7 @@ _MOST_EXPLAINED, _MOST_NAMED = 10, 100  # bad frames of one recording
 
 @dataclass(frozen=True, eq=False)
 class Frames:
-    """A bad frame keeps its place, so that ranges count as the file does. Places count from 0."""
+    """A recording's chosen frames. Places count from 0, as in the file: a bad frame keeps its place."""
 
     template: Measurement  # the name, protocol and reference of all
     pieces: Sequence[Piece]
@@ -54,13 +53,13 @@ class Frames:
         return self.pieces[number].name_of(place - self._starts[number])
 
     def read(self, places: Array) -> Array:
-        """Frames × channels × patterns, for rising places."""
+        """Read frames × channels × patterns, for rising places."""
         numbers = self._starts.searchsorted(places, "right") - 1
         parts = [self.pieces[n].read(places[numbers == n] - self._starts[n]) for n in np.unique(numbers)]
         return np.where(self.hidden, np.nan, np.concatenate(parts))
 
     def blocks(self) -> Iterator[tuple[Array, Array]]:
-        """Places, and their frames."""
+        """Yield some places at a time, with their frames."""
         size = max(BLOCK_VALUES // self.template.voltages.size, 1)
         for start in range(0, len(self), size):
             yield self.places[start : start + size], self.read(self.places[start : start + size])
@@ -71,12 +70,12 @@ class Frames:
                 yield self.template.with_checked(voltages, self.name_of(place))
 
     def sample(self, most: int = _SAMPLE_VALUES) -> Self:
-        """Evenly spread, and few enough to hold at once."""
+        """Choose frames that are evenly spread, and few enough to hold at once."""
         count = min(len(self), most, max(_SAMPLE_VALUES // self.template.voltages.size, 9))
         return replace(self, places=self.places[np.linspace(0, len(self) - 1, count).round().astype(int)])
 
     def usual(self) -> Array:
-        """Each value's median."""
+        """Give each value's median over the frames."""
         return np.ma.median(np.ma.masked_invalid(self.read(self.sample().places)), axis=0).filled(np.nan)
 
     def chosen(self, written: str | None) -> Self:
@@ -94,17 +93,17 @@ class Frames:
 
     def without(self, electrodes: Sequence[int]) -> Self:
         template = self.template.without(electrodes)
-        lost = lost_values(template.currents, template.channels, electrodes)
+        lost = electrode_mask(template.currents, template.channels, electrodes)
         return replace(self, template=template, hidden=self.hidden | lost)
 
     def good(self) -> Self:
-        """The others are named in warnings. With no good frame, the first fault is the error."""
+        """Keep the good frames, and name the others in warnings. With no good one, the first fault is the error."""
         checked = self._checked()
         checked._tell_faults()
         return replace(checked, faults={})
 
     def mean(self) -> "Frames":
-        """One frame: the mean of the good ones that resemble the usual one."""
+        """Average the good frames that resemble the usual one."""
         alone = replace(self, template=replace(self.template, reference=None))._checked()
         total, count = np.zeros((2, *self.template.voltages.shape))
         usual, unlike = alone.usual() if len(alone) else total, dict[int, str]()
@@ -142,13 +141,13 @@ class Frames:
         if not len(self):
             raise InputError(messages[0])
         for message in messages:
-            warn(f"skipped {message}")
+            warn("skipped-frame", f"skipped {message}")
         others = np.array(places[_MOST_EXPLAINED:])
         if len(others):
             runs = np.split(others, np.flatnonzero(np.diff(others) != self.step) + 1)
             more = sum(map(len, runs[_MOST_NAMED:]))
             listed = ", ".join(map(self._name_of_run, runs[:_MOST_NAMED]))
-            warn(f"{self.name}: also skipped {listed}{f' and {more} more' if more else ''}.")
+            warn("skipped-frame", f"{self.name}: also skipped {listed}{f' and {more} more' if more else ''}.")
 
     def _name_of_run(self, places: Array) -> str:
         ends = np.unique(places[[0, -1]])
@@ -158,3 +157,16 @@ class Frames:
 def name_within(recording: str, frame: str) -> str:
     """A frame's name without its recording's: "frame 3", or a file of the folder."""
     return frame.removeprefix(recording).lstrip(",/\\ ")
+
+
+def select(written: str, count: int) -> range:
+    """Parse `A`, `A:B` or `A:B:STEP` into places from 0. Frames count from 1, and a range includes both ends."""
+    match = re.fullmatch(r"(\d{0,9})(:(\d{0,9})(:(\d{0,9}))?)?", str(written).replace(" ", ""))
+    if not match or not match[0]:
+        raise InputError(f"'{written}' is no range of frames. Write A:B or A:B:STEP, such as 1:10.")
+    first, step = int(match[1] or 1), int(match[5] or 1)
+    last = int(match[3] or count) if match[2] else first
+    if not 1 <= first <= last <= count or step < 1:
+        held = "one frame" if count == 1 else f"frames 1 to {count}"
+        raise InputError(f"it has {held}, so {written} cannot be taken. Frames count from 1, in rising order.")
+    return range(first - 1, last, step)

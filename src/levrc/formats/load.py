@@ -4,19 +4,21 @@ import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from levrc.arrays import Array
 from levrc.errors import InputError, blaming, warn
-from levrc.formats.advice import from_change, read_checked
+from levrc.formats.bare.advice import from_change, read_checked
 from levrc.formats.containers.records import Records
-from levrc.formats.contents import Contents, read_contents
-from levrc.formats.devices import belt
 from levrc.formats.frames import Frames
 from levrc.formats.pieces import Piece, pieces_of
-from levrc.formats.recording import Recording
-from levrc.formats.setup_file import BUILT_IN, CHEST, load_setup
+from levrc.formats.readers.belts import BELT
+from levrc.formats.readers.file import File
+from levrc.formats.readers.registry import read_contents
+from levrc.formats.recording import Contents, Recording
+from levrc.formats.setups.file import BUILT_IN, CHEST, load_setup
 from levrc.formats.source import Source
 from levrc.geometry.setup import Setup
 from levrc.measurement import Measurement
@@ -29,44 +31,25 @@ class NoSetup(InputError):
 
 
 def load(
-    path: str | Path,
-    reference: str | Path | None = None,
-    setup: str | Path | Setup | None = None,
-    *,
-    frames: str | None = None,
-    reference_frames: str | None = None,
-    average: bool = False,
-    frequency: float | None = None,
+    path: str | Path, reference: str | Path | None = None, setup: str | Path | Setup | None = None, **choices: Any
 ) -> Measurement:
     """Read one measurement. The arguments are those of `load_frames`."""
-    read = open_frames(
-        path, reference, setup, frames=frames, reference_frames=reference_frames, average=average, frequency=frequency
-    )
+    read = open_frames(path, reference, setup, **choices)
     if len(read) > 1:
         raise InputError(f"{path}: it holds {len(read)} frames. Read it with levrc.load_frames, or add average=True.")
     return next(read.measurements())
 
 
 def load_frames(
-    path: str | Path,
-    reference: str | Path | None = None,
-    setup: str | Path | Setup | None = None,
-    *,
-    frames: str | None = None,
-    reference_frames: str | None = None,
-    average: bool = False,
-    frequency: float | None = None,
+    path: str | Path, reference: str | Path | None = None, setup: str | Path | Setup | None = None, **choices: Any
 ) -> list[Measurement]:
     """Read the frames of FILE, FILE:NAME or FOLDER. A bad frame is skipped, and named in a `UserWarning`.
 
     `reference` is a recording of the empty domain, whose frames are averaged, and `setup` a name or a YAML file.
-    `frames` is a range such as "1:10" or "1:99:2". `reference_frames` is a range of the reference or, with none, of the
-    recording itself. `average` gives the mean of the frames, and `frequency` picks one of a file's, in Hz.
+    The keyword `frames` is a range such as "1:10" or "1:99:2", and `reference_frames` a range of the reference or, with
+    none, of the recording itself. `average=True` gives the frames' mean, and `frequency` picks one of a file's, in Hz.
     """
-    chosen = open_frames(
-        path, reference, setup, frames=frames, reference_frames=reference_frames, average=average, frequency=frequency
-    )
-    return list(chosen.measurements())
+    return list(open_frames(path, reference, setup, **choices).measurements())
 
 
 def open_frames(
@@ -79,7 +62,7 @@ def open_frames(
     average: bool = False,
     frequency: float | None = None,
 ) -> Frames:
-    """The good frames as one array. The arguments are those of `load_frames`."""
+    """Open the good frames as one array. The arguments are those of `load_frames`."""
     source, empty_source = Source.of(path), None if reference is None else Source.of(reference)
     device, parsed = _own_setup([source, *filter(None, [empty_source])]) if setup is None else (load_setup(setup), {})
     data = _Opened.of(source, device, frequency, parsed, checked=empty_source is None)
@@ -92,7 +75,10 @@ def open_frames(
     elif reference_frames is not None:
         empties = recorded.chosen(reference_frames)
         if average and np.isin(empties.places, chosen.places).any():
-            warn(f"{path}: the mean includes frames of the reference, which fades it. Leave them out with --frames.")
+            warn(
+                "reference-in-mean",
+                f"{path}: the mean includes frames of the reference, which fades it. Leave them out with --frames.",
+            )
     empty = None if empties is None else empties.mean().template
     chosen = chosen.mean() if average else chosen
     chosen = (chosen.with_reference(empty) if empty else chosen).good()
@@ -101,19 +87,22 @@ def open_frames(
 
 
 def load_reference(path: str | Path, setup: Setup) -> Measurement:
-    """What a file gives as the reference of frames that are yet to come."""
+    """Read what a file gives as the reference of frames that are yet to come."""
     baseline = _Opened.of(Source.of(path), setup, None, {}, checked=True).as_reference_of([])
     return replace(baseline.frames(str(path)).mean().template, advice=baseline.advice)
 
 
 def _own_setup(sources: list[Source]) -> tuple[Setup, dict[Source, Contents]]:
-    """And the file that states it, which need not be parsed again."""
+    """Find the set-up that the files state. Also gives that file's contents, which need not be parsed again."""
     for source in sources:
         contents = first_contents(source)
         if isinstance(contents, Recording) and contents.setup:
             return contents.setup, {source: contents}
         if isinstance(contents, Recording) and contents.from_belt:
-            warn(f"{source}: it does not give the body's shape, so {CHEST} is assumed. For another, add --setup.")
+            warn(
+                "assumed-chest",
+                f"{source}: it does not give the body's shape, so {CHEST} is assumed. For another, add --setup.",
+            )
             return load_setup(CHEST), {source: contents}
     raise NoSetup(
         f"{sources[0]}: it does not identify its device. Add --setup with {', '.join(BUILT_IN)} or a YAML file. "
@@ -122,7 +111,7 @@ def _own_setup(sources: list[Source]) -> tuple[Setup, dict[Source, Contents]]:
 
 
 def stated_setup(path: str | Path) -> Setup | None:
-    """The one that the file has in it."""
+    """Give the set-up that a file has in it, if any."""
     with warnings.catch_warnings(action="ignore"):  # they come again when it is read
         contents = first_contents(Source.of(path))
     return contents.setup if isinstance(contents, Recording) else None
@@ -131,18 +120,19 @@ def stated_setup(path: str | Path) -> Setup | None:
 def read_one(
     file: Source, setup: Setup, checked: bool, frequency: float | None = None, parsed: Contents | None = None
 ) -> tuple[Recording, str]:
-    """And advice on the set-up. `checked` says that the tank is empty, or that nothing better is at hand."""
-    contents = parsed or read_contents(file, setup, frequency)
+    """Read a file, with any advice on the set-up. `checked` says that the tank is empty, or is all there is."""
     with blaming(file):
+        contents = parsed or read_contents(File(file, setup, frequency))
         return read_checked(contents, setup, checked) if isinstance(contents, list) else (contents, "")
 
 
 def first_contents(source: Source, frequency: float | None = None) -> Contents:
-    """Of the file, or of a folder's first that can be read."""
+    """Read a file, or the first of a folder that can be read, with no set-up."""
     errors = []
     for file in source.files():
         try:
-            return read_contents(file, None, frequency)
+            with blaming(file):
+                return read_contents(File(file, None, frequency))
         except InputError as error:
             errors.append(error)
     raise errors[0]
@@ -180,13 +170,13 @@ class _Opened:
             }
         setup = self.setup
         if any(each.from_belt for each in self.recordings):
-            setup = replace(setup, protocol=belt.PROTOCOL)
+            setup = replace(setup, protocol=BELT)
         first, pieces = pieces_of(files, setup)
         _check_names(pieces, pieces)
         return Frames.of(first.with_checked(first.voltages, name), pieces)
 
     def as_reference_of(self, data: Sequence[Recording]) -> "_Opened":
-        """A file that has a reference of its own may stand for that, or for its frames."""
+        """Take each file's own reference where that is what it stands for, and otherwise its frames."""
 
         def baseline(recording: Recording) -> Recording:
             same = any(_is_same(recording.frames, other.frames) for other in data)
@@ -203,7 +193,7 @@ def _is_same(ours: Array | Records, theirs: Array | Records) -> bool:
 
 
 def _check_names(ours: Sequence[Piece], theirs: Sequence[Piece]) -> None:
-    """Against the first of theirs."""
+    """Refuse values that are named otherwise than in the first of their files."""
     their_file, their_names = next((piece.name, piece.recording.value_names) for piece in theirs if piece.recording)
     for piece in ours:
         names = piece.recording.value_names if piece.recording else ()

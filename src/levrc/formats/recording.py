@@ -1,13 +1,13 @@
 """What every reader returns."""
 
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
 
 from levrc.arrays import Array
 from levrc.errors import InputError
 from levrc.formats.containers.records import Records
+from levrc.formats.containers.sheet import Sheet
 from levrc.geometry.setup import Setup
 from levrc.measurement import MAX_VALUES
 
@@ -18,7 +18,7 @@ RATES = (0.01, 10_000)  # frames a second
 
 @dataclass(frozen=True, eq=False)
 class Recording:
-    """In A and V, and not yet checked."""
+    """A file's frames with their protocol, in A and V, and not yet checked."""
 
     currents: Array
     channels: Array | None
@@ -33,7 +33,11 @@ class Recording:
     from_belt: bool = False  # of a device that is made for chests, and whose scale is unknown
 
 
+Contents = Recording | list[Sheet]  # with its own protocol, or bare voltages
+
+
 def plausible_rate(stated: object) -> float | None:
+    """Parse a frame rate, or give None if it is no plausible one."""
     try:
         rate = float(str(stated).replace(",", "."))
     except ValueError:
@@ -42,7 +46,7 @@ def plausible_rate(stated: object) -> float | None:
 
 
 def scatter(values: Array, channel: Array, pattern: Array, shape: tuple[int, int]) -> Array:
-    """From frames × values to frames × channels × patterns. Repeats are averaged, and the rest is missing."""
+    """Lay frames × values out as frames × channels × patterns. Repeats are averaged, and the rest is missing."""
     if shape[0] * shape[1] > MAX_VALUES:
         raise InputError(f"{shape[0]} channels × {shape[1]} patterns are above the limit of {MAX_VALUES}. Use fewer.")
     if len(values) > MAX_FRAMES or len(values) * shape[0] * shape[1] > MAX_STORED_VALUES:
@@ -56,18 +60,10 @@ def scatter(values: Array, channel: Array, pattern: Array, shape: tuple[int, int
 
 
 def numeric(name: str, value: object) -> Array:
-    """A stored variable as real numbers. The real part of a complex voltage is the resistive one."""
+    """Convert a stored variable to real numbers. The real part of a complex voltage is the resistive one."""
     if isinstance(value, InputError):
         raise value
     if not isinstance(value, np.ndarray) or value.dtype.kind not in "iufc":
         raise InputError(f"`{name}` is not an array of numbers. Save it as one.")
     with np.errstate(invalid="ignore"):
         return value.real.astype(float)
-
-
-def by_pattern(variables: dict[str, Any], name: str, patterns: int, channels: int) -> Array:
-    """A stored variable as channels × patterns. A flat one holds one pattern after another."""
-    values = numeric(name, variables[name])
-    if values.size != patterns * channels:
-        raise InputError(f"`{name}` has {values.size} values, not {patterns} × {channels}. Fill missing ones with NaN.")
-    return values.reshape(patterns, channels).T if values.squeeze().ndim == 1 else values

@@ -7,34 +7,24 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 
+from natsort import natsort_keygen
+
 from levrc.errors import InputError
 from levrc.formats.recording import MAX_FRAMES
 
-_COMPANIONS = (
-    ".setup",
-    ".prl",
-    ".yaml",
-    ".yml",
-    ".png",
-    ".jpg",
-    ".gif",
-    ".html",
-    ".md",
-    ".ini",
-    ".db",
-    ".tmp",
-    ".part",
-)
+_COMPANIONS = re.compile(r"\.(setup|prl|ya?ml|png|jpg|gif|html|md|ini|db|tmp|part)")  # suffixes that are never frames
 
 
 @dataclass(frozen=True)
 class Source:
+    """A file or a folder, and the part of each file that is meant."""
+
     path: Path
     part: str | None = None  # an array, an HDF5 path or a sheet
 
     @classmethod
     def of(cls, typed: str | Path) -> "Source":
-        """A path that exists as typed wins."""
+        """Parse FILE:NAME. A path that exists as typed wins."""
         text = str(typed)
         ends = [len(text), *(colon.start() for colon in reversed(list(re.finditer(":", text))))]
         end = next((end for end in ends if end and _exists(text[:end])), len(text))
@@ -45,12 +35,12 @@ class Source:
 
     @property
     def stem(self) -> str:
-        """For the names of outputs."""
+        """The stem for the names of outputs."""
         own = self.path.resolve().name if _exists(self.path) and self.path.is_dir() else self.path.stem
         return "-".join([own, *re.findall(r"[\w.]+", self.part or "")])
 
     def files(self) -> list["Source"]:
-        """Itself, or a folder's files."""
+        """List a folder's files, or give the file itself."""
         if not (_exists(self.path) and self.path.is_dir()):
             return [self]
         paths = frame_files(self.path)
@@ -62,13 +52,16 @@ class Source:
 
 
 def frame_files(folder: Path, wanted: Callable[[os.DirEntry[str]], bool] = bool) -> list[Path]:
-    """Those of its commonest kind, with frame2 before frame10."""
+    """List a folder's files of the commonest kind, with frame2 before frame10."""
     try:
         with os.scandir(folder) as entries:
             names = [each.name for each in entries if each.name[0] not in ".~" and each.is_file() and wanted(each)]
     except OSError as error:
         raise InputError(f"{folder}: cannot be read ({error.strerror}). Check the path.") from None
-    paths = sorted((folder / name for name in names if _kind(Path(name)) not in _COMPANIONS), key=_natural)
+    paths = sorted(
+        (folder / name for name in names if not _COMPANIONS.fullmatch(_kind(Path(name)))),
+        key=natsort_keygen(lambda path: path.name.lower()),
+    )
     kinds = Counter(map(_kind, paths))
     return [path for path in paths if _kind(path) == kinds.most_common(1)[0][0]]
 
@@ -82,7 +75,3 @@ def _exists(path: str | Path) -> bool:
 
 def _kind(path: Path) -> str:
     return re.sub(r"^\.\d+$", "", path.suffix.lower())
-
-
-def _natural(path: Path) -> list[str | int]:
-    return [int(part) if index % 2 else part for index, part in enumerate(re.split(r"(\d+)", path.name.lower()))]

@@ -8,18 +8,17 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from levrc.arrays import Array
+from levrc.errors import InputError
 from levrc.forward import frontal
 from levrc.forward.blas import argument_buffer
 from levrc.forward.dissection import dissect
 from levrc.forward.elements import assemble_elements
 from levrc.forward.response import current_basis, pack
 from levrc.forward.sensitivity import gradient_products
+from levrc.geometry.discretisation import Discretisation
 from levrc.geometry.electrodes import Electrodes
-from levrc.geometry.extrusion import extrude
 from levrc.geometry.mesh import Mesh
-from levrc.geometry.plates import Plates
 from levrc.geometry.setup import TYPICAL_CONTACT
-from levrc.geometry.triangulation import triangulate
 
 MOST_KEPT = 1e8  # entries of the empty domain's Schur complements. A volume's outgrow its factor
 _NOTHING = np.zeros(0)
@@ -55,7 +54,7 @@ class Forward:
         return other
 
     def response(self, conductivity: Array | float, contact: Array | float = TYPICAL_CONTACT) -> Array:
-        """The response alone. Pieces of the mesh with uniform conductivity cost almost nothing."""
+        """Solve for the response alone. Pieces of the mesh with uniform conductivity cost almost nothing."""
         coefficients = self._coefficients(conductivity, contact)
         if self._tree.schur_start[-1] > MOST_KEPT:
             return pack(self._transfer(coefficients))
@@ -64,7 +63,7 @@ class Forward:
         return pack(self._transfer(coefficients, scales, schur))
 
     def solve(self, conductivity: Array | float, contact: Array | float = TYPICAL_CONTACT) -> Solution:
-        """The response, and the fields that its derivatives need."""
+        """Solve for the response, and for the fields that its derivatives need."""
         panels = np.empty(self._tree.panel_start[-1])
         transfer = self._transfer(self._coefficients(conductivity, contact), panels=panels)
         fields = np.zeros((len(self._tree.position), len(transfer)))
@@ -75,7 +74,7 @@ class Forward:
     def jacobian(
         self, solution: Solution, cells: Array | None = None, scale: Array | None = None, out: Array | None = None
     ) -> Array:
-        """Cells × response: ∂Rᵢⱼ/∂σ = −∫ ∇uᵢ·∇uⱼ, by the adjoint method. Each row is multiplied by its `scale`."""
+        """Give ∂Rᵢⱼ/∂σ = −∫ ∇uᵢ·∇uⱼ as cells × response, by the adjoint method. `scale` multiplies each row."""
         cells = np.arange(self.mesh.cell_count) if cells is None else cells
         scale = np.ones(len(cells)) if scale is None else scale
         out = np.empty((len(cells), len(solution.response))) if out is None else out
@@ -83,7 +82,7 @@ class Forward:
         return out
 
     def potentials(self, solution: Solution, coordinates: Array) -> Array:
-        """... × currents of the basis, at the node that is nearest to each point."""
+        """Read the fields at the node nearest to each place: ... × currents of the basis."""
         nodes = cdist(coordinates.reshape(-1, coordinates.shape[-1]), self.mesh.nodes, "sqeuclidean").argmin(axis=1)
         return solution.fields[self._tree.position[nodes.reshape(coordinates.shape[:-1])]]
 
@@ -117,10 +116,13 @@ class Forward:
         return self._tree.position[self.mesh.simplices[order]], self._elements.gradients[order], start
 
 
-def build_mesh(electrodes: Electrodes, pixels: int) -> Mesh:
-    return extrude(electrodes, pixels) if isinstance(electrodes, Plates) else triangulate(electrodes, pixels)
-
-
 @lru_cache(maxsize=5)
-def forward_model(electrodes: Electrodes, pixels: int) -> Forward:
-    return Forward(build_mesh(electrodes, pixels), electrodes.model)
+def forward_model(electrodes: Electrodes, cells: Discretisation) -> Forward:
+    """Mesh the cells and order their elimination, or take the model from an earlier call."""
+    return Forward(cells.mesh(electrodes), electrodes.model)
+
+
+def check_jacobian_size(cells: Discretisation, numbers: int) -> None:
+    """Refuse cells whose Jacobian, with so many numbers for each, would not fit in a few gigabytes."""
+    if cells.cell_count * numbers > 3e8:
+        raise InputError(f"{cells.cell_count} pixels in all are above the limit for these electrodes. Use fewer.")

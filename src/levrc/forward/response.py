@@ -38,13 +38,19 @@ def unpack(response: Array) -> Array:
 
 
 def series_effects(electrodes: int) -> Array:
-    """Electrodes × response: of a unit resistance in series with each."""
+    """Give the response to a unit resistance in series with each electrode: electrodes × response."""
     basis = current_basis(electrodes)
     return pack(basis[:, :, None] * basis[:, None])
 
 
 def voltages(response: Array, currents: Array, channels: Array | None = None) -> Array:
-    """Channels × patterns. Without channels, the electrodes' voltages with zero mean."""
+    """Apply a protocol to a response: channels × patterns. By default, the electrodes' voltages with zero mean."""
     basis = current_basis(len(currents))
     potentials = basis @ unpack(response) @ (basis.T @ currents)
     return potentials if channels is None else channels.T @ potentials
+
+
+def add_noise(voltages: Array, level: float, rng: np.random.Generator) -> Array:
+    """Add the paper's noise δ max|f| ξ, with the maximum over each pattern and ξ standard normal. NaN stays NaN."""
+    largest = np.nan_to_num(abs(voltages)).max(axis=0)
+    return voltages + level * largest * rng.standard_normal(voltages.shape)

@@ -47,27 +47,27 @@ class Electrodes:
 
     @property
     def coordinates(self) -> Array:
-        """Of their centres: electrodes × (x, y and any z)."""
+        """The centres: electrodes × (x, y and any z)."""
         return pairs(self.points)
 
     @property
     def spans(self) -> Array:
-        """Electrodes × (first arc length, last arc length); either may lie outside one lap."""
+        """Each electrode's first and last arc length. Either may lie outside one lap."""
         return np.array(self.centres)[:, None] + np.outer(self.widths, [-0.5, 0.5])
 
     @property
     def sizes(self) -> Array:
-        """Lengths, or areas in three dimensions."""
+        """Each electrode's length, or its area in a volume."""
         return np.array(self.widths)
 
     @property
     def pitch(self) -> float:
-        """Each one's share of the wall."""
+        """One electrode's share of the wall."""
         return self.outline.perimeter / len(self)
 
     @property
     def model_pixels(self) -> int:
-        """Of the mesh on which a device is calibrated and a picture is judged."""
+        """The N of the grid on which a device is calibrated and a picture is checked."""
         return 80
 
     @property
@@ -76,13 +76,13 @@ class Electrodes:
         return None
 
     def reach(self, pixels: int) -> float:
-        """Beyond an end, where a mesh's potential shows how current crowds to that end."""
+        """Give the distance beyond an electrode's end at which a mesh's potential shows how current crowds there."""
         return 0.015
 
     def beside(self, reach: float) -> tuple[Array, Array]:
-        """Places just beyond their ends: directions × 2 ends × places × electrodes × coordinates.
+        """Give the places just beyond the electrodes' ends, and the share of an end that each stands for.
 
-        And the share of an end that each stands for, as directions × electrodes.
+        They are directions × 2 ends × places × electrodes × coordinates, and directions × electrodes.
         """
         ends = self.outline.point(self.spans + np.array([-reach, reach])).T
         return pairs(ends)[None, :, None], np.ones((1, len(self)))
@@ -91,9 +91,9 @@ class Electrodes:
         return pixel_grid(self.outline, pixels)
 
     def even_grid(self, pixels: int) -> Grid:
-        """With so many along every axis, as a network has."""
+        """Give the grid with so many pixels along every axis, as a network has."""
         return self.grid(pixels)
 
     def grid_like(self, pixels: int) -> Grid:
-        """One that can be meshed, with about as many cells as that."""
+        """Give a grid that can be meshed, with about as many cells as `even_grid`."""
         return self.grid(pixels)

@@ -1,30 +1,31 @@
 """Tetrahedral meshes: the outline's triangles, stacked into prisms that are each cut in three."""
 
+from __future__ import annotations
+
 from collections.abc import Iterator
-from dataclasses import replace
-from itertools import compress
+from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy.spatial import KDTree
 
 from levrc.arrays import Array
-from levrc.geometry.electrodes import Electrodes
-from levrc.geometry.grid import Volume
 from levrc.geometry.mesh import Contacts, Mesh
-from levrc.geometry.plates import Plates
 from levrc.geometry.triangulation import lattice, triangulate
+
+if TYPE_CHECKING:
+    from levrc.geometry.grid import Volume
+    from levrc.geometry.plates import Plates
 
 _SPOTS = 6  # of an electrode's quadrature, along each pixel. With 3, its error outgrows the mesh's
 _CANDIDATES = 24  # faces that are tried for each spot
 
 
-def extrude(plates: Plates, pixels: int) -> Mesh:
-    grid = plates.grid(pixels)
+def extrude(plates: Plates, grid: Volume) -> Mesh:
     x, y, levels = _ticks(plates, grid)
     if grid.outline.is_box:
         corners, triangles = lattice(x, y[::-1])
     else:
-        section = triangulate(_seen_from_above(plates), pixels)
+        section = triangulate(plates.from_above, plates.from_above.grid(grid.size))
         corners, triangles = section.nodes, section.simplices
     count = len(corners)
     nodes = np.column_stack([np.tile(corners, (len(levels), 1)), np.repeat(levels, count)])
@@ -45,16 +46,8 @@ def extrude(plates: Plates, pixels: int) -> Mesh:
     return Mesh(nodes, tetrahedra, cell, grid.cell_count, contacts)
 
 
-def _seen_from_above(plates: Plates) -> Electrodes:
-    ring = Electrodes(plates.outline, plates.centres, plates.widths)
-    if not plates.on_wall.any():
-        return ring
-    centres, widths = (tuple(compress(each, plates.on_wall)) for each in (plates.centres, plates.widths))
-    return replace(ring, centres=centres, widths=widths)
-
-
 def _ticks(plates: Plates, grid: Volume) -> Iterator[Array]:
-    """Along x, y and z: between the voxels, and at the electrodes' edges. A mesh that missed a gap would short it."""
+    """Place the planes along x, y and z: between the voxels, and at the electrodes' edges, or gaps would short."""
     for centres, step, edges in zip(grid.axes[::-1], grid.spacing, plates.corners.T, strict=True):
         ticks = list(centres.min() + step * (np.arange(len(centres) + 1) - 0.5))
         for edge in np.unique(edges):
@@ -64,7 +57,7 @@ def _ticks(plates: Plates, grid: Volume) -> Iterator[Array]:
 
 
 def _surface(tetrahedra: Array) -> Array:
-    """The faces that only one of them has."""
+    """Find the faces that only one tetrahedron has."""
     faces = np.sort(tetrahedra)[:, [[0, 1, 2], [0, 1, 3], [0, 2, 3], [1, 2, 3]]].reshape(-1, 3)
     faces = faces[np.lexsort(faces.T)]
     differs = np.count_nonzero(np.diff(faces, axis=0, prepend=-1, append=-1), axis=1) > 0
@@ -72,7 +65,7 @@ def _surface(tetrahedra: Array) -> Array:
 
 
 def _contacts(plates: Plates, nodes: Array, faces: Array, pixel: float) -> Contacts:
-    """By a quadrature on each electrode, so that its area is exact however it lies on the mesh."""
+    """Integrate over each electrode by a quadrature, so that its area is exact however it lies on the mesh."""
     count = int(np.ceil(_SPOTS * max(*plates.widths, *plates.heights, 4 * pixel) / pixel))
     spots = plates.covering(count).reshape(-1, 3)
     electrode = np.tile(np.arange(len(plates)), count**2)

@@ -1,15 +1,24 @@
 """Grids of pixels and of voxels. Row 0 is the top, layer 0 the bottom, and a grid spans the outline's bounding box."""
 
 from functools import cached_property, lru_cache
+from typing import TYPE_CHECKING, cast
 
 import numpy as np
-from scipy import ndimage
+from scipy import ndimage, sparse
 
 from levrc.arrays import Array
+from levrc.geometry.discretisation import Discretisation
+from levrc.geometry.extrusion import extrude
+from levrc.geometry.mesh import Mesh
 from levrc.geometry.outline import Outline
+from levrc.geometry.triangulation import triangulate
+
+if TYPE_CHECKING:
+    from levrc.geometry.electrodes import Electrodes
+    from levrc.geometry.plates import Plates
 
 
-class Grid:
+class Grid(Discretisation):
     """N × N pixels. Those whose centres are inside the outline are its *cells*, numbered row by row."""
 
     def __init__(self, outline: Outline, size: int) -> None:
@@ -17,32 +26,35 @@ class Grid:
         half_width, half_depth = outline.half_size
         centres = (2 * np.arange(size) + 1) / size - 1
         self.x, self.y = half_width * centres, -half_depth * centres
-        self.axes: tuple[Array, ...] = (self.y, self.x)  # in the order of an image's
-        self.spacing: tuple[float, ...] = (2 * half_width / size, 2 * half_depth / size)  # along x, y and any z
         self.points = self.x + 1j * self.y[:, None]
-        self.depth = outline.depth(self.points)
+        self._lay_out((self.y, self.x), (2 * half_width / size, 2 * half_depth / size), outline.depth(self.points))
 
-    @property
-    def dimensions(self) -> int:
-        return len(self.axes)
+    def _lay_out(self, axes: tuple[Array, ...], spacing: tuple[float, ...], depth: Array) -> None:
+        """`axes` are in the order of an image's, and `depth` is an image of the distance below the boundary."""
+        self.axes, self.spacing, self.depth, self.inside = axes, spacing, depth, depth > 0
+        self.coordinates = np.stack(np.meshgrid(*axes, indexing="ij")[::-1], axis=-1)[self.inside]
+        self.cell_size, self.depths = float(np.prod(spacing)), depth[self.inside]
+        self.sizes = np.full(len(self.depths), self.cell_size)
 
-    @cached_property
-    def inside(self) -> Array:
-        return self.depth > 0
+    def mesh(self, electrodes: "Electrodes") -> Mesh:
+        return triangulate(electrodes, self)
 
-    @cached_property
-    def cell_count(self) -> int:
-        return int(self.inside.sum())
+    def gradient(self) -> sparse.csr_array:
+        number = np.pad(np.where(self.inside, self.nearest_cell, -1), (0, 1), constant_values=-1)
+        own, identity = np.arange(self.cell_count), sparse.eye_array(self.cell_count, format="csr")
+        blocks = []
+        for axis, spacing in enumerate(self.spacing, start=1):
+            following = np.roll(number, -1, -axis)[(slice(-1),) * self.dimensions][self.inside]
+            blocks.append((identity[np.where(following < 0, own, following)] - identity) / spacing)
+        return sparse.vstack(blocks, format="csr")
 
-    @cached_property
-    def cell_size(self) -> float:
-        """Its area or volume."""
-        return float(np.prod(self.spacing))
+    def smoothed(self, values: Array, width: float) -> Array:
+        widths, axes = width / np.array(self.spacing[::-1]), range(-self.dimensions, 0)
+        return ndimage.gaussian_filter(self.image(values), widths, axes=axes)[..., self.inside]
 
-    @cached_property
-    def coordinates(self) -> Array:
-        """Cells × (x, y and any z)."""
-        return np.stack(np.meshgrid(*self.axes, indexing="ij")[::-1], axis=-1)[self.inside]
+    def components(self, mask: Array) -> list[Array]:
+        numbers, count = ndimage.label(self.image(mask))
+        return [numbers[self.inside] == number for number in range(1, count + 1)]
 
     @cached_property
     def nearest_cell(self) -> Array:
@@ -57,21 +69,27 @@ class Grid:
         indices = [np.clip(distance / step, 0, count - 1).astype(int) for distance, step, count in from_corner]
         return self.nearest_cell[tuple(indices[::-1])]
 
-    def image(self, cells: Array, outside: float = 0) -> Array:
-        """Lay the last axis of `cells` out as an image."""
-        image = np.full((*cells.shape[:-1], *self.inside.shape), outside, cells.dtype)
-        image[(..., self.inside) if cells.ndim > 1 else self.inside] = cells  # the ellipsis alone is much slower
+    def image(self, values: Array, outside: float = 0) -> Array:
+        image = np.full((*values.shape[:-1], *self.inside.shape), outside, values.dtype)
+        image[(..., self.inside) if values.ndim > 1 else self.inside] = values  # the ellipsis alone is much slower
         return image
 
-    def interpolate(self, cells: Array, onto: "Grid") -> Array:
-        """Cell values on another grid of the same domain, by cubic splines."""
-        if onto.size == self.size:
-            return cells
-        zoom = np.divide(onto.inside.shape, self.inside.shape)
-        return ndimage.zoom(cells[self.nearest_cell], zoom, order=3, mode="reflect", grid_mode=True)[onto.inside]
+    def sample(self, image: Array) -> Array:
+        """Give each cell's value from an image of the same box at any size, by cubic splines.
+
+        What the image has outside the outline is ignored.
+        """
+        if image.shape == self.inside.shape:
+            return image[self.inside]
+        source = self._sized(image.shape)
+        filled, zoom = image[source.inside][source.nearest_cell], np.divide(self.inside.shape, image.shape)
+        return ndimage.zoom(filled, zoom, order=3, mode="reflect", grid_mode=True)[self.inside]
+
+    def _sized(self, shape: tuple[int, ...]) -> "Grid":
+        return pixel_grid(self.outline, shape[-1])
 
     def from_above(self, cells: Array) -> Array:
-        """The last axis, with one value for each cell of the plane."""
+        """Give one value for each cell of the plane. Those of a plane are as they were."""
         return cells
 
 
@@ -81,40 +99,41 @@ class Volume(Grid):
     def __init__(self, outline: Outline, height: float, size: int, layers: int) -> None:
         super().__init__(outline, size)
         self.height, self.z = height, (np.arange(layers) + 0.5) * height / layers
-        self.axes, self.spacing = (self.z, *self.axes), (*self.spacing, height / layers)
-        self.depth = np.minimum(self.depth, np.minimum(self.z, height - self.z)[:, None, None])
-        self.points = np.broadcast_to(self.points, self.depth.shape)
+        depth = np.minimum(self.depth, np.minimum(self.z, height - self.z)[:, None, None])
+        self._lay_out((self.z, *self.axes), (*self.spacing, height / layers), depth)
+        self.points = np.broadcast_to(self.points, depth.shape)
+
+    def mesh(self, electrodes: "Electrodes") -> Mesh:
+        return extrude(cast("Plates", electrodes), self)
+
+    def _sized(self, shape: tuple[int, ...]) -> Grid:
+        return voxel_grid(self.outline, self.height, shape[-1], shape[0])
 
     def by_layer(self, cells: Array) -> Array:
-        """... × layers × the cells of the plane."""
+        """Reshape values to ... × layers × the cells of the plane."""
         return cells.reshape(*cells.shape[:-1], len(self.z), -1)
 
     def from_above(self, cells: Array) -> Array:
-        """The value in each column that is farthest from 0."""
+        """Give the value in each column that is farthest from 0."""
         layers = self.by_layer(cells)
         return np.take_along_axis(layers, abs(layers).argmax(axis=-2, keepdims=True), axis=-2)[..., 0, :]
 
 
 def along_axes(matrices: list[Array], images: Array) -> Array:
-    """A stack of images, times one matrix along each of their axes."""
+    """Multiply a stack of images by one matrix along each of their axes."""
     for matrix in matrices:
         images = np.tensordot(images, matrix, axes=(1, 0))
     return images
 
 
 def resampled(images: Array, shape: tuple[int, ...]) -> Array:
-    """The means over other pixels of the same box, along the last axes."""
+    """Average images over the pixels of another `shape` in the same box, along the last axes."""
     leading, old_shape = images.shape[: -len(shape)], images.shape[-len(shape) :]
     overlaps = []
     for old, new in zip(old_shape, shape, strict=True):
         edges = np.linspace(0, new, old + 1)[:, None] - np.arange(new)
         overlaps.append(np.diff(edges.clip(0, 1), axis=0).astype(images.dtype))
     return along_axes(overlaps, images.reshape(-1, *old_shape)).reshape(*leading, *shape)
-
-
-def layer_count(outline: Outline, height: float, size: int) -> int:
-    """Of layers that are about as thick as a pixel is wide."""
-    return max(round(height * size / 2 / np.sqrt(np.prod(outline.half_size))), 2)
 
 
 @lru_cache(maxsize=16)

@@ -1,15 +1,16 @@
 """Electrodes in three dimensions: rectangles on the wall, lid and bottom of an outline that is extruded upwards."""
 
-import os
 from dataclasses import dataclass
+from itertools import compress
 
 import numpy as np
+import psutil
 from scipy.spatial.distance import cdist
 
 from levrc.arrays import Array
 from levrc.errors import InputError
 from levrc.geometry.electrodes import Electrodes
-from levrc.geometry.grid import Volume, layer_count, voxel_grid
+from levrc.geometry.grid import Volume, voxel_grid
 
 _BYTES = 260  # × voxels^(4/3): twice the peak of the benchmark's solve, which does not keep its factor
 
@@ -58,8 +59,14 @@ class Plates(Electrodes):
         """Whether the top may be a liquid's surface."""
         return max(self.levels) < self.top
 
+    @property
+    def from_above(self) -> Electrodes:
+        """The electrodes on the wall, as a ring in the plane. With none there, all are moved to it."""
+        shown = self.on_wall | ~self.on_wall.any()
+        return Electrodes(self.outline, tuple(compress(self.centres, shown)), tuple(compress(self.widths, shown)))
+
     def reach(self, pixels: int) -> float:
-        """To the next node, which must not be on a neighbour."""
+        """Reach to the next node, unless that is on a neighbouring electrode."""
         corners, owners = self.corners.reshape(-1, 3), np.tile(np.arange(len(self)), 4)
         gap = cdist(corners, corners)[owners[:, None] != owners].min()
         return min(0.6 * max(self.grid(pixels).spacing), gap / 2)
@@ -72,12 +79,12 @@ class Plates(Electrodes):
         return np.array([sideways, upwards]), np.array([heights, widths]) / len(along)
 
     def pixels_for(self, voxels: float) -> int:
-        """The N at which the bounding box has about so many."""
+        """Find the N at which the bounding box has about so many voxels."""
         return max(round((voxels * 2 * np.sqrt(np.prod(self.outline.half_size)) / self.top) ** (1 / 3)), 8)
 
     def grid(self, pixels: int) -> Volume:
-        layers = layer_count(self.outline, self.top, pixels)
-        needed, present = _BYTES * (layers * pixels**2) ** (4 / 3), _memory()
+        layers = max(round(self.top * pixels / 2 / np.sqrt(np.prod(self.outline.half_size))), 2)  # voxels near cubes
+        needed, present = _BYTES * (layers * pixels**2) ** (4 / 3), psutil.virtual_memory().total
         if needed > present:
             raise InputError(
                 f"a volume of {pixels} pixels a side needs about {needed / 1e9:.0f} GB to solve, and this machine has "
@@ -92,7 +99,7 @@ class Plates(Electrodes):
         return self.grid(self.pixels_for(pixels**3))
 
     def spots(self, across: Array | float, up: Array | float) -> Array:
-        """... × electrodes × (x, y, z), for offsets from their centres whose last axis is that of the electrodes."""
+        """Turn offsets from the electrodes' centres (... × electrodes) into coordinates (... × electrodes × 3)."""
         across, up, _ = np.broadcast_arrays(across, up, self.on_wall)
         on_wall = self.outline.point(np.array(self.centres) + across)
         flat = np.where(self.on_wall, on_wall, self.points + across + 1j * up)
@@ -100,16 +107,11 @@ class Plates(Electrodes):
 
     @property
     def corners(self) -> Array:
-        """4 × electrodes × (x, y, z)."""
+        """The corners' coordinates: 4 × electrodes × 3."""
         across, up = np.array([[-1, -1, 1, 1], [-1, 1, -1, 1]])[..., None] / 2
         return self.spots(across * self.widths, up * self.heights)
 
     def covering(self, count: int) -> Array:
-        """count² × electrodes × (x, y, z): the centres of equal pieces of each."""
+        """Cut each electrode into count² equal pieces, and give their centres: count² × electrodes × 3."""
         across, up = (np.indices((count, count)).reshape(2, -1, 1) + 0.5) / count - 0.5
         return self.spots(across * self.widths, up * self.heights)
-
-
-def _memory() -> float:
-    """In bytes. Windows does not say."""
-    return os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES") if hasattr(os, "sysconf") else 16e9

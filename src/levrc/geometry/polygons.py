@@ -7,7 +7,7 @@ from levrc.arrays import Array
 
 
 def pairs(points: Array | complex) -> Array:
-    """... × (x, y)."""
+    """Turn complex points into coordinates: ... × (x, y)."""
     return np.stack([np.asarray(points).real, np.asarray(points).imag], axis=-1)
 
 
@@ -17,12 +17,12 @@ def following(vertices: Array) -> Array:
 
 
 def signed_area(vertices: Array) -> float:
-    """Positive when the vertices run counter-clockwise."""
+    """The area, which is positive when the vertices run counter-clockwise."""
     return float((vertices.conj() * following(vertices)).imag.sum() / 2)
 
 
 def radius(vertices: Array) -> float:
-    """Of the disc with the same area."""
+    """The radius of the disc with the same area."""
     return float(np.sqrt(abs(signed_area(vertices)) / np.pi))
 
 

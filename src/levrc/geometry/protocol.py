@@ -28,7 +28,7 @@ class Protocol:
     voltage_unit: float | None = 1.0  # V for each unit of a bare vector; None if that or the current is not known
 
     def currents(self, count: int) -> Array:
-        """Electrodes × patterns, in A."""
+        """Give the currents in A: electrodes × patterns."""
         if self.drive == "trigonometric":
             return self.current * trigonometric_patterns(count)
         if self.drive == "all-against-one":
@@ -36,13 +36,13 @@ class Protocol:
         return self.current * _pairs(count, self.drive_pairs, self.drive_skip)
 
     def channels(self, count: int) -> Array:
-        """Electrodes × channels."""
+        """Give the weights that form each channel: electrodes × channels."""
         if self.measure == "electrodes":
             return np.eye(count)
         return _pairs(count, self.measure_pairs, self.measure_skip)
 
     def measured(self, count: int) -> Array:
-        """Channels × patterns: which values the device records."""
+        """Mark the values that the device records: channels × patterns."""
         touches_driven = abs(self.channels(count)).T @ abs(self.currents(count)) > 0
         return ~touches_driven | self.include_driven
 
@@ -64,7 +64,7 @@ class Protocol:
 
 
 def trigonometric_patterns(count: int) -> Array:
-    """cos θ, sin θ, cos 2θ, ... as in the paper. With an even count the last one is zero on every electrode."""
+    """Give cos θ, sin θ, cos 2θ, … as in the paper. With an even count the last one is zero on every electrode."""
     pattern = np.arange(count - count % 2)
     phase = np.outer(2 * np.pi * np.arange(count) / count, pattern // 2 + 1)
     values = np.where(pattern % 2 == 0, np.cos(phase), np.sin(phase))

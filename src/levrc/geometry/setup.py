@@ -25,7 +25,7 @@ class Setup:
     pixels: int = 80
     simulation_pixels: int = 160
     calderon_radius: float = 1.1
-    front: float = 90.0  # the angle at which a subject's front lies, in degrees
+    front: float | None = None  # the angle at which a subject's front lies, in degrees; a tank has none
 
     @property
     def outline(self) -> Outline:
@@ -40,8 +40,18 @@ class Setup:
         return self.electrodes.dimensions == 3
 
     @property
+    def is_ideal(self) -> bool:
+        """Whether it describes an ideal device, as the paper's does: no contacts, and a known background."""
+        return self.electrodes.model == "gap" and self.background is not None
+
+    @property
+    def is_subject(self) -> bool:
+        """Whether the body is a person or an animal, which has sides and no empty state."""
+        return self.front is not None
+
+    @property
     def thickness(self) -> float:
-        """In m: what turns a conductivity into the conductance of the scaled model."""
+        """The length in m that turns a conductivity into the conductance of the scaled model."""
         return self.length_scale if self.is_volume else self.height or 1
 
     def grid(self, pixels: int) -> Grid:

@@ -25,7 +25,7 @@ def all_symmetries(dimensions: int) -> range:
 
 
 def symmetries(grid: Grid) -> list[int]:
-    """Those that leave the outline as it is."""
+    """List the symmetries that leave a grid's outline as it is."""
     is_square = np.isclose(grid.spacing[0], grid.spacing[1])
     candidates = (symmetry for symmetry in all_symmetries(grid.dimensions) if is_square or not symmetry & 4)
     return [symmetry for symmetry in candidates if np.allclose(transform(grid.depth, symmetry), grid.depth, atol=1e-3)]

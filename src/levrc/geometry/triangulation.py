@@ -1,18 +1,23 @@
 """Triangle meshes that follow the pixel grid, so that every triangle takes its conductivity from one cell."""
 
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
 import numpy as np
 from scipy.spatial import Delaunay, KDTree
 
 from levrc.arrays import Array
 from levrc.errors import InputError
-from levrc.geometry.electrodes import Electrodes
-from levrc.geometry.grid import Grid
 from levrc.geometry.mesh import Contacts, Mesh
 from levrc.geometry.polygons import pairs
 
+if TYPE_CHECKING:
+    from levrc.geometry.electrodes import Electrodes
+    from levrc.geometry.grid import Grid
 
-def triangulate(electrodes: Electrodes, pixels: int) -> Mesh:
-    grid = electrodes.grid(pixels)
+
+def triangulate(electrodes: Electrodes, grid: Grid) -> Mesh:
     nodes, triangles, rim, arcs = _box(grid) if grid.outline.is_box else _fitted(grid, electrodes)
     cell = grid.cell_of(pairs(nodes[triangles].mean(axis=1)))
     return Mesh(pairs(nodes), triangles, cell, grid.cell_count, _contacts(electrodes, pairs(nodes), rim, arcs))
@@ -38,7 +43,7 @@ def _halved_pixels(number: Array, chosen: Array) -> Array:
 
 
 def _box(grid: Grid) -> tuple[Array, Array, Array, Array]:
-    """Every pixel cut in two. Returns nodes, triangles, the boundary nodes in order, and their arc lengths."""
+    """Cut every pixel in two. Gives nodes, triangles, the boundary nodes in order, and their arc lengths."""
     nodes = _pixel_corners(grid)
     number = np.arange(len(nodes)).reshape(grid.size + 1, -1)
     rim = np.setdiff1d(number, number[1:-1, 1:-1])
@@ -47,7 +52,7 @@ def _box(grid: Grid) -> tuple[Array, Array, Array, Array]:
 
 
 def _fitted(grid: Grid, electrodes: Electrodes) -> tuple[Array, Array, Array, Array]:
-    """Pixel corners inside; at the boundary, where fields are steep, a finer rim with nodes on the electrodes' ends."""
+    """Mesh any outline as `_box` does a box. Fields are steep at the rim, so it is finer and follows the electrodes."""
     outline, pixel = grid.outline, max(grid.spacing)
     arcs = _rim_arcs(electrodes, pixel / 2)
     rim = outline.point(arcs)
@@ -77,7 +82,7 @@ def _fitted(grid: Grid, electrodes: Electrodes) -> tuple[Array, Array, Array, Ar
 
 
 def _delaunay(points: Array) -> Array:
-    """Far points keep straight stretches of the rim off the convex hull, where Delaunay would leave slivers."""
+    """Triangulate points. Far ones are added to keep straight stretches off the convex hull, which leaves slivers."""
     triangles = Delaunay(pairs(np.append(points, [4, 4j, -4, -4j]))).simplices
     return triangles[(triangles < len(points)).all(axis=1)]
 

@@ -1,45 +1,72 @@
-"""Which cells of a pixel image are resistive (−1) or conductive (1).
+"""Which cells of an image are resistive or conductive, and the objects that they form. All is in scaled units.
 
-Both rules use μ = (σ − 1)/(σ + 1), which treats insulators and conductors alike, and its local mean, so that ripple
-neither cuts an inclusion into pieces nor adds specks.
+Both rules for labels use μ = (σ − 1)/(σ + 1), which treats insulators and conductors alike, and its local mean, so that
+ripple neither cuts an inclusion into pieces nor adds specks.
 """
 
+from dataclasses import dataclass
+from typing import Self
+
 import numpy as np
-from scipy import ndimage
 
 from levrc.arrays import Array
-from levrc.geometry.grid import Grid
+from levrc.geometry.discretisation import Discretisation
 
-FAINTEST = 0.02
+FAINTEST = 0.02  # μ
+
+
+@dataclass(frozen=True)
+class Found:
+    """An object in a picture."""
+
+    label: int
+    centre: Array  # x, y and any z
+    size: float  # an area or a volume
+    conductivity: float  # relative to the background
+    interval: tuple[float | None, float | None] | None = None  # 90%; None for an open end
+    is_of_field: bool = False  # a hill or dip of the smooth background
+
+    @classmethod
+    def from_patch(cls, label: int, patch: Array, contrast: Array, cells: Discretisation) -> Self:
+        """Describe the cells that `patch` marks."""
+        sizes = cells.sizes[patch]
+        centre, mean = (sizes @ each[patch] / sizes.sum() for each in (cells.coordinates, contrast))
+        return cls(label, centre, float(sizes.sum()), float(1 + mean))
 
 
 def label_of(mu: Array | float) -> Array:
-    """0 for the background, 1 for resistive and 2 for conductive. A sign serves as μ."""
+    """Give 0 for the background, 1 for resistive and 2 for conductive. A sign serves as μ."""
     return np.asarray((mu < -FAINTEST) + 2 * (mu > FAINTEST), np.uint8)
 
 
-def sign_by_peak(contrast: Array, grid: Grid, strongest: float = 0.0) -> Array:
-    """For blurred images: where each passes half of its peak of that sign. `strongest` is the |μ| of anything else."""
-    mu = _local_mu(contrast, np.ones(grid.cell_count, contrast.dtype), grid, reach=0.04)
+def labels_by_peak(contrast: Array, cells: Discretisation, strongest: float = 0.0) -> Array:
+    """Label blurred images where they pass half of their peak of that sign. `strongest` is the |μ| of anything else."""
+    mu = _local_mu(contrast, np.ones(cells.cell_count, contrast.dtype), cells, width=0.04)
     high, low = mu.max(axis=-1, keepdims=True), -mu.min(axis=-1, keepdims=True)
-    faintest = FAINTEST ** (grid.dimensions / 2)  # a blur dilutes an object along each axis
+    faintest = FAINTEST ** (cells.dimensions / 2)  # a blur dilutes an object along each axis
     floor = np.maximum(max(faintest, 0.25 * strongest), 0.25 * np.maximum(high, low))
-    return 1.0 * (mu > np.maximum(0.5 * high, floor)) - (-mu > np.maximum(0.5 * low, floor))
+    return label_of(1.0 * (mu > np.maximum(0.5 * high, floor)) - (-mu > np.maximum(0.5 * low, floor)))
 
 
-def sign_on_support(contrast: Array, support: Array, grid: Grid) -> Array:
-    """A region that only grazes the floor is a speck of ripple."""
-    mu = grid.image(_local_mu(contrast, 1.0 * support, grid, reach=0.12))
+def labels_on_support(contrast: Array, support: Array, cells: Discretisation) -> Array:
+    """Label a support by the contrast's sign. A patch that only grazes the floor is a speck of ripple."""
+    mu, labels = _local_mu(contrast, 1.0 * support, cells, width=0.12), np.zeros(cells.cell_count, np.uint8)
     floor = max(FAINTEST, 0.1 * abs(mu).max())
-    conductive, resistive = (ndimage.binary_propagation(each > 2 * floor, mask=each > floor) for each in (mu, -mu))
-    return (1.0 * conductive - resistive)[grid.inside]
+    for label, patch in patches(label_of(np.sign(mu) * (abs(mu) > floor)), cells):
+        labels[patch] = label * (abs(mu[patch]).max() > 2 * floor)
+    return labels
 
 
-def _local_mu(contrast: Array, within: Array, grid: Grid, reach: float) -> Array:
-    sums, counts = (
-        ndimage.gaussian_filter(
-            grid.image(cells), reach / np.array(grid.spacing[::-1]), axes=range(-grid.dimensions, 0)
-        )[..., grid.inside]
-        for cells in (within * contrast / (2 + contrast), within)
-    )
+def patches(labels: Array, cells: Discretisation) -> list[tuple[int, Array]]:
+    """List each connected patch of one label: that label, and a mask of its cells."""
+    return [(label, patch) for label in (1, 2) if label in labels for patch in cells.components(labels == label)]
+
+
+def objects_in(labels: Array, contrast: Array, cells: Discretisation) -> list[Found]:
+    """List each patch of the labels as an object."""
+    return [Found.from_patch(label, patch, contrast, cells) for label, patch in patches(labels, cells)]
+
+
+def _local_mu(contrast: Array, within: Array, cells: Discretisation, width: float) -> Array:
+    sums, counts = (cells.smoothed(values, width) for values in (within * contrast / (2 + contrast), within))
     return within * sums / np.maximum(counts, 1e-9)

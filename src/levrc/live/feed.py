@@ -12,17 +12,17 @@ import numpy as np
 from levrc.arrays import Array
 from levrc.errors import InputError
 from levrc.files import numbered
-from levrc.formats.arrivals import Arrival
-from levrc.formats.devices.capture import SUFFIX, Capture
-from levrc.formats.matching import arrangement
-from levrc.formats.pieces import pieces_of
+from levrc.formats.pieces import arrangement, pieces_of
+from levrc.formats.readers.capture import SUFFIX, Capture
 from levrc.geometry.setup import Setup
-from levrc.inverse.data.calibration import calibrate
-from levrc.inverse.data.problem import pose
-from levrc.inverse.pixels.greit import Greit, greit_for
+from levrc.live.lines import Arrival
 from levrc.measurement import Measurement
-from levrc.methods.levels import with_fitted_levels
-from levrc.methods.remarks import about_device, level_notes
+from levrc.methods import greit
+from levrc.methods.method import Settings
+from levrc.reconstruction.device_checks import fitted_levels
+from levrc.reconstruction.picture_checks import Picture, bad_electrodes
+from levrc.reconstruction.remarks import DEVICE_WARNINGS, found
+from levrc.reconstruction.solve import solve_scaled
 
 RECENT = 64  # frames that a page can still ask for
 _MOST_TOLD = 10  # bad frames
@@ -32,15 +32,25 @@ _MOST_TOLD = 10  # bad frames
 class View:
     """One reference, and the latest frames against it."""
 
-    template: Measurement
-    greit: Greit
+    picture: Picture  # of the reference against itself
     name: str
     warnings: list[str]  # about the device
     recent: deque[tuple[int, Array]] = field(default_factory=lambda: deque(maxlen=RECENT))
 
+    @property
+    def template(self) -> Measurement:
+        return self.picture.device.measurement
+
+    def pictures(self, volts: Array) -> list[Picture]:
+        """Image frames × channels × patterns."""
+        frames = greit.solve_block(
+            self.picture.problem.calibration, self.template.setup.grid(self.template.setup.pixels), volts
+        )
+        return [replace(self.picture, frame=frame) for frame in frames]
+
 
 class Feed:
-    """One thread gives it arrivals. Others read it while they hold `changed`."""
+    """The state of a live run. One thread gives it arrivals, and others read it while they hold `changed`."""
 
     def __init__(self, setup: Setup, stem: Path, rate: float | None, tell: Callable[[str, str], None]) -> None:
         self.setup, self.rate, self._stem, self._tell = setup, rate, stem, tell
@@ -86,16 +96,15 @@ class Feed:
         return None
 
     def set_reference(self, reference: Measurement, name: str) -> None:
-        """Its protocol is that of all frames, if it is the first."""
+        """Image later frames against this one. If it is the first, its protocol is that of all frames."""
         self._first = self._first or replace(reference, reference=None)
         template = replace(self._first, voltages=reference.voltages, reference=reference.voltages, name="")
-        fitted = with_fitted_levels(template)
-        greit = greit_for(calibrate(fitted), self.setup.pixels)
-        warnings = list(about_device(fitted, pose(fitted)))
+        picture = solve_scaled(template, greit.METHOD, Settings())
+        warnings: list[str] = [*found(DEVICE_WARNINGS, picture.device), *found([bad_electrodes], picture)]
         if warnings:
             warnings[-1] += " If the device was not ready, take a new reference."
-        self._publish(view=View(template, greit, name, warnings))
-        for note in (f"the reference is {name}.", *level_notes(self.setup, fitted.setup)):
+        self._publish(view=View(picture, name, warnings))
+        for note in (f"the reference is {name}.", *found([fitted_levels], picture.device)):
             self._tell("note", note)
         for warning in warnings:
             self._tell("warning", warning)
@@ -109,7 +118,7 @@ class Feed:
                 self._count_bad(f"it cannot be the reference: {error}")
 
     def _take_frame(self, frame: Measurement) -> None:
-        """It is saved even if it is unlike the reference, since that may be the bad one."""
+        """Save a frame, even one that is unlike the reference, since that may be the bad one."""
         self._first = self._first or replace(frame, reference=None)
         if self.capture is None:
             self.capture = self._new_capture(
@@ -129,7 +138,7 @@ class Feed:
         return None
 
     def _take_unreadable(self, fault: str) -> None:
-        """Without its place in the file, every rate would come out too high."""
+        """Count a bad frame and keep its place in the file, or every rate would come out too high."""
         self._count_bad(fault)
         if self.capture and self._first:
             self.capture.append(np.full_like(self._first.voltages, np.nan))

@@ -14,11 +14,10 @@ from websockets.http11 import Request, Response
 from websockets.sync.server import ServerConnection, serve
 
 from levrc.errors import InputError
-from levrc.formats.setup_file import is_subject
 from levrc.live.feed import Feed, View
-from levrc.methods.film import stills
 from levrc.plots.page import live_page
 from levrc.plots.reel import CONTRAST, Reel
+from levrc.reconstruction.remarks import FRAME_WARNINGS, found
 
 LOOPBACK = "127.0.0.1"
 _IDLE_SECONDS = 0.25  # between a page's messages while nothing arrives, so that its button is heard
@@ -26,7 +25,7 @@ _IDLE_SECONDS = 0.25  # between a page's messages while nothing arrives, so that
 
 @contextmanager
 def serving(feed: Feed, title: str, port: int) -> Iterator[str]:
-    """Gives the page's address. Port 0 is any that is free."""
+    """Serve the page, and give its address. Port 0 is any that is free."""
     try:
         server = serve(
             partial(_converse, feed, title),
@@ -48,7 +47,7 @@ def serving(feed: Feed, title: str, port: int) -> Iterator[str]:
 
 
 def _answer(connection: ServerConnection, request: Request) -> Response | None:
-    """None lets a WebSocket open. Another site's page gives its own origin, or its own name as the host."""
+    """Answer a request, or give None to let a WebSocket open. Other sites' pages have another origin or host."""
     hosts = {f"{name}:{connection.local_address[1]}" for name in (LOOPBACK, "localhost")}
     named, origins = (set(request.headers.get_all(key)) for key in ("Host", "Origin"))
     if not (named and named <= hosts and origins <= {f"http://{host}" for host in hosts}):
@@ -93,14 +92,15 @@ class _Watcher:
         if self._shown is None or self._shown[0] is not view:
             self._shown = view, Reel(setup, setup.pixels, CONTRAST)
             warnings = [*filter(None, [feed.advice]), *view.warnings]
-            message["head"] = self._shown[1].head(self._title, feed.rate, is_subject(setup), warnings=warnings)
+            message["head"] = self._shown[1].head(self._title, feed.rate, warnings=warnings)
         if frames:
             numbers, voltages = map(np.array, zip(*frames, strict=True))
-            shown = list(stills(view.greit, voltages))
-            contrasts = view.greit.grid.from_above(np.array([still.estimate.contrast for still in shown]))
-            doubtful = np.array([bool(still.warnings) for still in shown])
+            pictures = view.pictures(voltages)
+            contrasts = setup.grid(setup.pixels).from_above(np.array([each.estimate.contrast for each in pictures]))
+            of_frames = [found(FRAME_WARNINGS, each) for each in pictures]
+            doubtful = np.array(list(map(bool, of_frames)))
             message["block"] = self._shown[1].block(100 * contrasts, numbers, doubtful)
-            message["warning"] = " ".join(shown[-1].warnings)
+            message["warning"] = " ".join(of_frames[-1])
             self._number = numbers[-1]
         return message
 

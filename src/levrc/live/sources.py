@@ -11,10 +11,10 @@ from threading import Thread
 import serial
 
 from levrc.errors import InputError
-from levrc.formats.arrivals import Arrival, LineReader
 from levrc.formats.load import read_one
 from levrc.formats.source import Source, frame_files
 from levrc.geometry.setup import Setup
+from levrc.live.lines import Arrival, LineReader
 
 POLL_SECONDS = 0.05
 SETTLED_SECONDS = 2.0  # after which a file that cannot be read is taken for bad, and no longer for half written
@@ -25,6 +25,7 @@ Event = Arrival | str
 
 
 def events(source: str, setup: Setup, baud: int) -> Iterator[Event]:
+    """Open a serial port, a folder, or - for standard input."""
     path = Path(source)
     if source == "-":
         return _from_lines(_standard_input, setup)
@@ -74,7 +75,7 @@ def _from_lines(chunks: Callable[[], Iterator[bytes | str]], setup: Setup) -> It
 
 
 def _read_ahead(chunks: Iterator[bytes | str]) -> Iterator[bytes | str]:
-    """In a thread of its own, since a port's buffer would overflow while a reference is calibrated."""
+    """Read in a thread of its own, since a port's buffer would overflow while a reference is calibrated."""
     waiting: Queue[bytes | str | None] = Queue(_MOST_WAITING)
 
     def read() -> None:
@@ -90,7 +91,7 @@ def _read_ahead(chunks: Iterator[bytes | str]) -> Iterator[bytes | str]:
 
 
 def _from_folder(folder: Path, setup: Setup) -> Iterator[Event]:
-    """Those that are there first, and then each that is new or written again."""
+    """Yield the files that are there, and then each that is new or written again."""
     done: dict[str, int] = {}  # when each was written
 
     def is_new(entry: os.DirEntry[str]) -> bool:
@@ -114,7 +115,7 @@ def _from_folder(folder: Path, setup: Setup) -> Iterator[Event]:
 
 
 def _written(file: Path | os.DirEntry[str]) -> int:
-    """In nanoseconds. A file that has just gone counts as written now."""
+    """Give a file's time in nanoseconds. One that has just gone counts as written now."""
     try:
         return file.stat().st_mtime_ns
     except OSError:
@@ -122,7 +123,7 @@ def _written(file: Path | os.DirEntry[str]) -> int:
 
 
 def _settled(path: Path, setup: Setup, is_first: bool) -> Arrival | None:
-    """None while it may still be written."""
+    """Read a file, or give None while it may still be written."""
     age = abs(time.time() - _written(path) / 1e9)
     if age < POLL_SECONDS:
         return None

@@ -8,9 +8,10 @@ from typing import Any
 import numpy as np
 
 from levrc.arrays import Array
+from levrc.errors import Remark
 from levrc.formats.frames import Frames
 from levrc.geometry.grid import Grid
-from levrc.lungs import doubts
+from levrc.lungs import checks
 from levrc.lungs.breaths import without_pauses
 from levrc.lungs.images import Images
 from levrc.lungs.measures import measures
@@ -24,6 +25,8 @@ Show = Callable[[Array, Array], None]  # takes frames × cells, and their number
 
 @dataclass(frozen=True, eq=False)
 class Analysis:
+    """A recording's breaths, their measures and their summary."""
+
     grid: Grid
     rate: float | None
     numbers: Array  # of the frames, from 1
@@ -31,7 +34,7 @@ class Analysis:
     breaths: dict[str, Array]  # one value for each
     tidal: Array | None  # the mean image of the steady breaths, by cells
     summary: dict[str, Any]
-    warnings: list[str]
+    warnings: list[Remark]
 
     @property
     def tidal_image(self) -> Array | None:
@@ -57,7 +60,7 @@ class _Found:
 
 
 def analyse(frames: Frames, rate: float | None, show: Show) -> Analysis:
-    """For an upright set-up. Images and levels are from the usual end of expiration."""
+    """Analyse frames with an upright set-up. Images and levels are from the usual end of expiration."""
     images = Images.of(frames)
     patterns, grid, baseline = images.patterns, images.grid, _baseline(images)
     means = patterns.mean(axis=1)
@@ -79,11 +82,13 @@ def analyse(frames: Frames, rate: float | None, show: Show) -> Analysis:
     summary["dropped_electrodes"] = sorted(images.dropped)
     curve = np.concatenate(curves)
     warnings = [
-        *doubts.about_frames(images, spoilers),
-        *doubts.about_breaths(summary, breaths, frames, bool(found)),
-        *doubts.about_level(curve, frames, summary["tidal_variation"]),
+        *checks.about_frames(images, spoilers),
+        *checks.about_breaths(summary, breaths, frames, bool(found)),
+        *checks.about_level(curve, frames, summary["tidal_variation"]),
     ]
-    return Analysis(grid, rate, frames.places + 1, curve, breaths, tidal, summary, warnings)
+    return Analysis(
+        grid, rate, frames.places + 1, curve, breaths, tidal, summary, [Remark(text, code) for code, text in warnings]
+    )
 
 
 def _baseline(images: Images) -> Array:

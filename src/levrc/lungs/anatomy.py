@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from levrc.formats.setup_file import describe_setup, parse_setup
+from levrc.formats.setups.file import describe_setup, parse_setup
 from levrc.geometry import polygons
 from levrc.geometry.setup import Setup
 
@@ -12,11 +12,11 @@ _PLACES = ("front", "front left", "left", "back left", "back", "back right", "ri
 
 
 def upright(setup: Setup, reverse: bool) -> Setup:
-    """Turned so that the front is at the top. With `reverse`, the electrodes are mirrored between left and right."""
-    if setup.front == Setup.front and not reverse:
+    """Turn a set-up so that its front is at the top. `reverse` mirrors the electrodes between left and right."""
+    angle, setup = 0 if setup.front is None else 90 - setup.front, replace(setup, front=90.0)
+    if not (angle or reverse):
         return setup
-    turn = np.exp(1j * np.radians(Setup.front - setup.front))
-    described = describe_setup(replace(setup, front=Setup.front))
+    described, turn = describe_setup(setup), np.exp(1j * np.radians(angle))
     outline, electrodes = described["outline"], described["electrodes"]
     if "vertices" in outline:
         outline["vertices"] = _turned(outline["vertices"], turn, mirror=False)
@@ -31,7 +31,7 @@ def _turned(coordinates: list[list[float]], turn: complex, mirror: bool) -> list
 
 
 def numbering(setup: Setup) -> str:
-    """In words, for an upright set-up."""
+    """Say in words how an upright set-up's electrodes are numbered."""
     points = setup.electrodes.points
     place = _PLACES[round((90 - np.degrees(np.angle(points[0]))) / 45) % len(_PLACES)]
     side = "left" if polygons.signed_area(points) < 0 else "right"

@@ -17,13 +17,15 @@ HASTE = 0.5  # the power of its rate that a rhythm is favoured by, so that a few
 
 @dataclass(frozen=True, eq=False)
 class Breaths:
+    """The frames at which each breath starts, peaks and ends."""
+
     starts: Array  # the end of the expiration before
     peaks: Array  # the end of inspiration
     ends: Array
 
 
 def find_period(curve: Array, longest: float) -> float | None:
-    """Of the rhythm that rises and falls most, beyond what noise would. A step in the level does only one of them."""
+    """Find the period of the rhythm that rises and falls most, beyond noise. A step in the level does only one."""
     periods = SHORTEST * 1.2 ** np.arange(np.log(min(longest, len(curve)) / SHORTEST) / np.log(1.2))
     noise = np.sqrt(np.median(signal.periodogram(curve, window="hann")[1]) / 2 / np.log(2))
     # Smoothing by s leaves 1 / √(2 √π s) of white noise, whose peaks stand out by up to three times that.
@@ -37,7 +39,7 @@ def find_period(curve: Array, longest: float) -> float | None:
 
 
 def find_breaths(curve: Array, period: float) -> Breaths:
-    """Without one that was under way when the curve began."""
+    """Find the breaths of about this period, without one that was under way when the curve began."""
     smooth = gaussian_filter1d(curve, _smoothing(period), mode="nearest")
     # An opening follows the level of end-expiration through its steps, and leaves the breaths standing on it.
     air = smooth - grey_opening(smooth, round(1.3 * period) | 1, mode="mirror")
@@ -62,7 +64,7 @@ def find_breaths(curve: Array, period: float) -> Breaths:
 
 
 def without_pauses(intervals: Array) -> Array:
-    """A pause is long beside the intervals around it. Several long ones in a row are slow breaths."""
+    """Drop the intervals that are long beside those around them. Several long ones in a row are slow breaths."""
     return intervals[intervals < PAUSE * median_filter(intervals, 5, mode="mirror")]
 
 
@@ -79,6 +81,6 @@ def _swing(curve: Array, period: float) -> float:
 
 
 def _peaks(curve: Array, apart: float, window: float) -> tuple[Array, Array]:
-    """And how far each stands out within the window."""
+    """Find the peaks, and how far each stands out within the window."""
     peaks, found = signal.find_peaks(curve, distance=max(apart, 1), prominence=1e-12, wlen=window)
     return peaks, found["prominences"]

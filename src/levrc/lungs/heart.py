@@ -15,7 +15,7 @@ _SEGMENT_SECONDS = 12
 
 
 def without_heart(frames: Array, curve: Array, period: float, rate: float | None) -> tuple[Array, float | None]:
-    """`frames` × coefficients with the heartbeat taken out, and the pulse in Hz, if one can be told."""
+    """Filter the heartbeat out of frames × coefficients, and give the pulse in Hz if one can be told."""
     if rate is None or rate < LEAST_RATE or len(frames) < 2 * period:
         return frames, None
     breathing, waves = rate / period, _in_step(curve, period)
@@ -35,7 +35,7 @@ def without_heart(frames: Array, curve: Array, period: float, rate: float | None
 
 
 def _in_step(curve: Array, period: float) -> Array:
-    """Frames × waves that repeat with each breath, as far as the frames resolve them. The first is constant."""
+    """Give frames × waves that repeat with each breath, as far as the frames resolve them. The first is constant."""
     steady = 2 * np.pi * np.arange(len(curve)) / period
     swing = curve - gaussian_filter1d(curve, period / 2)
     phase = steady + np.angle(gaussian_filter1d(swing * np.exp(-1j * steady), period, mode="constant"))

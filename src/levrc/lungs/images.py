@@ -9,12 +9,10 @@ import numpy as np
 from levrc.arrays import Array
 from levrc.formats.frames import Frames
 from levrc.geometry.grid import Grid, Volume
-from levrc.inverse.data.calibration import calibrate
-from levrc.inverse.data.diagnosis import diagnose
-from levrc.inverse.data.looseness import frozen_electrodes, loose_electrodes
-from levrc.inverse.data.problem import pose
-from levrc.inverse.pixels.greit import Greit, greit_for
+from levrc.inverse.diagnostics.electrodes import loose_electrodes, numbers_of, stuck_electrodes, suspect_electrodes
+from levrc.inverse.problem import pose
 from levrc.measurement import Measurement
+from levrc.reconstruction.imager import Imager
 
 PIXELS = 32
 OFTEN = 0.02  # of the frames. An electrode that spoils fewer costs those frames, and not its own values in all
@@ -22,18 +20,19 @@ OFTEN = 0.02  # of the frames. An electrode that spoils fewer costs those frames
 
 @dataclass(frozen=True, eq=False)
 class Images:
-    """An image, in percent, is coefficients @ `patterns`. Those are orthonormal, so sizes carry over."""
+    """A recording's images in percent, as coefficients @ `patterns`. Those are orthonormal, so sizes carry over."""
 
     frames: Frames
-    greit: Greit
+    imager: Imager
     dropped: tuple[int, ...]  # electrodes that were left out throughout, which keeps all breaths comparable
 
     @classmethod
     def of(cls, frames: Frames) -> Self:
+        """Image against the median frame, and drop bad electrodes one at a time."""
         dropped: tuple[int, ...] = ()
         while True:
             usual = frames.template.with_checked(frames.usual(), frames.name).referenced()
-            images = cls(frames, greit_for(calibrate(usual, "ratios"), PIXELS), dropped)
+            images = cls(frames, Imager(usual, PIXELS, compare="ratios"), dropped)
             suspects = [number for number in images._suspects(usual) if number not in dropped]
             if not suspects or len(dropped) >= len(usual.currents) // 4:
                 return images
@@ -48,29 +47,33 @@ class Images:
         return self._factors[0].T
 
     def read(self, places: Array) -> tuple[Array, Array]:
-        """Frames × coefficients, and the electrode that spoils each frame, or 0."""
-        greit = self.greit
-        change = greit.model.filled(self._change(places), greit.noise)
+        """Give frames × coefficients, and the electrode that spoils each frame, or 0."""
+        greit, change = self.imager.greit, self.imager.change(self.frames.read(places))
         coefficients = -100 * greit.coefficients(change) @ self._factors[1].T
-        return coefficients, loose_electrodes(greit.model, change, greit.noise)
-
-    def _change(self, places: Array) -> Array:
-        model = self.greit.model
-        return model.change(model.calibration.empty.scaled(self.frames.read(places)))
+        loose = loose_electrodes(greit.model, change)
+        return coefficients, loose.any(axis=1) * (loose.argmax(axis=1) + 1)
 
     def _suspects(self, usual: Measurement) -> list[int]:
-        """The worst first. One that is dead throughout spoils no frame, but shows in the median one."""
-        model, change = self.greit.model, self._change(self.frames.sample().places)
-        loose = loose_electrodes(model, change, self.greit.noise)
-        counts = np.bincount(loose[loose > 0], minlength=1)
-        if counts.max() > OFTEN * len(loose):
-            return [int(counts.argmax())]
-        return [*frozen_electrodes(model, change), *diagnose(pose(usual)).suspects]
+        """List bad electrodes, the worst first. One that is dead throughout spoils no frame, but the median one."""
+        places, empty = self.frames.sample().places, self.imager.calibration.empty
+        counts = np.bincount(self.read(places)[1], minlength=2)[1:]
+        if counts.max() > OFTEN * len(places):
+            return [int(counts.argmax()) + 1]
+        volts = self.frames.read(places)
+        varies = np.fmax.reduce(volts) > np.fmin.reduce(volts)
+        return [
+            *numbers_of(stuck_electrodes(empty, 1.0 * varies, np.ones(varies.shape))),
+            *suspect_electrodes(pose(usual)),
+        ]
 
     @cached_property
     def _factors(self) -> tuple[Array, Array]:
         """Q and R of GREIT's patterns in the plane. A volume is averaged over the layers that its electrodes span."""
-        patterns, grid, plates = self.greit.patterns, self.greit.grid, self.frames.template.setup.electrodes
+        patterns, grid, plates = (
+            self.imager.greit.patterns,
+            self.imager.greit.grid,
+            self.frames.template.setup.electrodes,
+        )
         if isinstance(grid, Volume):
             levels = plates.coordinates[:, 2]
             spanned = abs(grid.z - grid.z.clip(levels.min(), levels.max())) <= grid.spacing[2] * 0.51

@@ -10,7 +10,7 @@ LAYERS = ("front", "mid_front", "mid_back", "back")
 
 
 def measures(tidal: Array, grid: Grid) -> dict[str, Array]:
-    """Of ... × cells. Shares and the centre are in percent; pixels that fall with inspiration count as 0 in them."""
+    """Measure tidal images (... × cells). In shares and the centre, which are in percent, falling pixels count as 0."""
     points, air = grid.points[grid.inside], np.maximum(tidal, 0)
     shares = 100 * air / air.sum(axis=-1, keepdims=True)
     depth = (1 - points.imag / grid.outline.half_size[1]) / 2

@@ -13,7 +13,7 @@ from levrc.files import write_text
 from levrc.lungs.analysis import Analysis
 from levrc.lungs.measures import LAYERS
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2  # version 1 has no `warning_codes`
 RESEARCH_ONLY = "levrc is for research. It is not a medical device."
 
 
@@ -27,6 +27,7 @@ def write_summary(path: Path, analysis: Analysis, about: dict[str, Any]) -> None
         "frames_per_second": analysis.rate,
         **{key: _plain(value) for key, value in analysis.summary.items()},
         "warnings": analysis.warnings,
+        "warning_codes": [warning.code for warning in analysis.warnings],
         "tidal_image": None if image is None else [[_plain(value) for value in row] for row in image.tolist()],
     }
     lines = [f" {json.dumps(key)}: {json.dumps(value)}" for key, value in document.items()]

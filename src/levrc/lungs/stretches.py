@@ -1,4 +1,4 @@
-"""A recording is analysed a stretch at a time, so that memory stays flat and the rhythms may change."""
+"""Analysing a recording a stretch at a time, so that memory stays flat and the rhythms may change."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -19,6 +19,8 @@ STEADY = 0.3  # of a breath's tidal variation: the most by which it may move the
 
 @dataclass(frozen=True, eq=False)
 class Stretch:
+    """The frames and breaths of one stretch."""
+
     places: Array  # of its good frames
     coefficients: Array  # of those
     loose: Array  # the electrode that spoils each, or 0
@@ -30,7 +32,7 @@ class Stretch:
 
 
 def stretches(images: Images, rate: float | None) -> Iterator[Stretch]:
-    """`rate` is the device's."""
+    """Yield each stretch. `rate` is the device's frames a second."""
     frames = images.frames
     rate = rate and rate / frames.step
     times = np.arange(frames.places[0], frames.places[-1] + 1, frames.step)
@@ -43,7 +45,7 @@ def stretches(images: Images, rate: float | None) -> Iterator[Stretch]:
 
 
 def _stretch(images: Images, times: Array, places: Array, span: tuple[int, int], rate: float | None) -> Stretch:
-    """Of the frames and breaths in the `span`. The other `times` give the filters room."""
+    """Analyse the frames and breaths in the `span`. The other `times` give the filters room."""
     coefficients, loose = images.read(places)
     sound, means = loose == 0, images.patterns.mean(axis=1)
     even = np.zeros((len(times), len(means)))
@@ -71,13 +73,13 @@ def _stretch(images: Images, times: Array, places: Array, span: tuple[int, int],
 
 
 def _gaps(present: Array) -> Array:
-    """For each frame, the length of the run of missing ones that it is in."""
+    """Give, for each frame, the length of the run of missing ones that it is in."""
     runs = np.cumsum(present)
     return np.bincount(runs, ~present)[runs] * ~present
 
 
 def _breaths(frames: Array, means: Array, rate: float | None) -> tuple[Breaths, Array, float | None]:
-    """And the frames without the heartbeat, and the pulse."""
+    """Find the breaths, the frames without the heartbeat, and the pulse."""
     # With no rate, only a short recording may be a single breath.
     longest = SLOWEST * rate if rate else max(len(frames) / 4, 100)
     period = find_period(frames @ means, longest)

@@ -1,1 +1,1 @@
-"""The named reconstruction methods behind one interface."""
+"""The reconstruction methods, one in each file. `registry.py` lists them."""

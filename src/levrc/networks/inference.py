@@ -20,7 +20,7 @@ _BATCH = 8  # samples at a time, whose patches stay in the processor's cache
 
 
 def predict(weights: Weights, inputs: Array) -> Array:
-    """From samples × channels × an image to samples × outputs × an image.
+    """Run a network on samples × channels × an image, giving samples × outputs × an image.
 
     The outputs are probabilities, or the values themselves under a squared loss.
     """
@@ -36,7 +36,7 @@ def predict(weights: Weights, inputs: Array) -> Array:
 
 @dataclass(frozen=True, eq=False)
 class _Convolution:
-    """With the batch norm folded in, and ReLU."""
+    """A convolution with the batch norm folded in, and ReLU."""
 
     matrix: Array  # (the kernel's pixels × inputs) × outputs
     bias: Array
@@ -90,6 +90,6 @@ def _with_coordinates(features: Array) -> Array:
 
 
 def _enlarged(features: Array, shape: tuple[int, ...]) -> Array:
-    """By the nearest neighbour."""
+    """Enlarge features by the nearest neighbour."""
     sources = (np.arange(new) * old // new for old, new in zip(features.shape[1:-1], shape[1:-1], strict=True))
     return features[:, *np.ix_(*sources)]

@@ -7,7 +7,7 @@ Permute = Callable[[Any, list[int]], Any]
 
 
 def unshuffled(images: Any, patch: int, permute: Permute) -> Any:
-    """From samples × channels × an image to samples × a coarser one × channels."""
+    """Turn samples × channels × an image into samples × a coarser image × channels."""
     samples, channels, *sides = images.shape
     coarse = [side // patch for side in sides]
     blocks = images.reshape(samples, channels, *(size for side in coarse for size in (side, patch)))
@@ -15,7 +15,7 @@ def unshuffled(images: Any, patch: int, permute: Permute) -> Any:
 
 
 def shuffled(features: Any, patch: int, permute: Permute) -> Any:
-    """The other way."""
+    """Undo `unshuffled`."""
     samples, *coarse, _ = features.shape
     blocks, order = features.reshape(samples, *coarse, -1, *[patch] * len(coarse)), _order(len(coarse))
     inverse = [order.index(axis) for axis in range(len(order))]

@@ -32,7 +32,7 @@ class Convolution(nn.Module):
 
 
 class UNet(nn.Module):
-    """One level for each width, with added skip connections.
+    """A U-Net with one level for each width, and added skip connections.
 
     Blocks of `patch` pixels a side enter as channels and leave the same way, at `zoom` times the resolution. The
     images are smooth, so this saves most of the work. Coordinates join the inputs, since the blur varies with place.
@@ -77,7 +77,7 @@ def load_state(network: UNet, weights: Weights) -> UNet:
 
 
 def activate(card: Card, raw: Tensor) -> Tensor:
-    """From the last layer to probabilities, or to the values themselves under a squared loss."""
+    """Turn the last layer into probabilities, or leave the values as they are under a squared loss."""
     if card.loss == "squared":
         return raw
     return raw.softmax(dim=1) if raw.shape[1] > 1 else raw.sigmoid()

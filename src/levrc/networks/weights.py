@@ -12,16 +12,34 @@ from safetensors import SafetensorError, safe_open
 from safetensors.numpy import save
 
 from levrc.arrays import Array
-from levrc.errors import InputError, blaming
+from levrc.errors import InputError, blaming, check_version
 from levrc.files import replacing
-from levrc.versions import check_version
 
 FORMAT_VERSION = 2  # version 1 has no `input_kind`
 UNFITTING = "the weights do not fit the network that their card describes. Train them again."
 
 
 @dataclass(frozen=True)
+class Task:
+    """What a network is for. Training, evaluation and reconstruction ask this, and never the method's name."""
+
+    target: str  # support, contrast, or classes (background, resistive and conductive)
+    sees_calderon: bool  # or else linearised images
+    config: str  # the file in conf/model that trains one
+    shipped: tuple[str, ...]  # from the most specialised
+
+
+TASKS = {  # by the method that a network is trained for
+    "levr-c": Task("support", True, "unet", ("square", "disc")),
+    "levr-c-plus": Task("classes", False, "unet_plus", ("square-plus", "disc-plus", "body-plus", "volume-plus")),
+    "deep-calderon": Task("contrast", True, "deep_calderon", ("square-deep-calderon",)),
+}
+
+
+@dataclass(frozen=True)
 class Card:
+    """What a network is, and what it was trained on."""
+
     method: str
     pixels: int
     shrink: int
@@ -31,7 +49,11 @@ class Card:
     architecture: dict[str, Any]  # the arguments of UNet
     dataset: dict[str, Any]  # its recipe, which holds the set-up
     training: dict[str, Any] = field(default_factory=dict)  # the settings, and the losses and metrics of each epoch
-    input_kind: int = 1  # see methods/inputs.py
+    input_kind: int = 1  # see learned/inputs.py
+
+    @property
+    def task(self) -> Task:
+        return TASKS[self.method]
 
     @property
     def dimensions(self) -> int:
@@ -44,6 +66,8 @@ class Card:
 
 @dataclass(frozen=True, eq=False)
 class Weights:
+    """A trained network, and the linear layer before it if it has one."""
+
     card: Card
     network: dict[str, Array]
     sharpening: dict[str, Array]

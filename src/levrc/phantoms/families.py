@@ -45,7 +45,7 @@ def _pair(shape: shapes.Shape, radii: tuple[float, float], rng: Generator, outli
 
 
 def bumps(rng: Generator, outline: Outline) -> Phantom:
-    """Two small ones, from domes to bells."""
+    """Two small bumps, from domes to bells."""
     parts = []
     for ring in _scatter(rng, outline, shapes.circle, 2, (0.28, 0.4), DEEP / 2):
         axis = _any_radius(ring, rng)
@@ -130,7 +130,7 @@ def agar(rng: Generator, outline: Outline) -> Phantom:
 
 
 def lab(rng: Generator, outline: Outline) -> Phantom:
-    """As `tank`, with more of what a new device is first shown: a few rods or balls."""
+    """The family `tank`, with more of what a new device is first shown: a few rods or balls."""
     if rng.random() < 0.65:
         return tank(rng, outline)
     count, largest = 1 + rng.choice(3, p=[0.45, 0.4, 0.15]), rng.uniform(0.12, 0.32)
@@ -139,7 +139,7 @@ def lab(rng: Generator, outline: Outline) -> Phantom:
 
 
 def solids(rng: Generator, outline: Outline) -> Phantom:
-    """For volumes: balls, eggs and bricks, side by side or in two storeys, and things that span the height."""
+    """Balls, eggs and bricks in a volume, side by side or in two storeys, and things that span its height."""
     count = rng.choice(5, p=[0.02, 0.3, 0.38, 0.2, 0.1])
     largest = rng.uniform(0.13, 0.38)
     sizes = (0.65 * largest, largest)
@@ -211,7 +211,7 @@ def _either_sign(rng: Generator, low: float, high: float) -> float:
 
 
 def _any_radius(ring: Array, rng: Generator) -> complex:
-    """From a circle's centre to a random point on it."""
+    """Draw the offset from a circle's centre to a random point on it."""
     return (ring[0] - ring.mean()) * np.exp(2j * np.pi * rng.random())
 
 

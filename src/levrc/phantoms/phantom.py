@@ -66,7 +66,7 @@ class Phantom:
         return image
 
     def with_peak(self, peak: float) -> "Phantom":
-        """Scaled so that the largest contrast of a part is `peak`, as in the paper's Cases 1.1 to 1.3."""
+        """Scale it so that the largest contrast of a part is `peak`, as in the paper's Cases 1.1 to 1.3."""
         contrasts = [part.contrast for part in self.parts]
         if max(contrasts, default=0) <= 0 or min(contrasts) * peak <= -max(contrasts):
             raise InputError("`peak` serves only a family whose phantoms are all conductive, such as circles.")

@@ -1,14 +1,19 @@
-"""The outline with its numbered electrodes, in metres."""
+"""What all pictures share: the colours, and the outline with its numbered electrodes, in metres."""
 
 from collections.abc import Collection
 
 import numpy as np
+from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 
 from levrc.arrays import Array
 from levrc.geometry.polygons import pairs
 from levrc.geometry.setup import Setup
+
+DIVERGING = colormaps["RdBu_r"].with_extremes(bad="white")
+RATIO_RANGE = (1.25, 10.0)  # the least keeps noise pale, and the most keeps agar visible beside metal
+LABEL_COLOURS = {"background": "#f4f4f4", "resistive": "#2166ac", "conductive": "#b2182b"}
 
 
 def extent(setup: Setup) -> tuple[float, float, float, float]:
@@ -17,7 +22,7 @@ def extent(setup: Setup) -> tuple[float, float, float, float]:
 
 
 def rim_of(setup: Setup) -> Array:
-    """A closed line, in scaled units."""
+    """Give the outline as a closed line, in scaled units."""
     outline = setup.outline
     return outline.point(np.sort(np.append(np.linspace(0, outline.perimeter, 400), outline.corners)))
 
@@ -27,7 +32,7 @@ def electrode_colours(count: int, suspects: Collection[int], unused: Collection[
 
 
 def draw_domain(panel: Axes, setup: Setup, suspects: Collection[int] = (), unused: Collection[int] = ()) -> None:
-    """A volume is seen from above."""
+    """Draw the outline and its electrodes. A volume is seen from above."""
     outline, scale, points = setup.outline, setup.length_scale, setup.electrodes.points
     rim = scale * rim_of(setup)
     panel.plot(rim.real, rim.imag, color="0.55", linewidth=0.8)

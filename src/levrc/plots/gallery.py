@@ -7,7 +7,7 @@ from matplotlib.colors import TwoSlopeNorm
 from matplotlib.figure import Figure
 
 from levrc.arrays import Array
-from levrc.plots.colours import DIVERGING
+from levrc.plots.domain import DIVERGING
 
 
 def gallery(

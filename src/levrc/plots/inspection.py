@@ -8,8 +8,7 @@ from matplotlib.layout_engine import ConstrainedLayoutEngine
 from matplotlib.ticker import MaxNLocator
 
 from levrc.measurement import Measurement, remove_ground
-from levrc.plots.colours import DIVERGING
-from levrc.plots.domain import draw_domain
+from levrc.plots.domain import DIVERGING, draw_domain
 from levrc.plots.volume import draw_body
 
 

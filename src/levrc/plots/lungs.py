@@ -10,8 +10,7 @@ from matplotlib.figure import Figure
 
 from levrc.arrays import Array
 from levrc.geometry.setup import Setup
-from levrc.plots.colours import DIVERGING
-from levrc.plots.domain import draw_domain, extent
+from levrc.plots.domain import DIVERGING, draw_domain, extent
 
 _MOST_MARKED = 200  # breaths
 

@@ -34,12 +34,12 @@ def write_page(path: str | Path, tracks: Sequence[Track]) -> None:
 
 
 def live_page() -> str:
-    """With no recording in it, the page asks its server for one."""
+    """Give the page with no recording in it, so that it asks its server for one."""
     return "".join(_halves())
 
 
 def _halves() -> tuple[str, str]:
-    """Before and after the data."""
+    """Give the page before and after its data."""
     template, *scripts = (
         (files("levrc.plots") / name).read_text("utf-8") for name in ("page.html", "page-film.js", "page-player.js")
     )

@@ -19,14 +19,13 @@ from PIL import Image
 from levrc.arrays import Array
 from levrc.files import replacing
 from levrc.geometry.setup import Setup
-from levrc.plots.colours import DIVERGING, LABEL_COLOURS, RATIO_RANGE
-from levrc.plots.domain import draw_domain, extent
+from levrc.plots.domain import DIVERGING, LABEL_COLOURS, RATIO_RANGE, draw_domain, extent
 
 _HATCH, _HATCH_COLOUR = "///", "0.65"
 
 
 def draw_conductivity(panel: Axes, setup: Setup, conductivity: Array, background: float, unit: str) -> AxesImage:
-    """Of a stack, the first frame on the scale of all."""
+    """Draw a conductivity or, of a stack, the first frame on the scale of all."""
     first = conductivity if conductivity.ndim == 2 else conductivity[0]
     image = panel.imshow(first, DIVERGING, log_scale(conductivity, background), extent=extent(setup))
     draw_domain(panel, setup)
@@ -35,7 +34,7 @@ def draw_conductivity(panel: Axes, setup: Setup, conductivity: Array, background
 
 
 def log_scale(conductivity: Array, background: float) -> LogNorm:
-    """Centred on the background."""
+    """Make a colour scale that is centred on the background."""
     ratio = float(np.clip(np.exp(np.nanmax(abs(np.log(conductivity / background)))), *RATIO_RANGE))
     return LogNorm(background / ratio, background * ratio)
 
@@ -50,7 +49,7 @@ def add_bar(figure: Figure | SubFigure, image: AxesImage, beside: Axes, unit: st
 
 
 def hatch(panel: Axes, unseen: Array, box: tuple[float, ...]) -> None:
-    """Row 0 of `unseen` is at the bottom."""
+    """Hatch what is unseen. Its row 0 is at the bottom."""
     hatched = panel.contourf(unseen, [0.5, 1.5], colors="none", hatches=[_HATCH], extent=box, origin="lower")
     hatched.set_edgecolor(_HATCH_COLOUR)
 
@@ -92,7 +91,7 @@ def picture(
 
 
 def _draw_labels(panel: Axes, setup: Setup, probability: Array, unseen: Array | None) -> None:
-    """Each label's colour by its probability, so that a doubtful edge or object is pale."""
+    """Draw each label's colour by its probability, so that an uncertain edge or object is pale."""
     grid = setup.grid(probability.shape[-1])
     colours = np.tensordot(probability, to_rgba_array(list(LABEL_COLOURS.values())), axes=(0, 0)).clip(0, 1)
     colours[~grid.inside] = 0

@@ -14,8 +14,7 @@ import numpy as np
 from levrc.arrays import Array
 from levrc.geometry.polygons import pairs
 from levrc.geometry.setup import Setup
-from levrc.plots.colours import DIVERGING, RATIO_RANGE
-from levrc.plots.domain import rim_of
+from levrc.plots.domain import DIVERGING, RATIO_RANGE, rim_of
 
 TOLERANCE = 2e-3  # of a block's largest value, in any pixel
 _AS_SET_UP = "Seen as in the set-up, with its electrodes' numbers."
@@ -37,15 +36,21 @@ IMPEDANCE = Quantity("change of impedance (%)", (0.1, 100), rises_to_red=False)
 
 
 class Reel:
+    """Encodes one recording."""
+
     def __init__(self, setup: Setup, pixels: int, quantity: Quantity) -> None:
         self._setup, self._grid, self._quantity = setup, setup.plane(pixels), quantity
         self._basis = np.zeros((0, self._grid.cell_count), np.float32)
 
-    def head(self, title: str, rate: float | None, is_subject: bool, **texts: Sequence[Any]) -> dict[str, Any]:
-        """`texts` are `facts` (pairs), `warnings` and `notes`."""
+    def head(self, title: str, rate: float | None, **texts: Sequence[Any]) -> dict[str, Any]:
+        """Describe the recording to the page. `texts` are `facts` (pairs), `warnings` and `notes`."""
         setup, quantity = self._setup, self._quantity
         colours = DIVERGING(np.linspace(0, 1, 255), bytes=True)[:, :3]
-        sides = {name: setup.front + angle for name, angle in _SIDES.items()} if is_subject else {"+x": 0, "+y": 90}
+        sides = (
+            {name: setup.front + angle for name, angle in _SIDES.items()}
+            if setup.front is not None
+            else {"+x": 0, "+y": 90}
+        )
         return texts | {
             "title": title,
             "rate": rate,
@@ -55,7 +60,7 @@ class Reel:
             "rim": _pairs(rim_of(setup)),
             "electrodes": _pairs(setup.electrodes.points),
             "sides": sides,
-            "view": "Seen from the feet." if is_subject else _FROM_ABOVE if setup.is_volume else _AS_SET_UP,
+            "view": "Seen from the feet." if setup.is_subject else _FROM_ABOVE if setup.is_volume else _AS_SET_UP,
             "quantity": quantity.name,
             "limits": quantity.limits,
             "logarithm": quantity.is_logarithm,
@@ -63,7 +68,7 @@ class Reel:
         }
 
     def block(self, values: Array, numbers: Array, doubtful: Array | bool = False) -> dict[str, Any]:
-        """`values` are frames × cells, and `numbers` count the frames as their file does."""
+        """Encode frames × cells. `numbers` count the frames as their file does."""
         values = values.astype(np.float32)
         largest, known = float(abs(values).max()), len(self._basis)
         left = values - values @ self._basis.T @ self._basis
@@ -78,7 +83,7 @@ class Reel:
         }
 
     def _grow(self, left: Array, allowed: float) -> None:
-        """By the worst frame's residual, again and again."""
+        """Extend the basis by the worst frame's residual, again and again."""
         added = []
         while abs(left).max() > allowed:
             direction = left[np.argmax(np.einsum("ij,ij->i", left, left))]

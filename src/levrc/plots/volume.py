@@ -15,8 +15,7 @@ from mpl_toolkits.mplot3d.art3d import Poly3DCollection
 from levrc.arrays import Array
 from levrc.geometry.plates import Plates
 from levrc.geometry.setup import Setup
-from levrc.plots.colours import DIVERGING, LABEL_COLOURS
-from levrc.plots.domain import electrode_colours, extent, rim_of
+from levrc.plots.domain import DIVERGING, LABEL_COLOURS, electrode_colours, extent, rim_of
 from levrc.plots.reconstruction import add_bar, add_texts, hatch, hatch_key, log_scale
 
 _SLICES = (("z", "x", "y"), ("y", "x", "z"), ("x", "y", "z"))  # the axis that is held, and those across and up
@@ -35,7 +34,7 @@ def volume_picture(
     title: str,
     warnings: Sequence[str],
 ) -> Figure:
-    """`through` is a place in metres; by default, that of the largest change."""
+    """Draw slices `through` a place in metres: by default, that of the largest change."""
     figure = Figure(figsize=(11, 8.5), dpi=100, layout="constrained")
     panels = [figure.add_subplot(2, 2, number) for number in (1, 2, 3)]
     grid, scale = setup.grid(conductivity.shape[-1]), setup.length_scale
@@ -86,7 +85,7 @@ def _outline_objects(panel: Axes, chance: Array, box: tuple[float, ...]) -> None
 
 
 def draw_body(scene: Axes3D, setup: Setup, suspects: Collection[int] = (), unused: Collection[int] = ()) -> None:
-    """With its numbered electrodes."""
+    """Draw the body with its numbered electrodes."""
     plates, scale = cast(Plates, setup.electrodes), setup.length_scale
     rim = scale * rim_of(setup)
     for z in (0, setup.height):

@@ -16,7 +16,7 @@ from levrc.training.examples import record_type
 
 
 class Examples(torch.utils.data.Dataset):
-    """Indexed by a whole batch of (sample, symmetry). Gives the inputs and the true contrast."""
+    """The inputs and the true contrasts, indexed by a whole batch of (sample, symmetry)."""
 
     def __init__(self, path: Path, card: Card) -> None:
         self.path = path

@@ -8,18 +8,17 @@ import numpy as np
 import torch
 
 from levrc.arrays import Array
-from levrc.errors import InputError, blaming
+from levrc.errors import InputError, blaming, check_version
 from levrc.formats.containers.unpacking import unpacking
 from levrc.inverse.pixels.sharpening import SAMPLING, Sharpening, block_mean, principal_regression
 from levrc.networks.weights import Card
-from levrc.versions import check_version
 
 FORMAT_VERSION = 2
 
 
 @dataclass(frozen=True, eq=False)
 class Checkpoint:
-    """What a run must know of one before Lightning loads it."""
+    """What a run must know of a checkpoint before Lightning loads it."""
 
     path: Path
     card: Card
@@ -47,7 +46,7 @@ class Checkpoint:
 
 
 def upgrade(checkpoint: dict[str, Any]) -> None:
-    """In place. Version 1 stepped Muon and AdamW by hand, as two optimisers that each counted a step."""
+    """Migrate a checkpoint in place. Version 1 stepped Muon and AdamW as two optimisers that each counted a step."""
     stamp = checkpoint["levrc"]
     check_version("checkpoint", stamp["format_version"], FORMAT_VERSION)
     if stamp["format_version"] == FORMAT_VERSION:

@@ -1,28 +1,54 @@
 """Settings that cannot work are refused before any work."""
 
-import sys
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from omegaconf import OmegaConf
-
 from levrc.errors import InputError, unknown
-from levrc.experiment.config import config_folder, workers_of
+from levrc.experiment.config import checked, recipe_of, workers_of
 from levrc.inverse.pixels.sharpening import SAMPLING
-from levrc.methods.catalogue import SHIPPED
+from levrc.networks.weights import TASKS
 
-_CHOICES = {"method": SHIPPED, "loss": ("cross_entropy", "squared"), "optimizer": ("muon", "adam")}
+
+@dataclass
+class _Model:
+    """The keys of `model`. conf/model/base.yaml explains them."""
+
+    method: str
+    loss: str
+    init: str | None
+    sharpen: bool
+    shrink: int
+    widths: list[int]
+    patch: int
+    kernel: int
+    threshold: float
+    batch_size: int
+    optimizer: str
+    learning_rate: float
+    weight_decay: float
+    decay: bool
+    augment: bool
+    loader_workers: int
+
+
+@dataclass
+class _Counts:
+    seed: int
+    validation: int
+    max_epochs: int
 
 
 def check(config: dict[str, Any]) -> None:
-    model, dataset, trainer = config["model"], config["dataset"], config["trainer"]
-    base = OmegaConf.load(config_folder() / "model" / "base.yaml")
-    for key in model.keys() - {*map(str, base), *_CHOICES}:  # not refused, since a config may interpolate it
-        print(f"levrc: warning: training does not read model.{key}. See conf/model/base.yaml.", file=sys.stderr)
-    for key, known in _CHOICES.items():
+    """Raise an error for the first setting that cannot work."""
+    model, dataset, trainer = checked("model", config["model"], _Model), config["dataset"], config["trainer"]
+    counts = {"seed": config["seed"], "validation": dataset["validation"], "max_epochs": trainer["max_epochs"]}
+    checked("", counts, _Counts)
+    recipe_of(config)
+    for key, known in [("method", TASKS), ("loss", ("cross_entropy", "squared")), ("optimizer", ("muon", "adam"))]:
         if model[key] not in known:
             raise unknown(f"model.{key}", model[key], known)
-    if model["method"] == "deep-calderon" and model["loss"] != "squared":
+    if TASKS[model["method"]].target == "contrast" and model["loss"] != "squared":
         raise InputError("Deep Calderón regresses the contrast. Set model.loss=squared.")
     if not 0 < dataset["validation"] < dataset["samples"]:
         raise InputError("dataset.validation must be at least 1 and less than dataset.samples.")

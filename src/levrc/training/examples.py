@@ -16,9 +16,9 @@ from levrc.datasets.store import Dataset
 from levrc.experiment.code import code_digest
 from levrc.files import replacing
 from levrc.formats.containers.npz import read_npz
-from levrc.inverse.data.problem import pose
 from levrc.inverse.pixels.sharpening import Sharpening, block_mean
-from levrc.methods.inputs import network_inputs, normalised_calderon
+from levrc.inverse.problem import pose
+from levrc.learned.inputs import network_inputs, normalised_calderon
 from levrc.networks.weights import Card
 from levrc.parallel import Workers
 
@@ -74,10 +74,9 @@ class InputCache:
         recipe = self.dataset.recipe
 
         def write(path: Path) -> None:
-            blocks = workers.run(partial(block_examples, self.dataset, self.card, sharpening), range(recipe.blocks))
+            blocks = workers.map(partial(block_examples, self.dataset, self.card, sharpening), range(recipe.blocks))
             with path.open("wb") as file:
-                for index, records in tqdm(blocks, desc="Preparing inputs", total=recipe.blocks, unit="block"):
-                    file.seek(recipe.indices(index).start * records.itemsize)
+                for records in tqdm(blocks, desc="Preparing inputs", total=recipe.blocks, unit="block"):
                     file.write(records.tobytes())
 
         arrays = asdict(sharpening).values() if sharpening else []

@@ -24,7 +24,7 @@ def find_folder(stem: Path, code: str) -> Path:
 
 @contextmanager
 def claimed(stem: Path, code: str, wait: bool) -> Iterator[Path]:
-    """The folder, for the one process that writes it. An equal job waits its turn if `wait`, or else is refused."""
+    """Lock and give the folder, for the one process that writes it. An equal job waits if `wait`, or is refused."""
     stem.parent.mkdir(parents=True, exist_ok=True)
     try:
         lock = FileLock(stem.with_name(f".{stem.name}.lock")).acquire(blocking=wait)
@@ -42,7 +42,7 @@ def claimed(stem: Path, code: str, wait: bool) -> Iterator[Path]:
 
 
 def wandb_id(folder: Path, checkpoint: Path | None) -> str:
-    """The first run that goes on from another's last checkpoint takes over its W&B run. Later ones are forks."""
+    """Give the W&B run's id. The first run that goes on from another's last checkpoint takes over that one's."""
     file = folder / _WANDB_ID
     if not file.exists() and checkpoint and checkpoint.name == LAST:
         with suppress(OSError):

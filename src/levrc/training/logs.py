@@ -19,7 +19,7 @@ _CSV = Path("csv/version_0/metrics.csv")
 
 
 def csv_logger(folder: Path, checkpoint: Checkpoint | None) -> CSVLogger:
-    """One that goes on from the rows that led to the checkpoint. Those of a lost epoch are dropped."""
+    """Make a logger that goes on from the rows that led to the checkpoint. Those of a lost epoch are dropped."""
     rows = []
     if checkpoint and (earlier := checkpoint.path.parent / _CSV).exists():
         with earlier.open(encoding="utf-8", newline="") as file:

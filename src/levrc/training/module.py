@@ -21,7 +21,7 @@ DIVERGED = 10  # a last epoch's loss over the least that the run has had
 
 
 class Learner(pl.LightningModule):
-    """Its arguments are plain dictionaries, so that `load_from_checkpoint` works."""
+    """A network with its losses and optimiser. Its arguments are plain, so that `load_from_checkpoint` works."""
 
     def __init__(self, card: dict[str, Any], settings: dict[str, Any]) -> None:
         super().__init__()
@@ -31,9 +31,9 @@ class Learner(pl.LightningModule):
         if self.card.loss == "cross_entropy":
             # Start from "mostly background", which a short run would otherwise spend its first epochs learning.
             bias = torch.nn.init.constant_(cast(Tensor, self.network.head.bias), -2.0)
-            if self.card.method == "levr-c-plus":
+            if self.card.task.target == "classes":
                 torch.nn.init.constant_(bias[: self.network.output_patch**self.card.dimensions], 1.0)
-        names = ["error"] if self.card.method == "deep-calderon" else list(OVERLAPS)
+        names = ["error"] if self.card.task.target == "contrast" else list(OVERLAPS)
         keys = ["train/loss", "val/loss", *(f"val/{name}" for name in names)]
         self.means: Any = torch.nn.ModuleDict({key: MeanMetric(nan_strategy="disable") for key in keys})
         self.history: list[dict[str, float]] = []
@@ -41,17 +41,17 @@ class Learner(pl.LightningModule):
         self.sharpening: dict[str, Tensor] = {}  # kept in checkpoints, since the network needs the same ever after
 
     def estimate(self, raw: Tensor) -> Tensor:
-        """The contrast for Deep Calderón; otherwise how sure the network is of the support."""
+        """Give the contrast for Deep Calderón, and otherwise the probability of the support."""
         output = activate(self.card, raw.float())
-        return 1 - output[:, 0] if self.card.method == "levr-c-plus" else output[:, 0]
+        return 1 - output[:, 0] if self.card.task.target == "classes" else output[:, 0]
 
     def losses(self, raw: Tensor, contrast: Tensor) -> Tensor:
-        """One for each sample."""
+        """Give each sample's loss."""
         raw = raw.float()
-        if self.card.method == "levr-c-plus":
+        if self.card.task.target == "classes":
             labels = (contrast < 0) + 2 * (contrast > 0)
             return functional.cross_entropy(raw, labels, reduction="none").flatten(1).mean(dim=1)
-        target = contrast if self.card.method == "deep-calderon" else (contrast != 0).float()
+        target = contrast if self.card.task.target == "contrast" else (contrast != 0).float()
         loss = functional.mse_loss if self.card.loss == "squared" else functional.binary_cross_entropy_with_logits
         return loss(raw[:, 0], target, reduction="none").mean(dim=(1, 2))
 
@@ -79,7 +79,7 @@ class Learner(pl.LightningModule):
             return
         raw, contrast = self.network(batch[0]), batch[1]
         estimate = self.estimate(raw)
-        if self.card.method == "deep-calderon":
+        if self.card.task.target == "contrast":
             values = {"error": (estimate - contrast).norm(dim=(1, 2)) / (1 + contrast).norm(dim=(1, 2))}
         else:
             values = overlaps(estimate > self.card.threshold, contrast != 0)
@@ -93,7 +93,7 @@ class Learner(pl.LightningModule):
         self._record()  # an epoch that did not end in validation
 
     def _record(self) -> None:
-        """The means since the last record: to the history, the loggers and the terminal."""
+        """Send the means since the last record to the history, the loggers and the terminal."""
         if not self.means["train/loss"].update_called:
             return
         # Every process must join in, also one that had no sample to validate.
@@ -139,7 +139,7 @@ class Learner(pl.LightningModule):
             group.update(lr=ADAMW_RATE * rate, weight_decay=0)
 
     def _progress(self) -> float:
-        """From 0 to 1, towards whichever of the trainer's limits comes first."""
+        """Give the progress from 0 to 1, towards whichever of the trainer's limits comes first."""
         trainer = self.trainer
         epochs = self.current_epoch + (trainer.fit_loop.batch_idx + 0.5) / trainer.num_training_batches
         done: list[tuple[float, float]] = [

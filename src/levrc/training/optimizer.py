@@ -14,12 +14,12 @@ _ADAMW_SIZE = 0.2  # the root mean square of a typical AdamW update, which Muon'
 
 
 def rate_factor(progress: float) -> float:
-    """Up from zero, level, and linearly down to zero, as `progress` goes from 0 to 1."""
+    """Give the schedule's factor: up from zero, level, and down to zero as `progress` goes from 0 to 1."""
     return max(min(progress / WARM_UP, 1, (1 - progress) / COOL_DOWN), 0)
 
 
 def orthogonalised(matrix: Tensor, precision: torch.dtype) -> Tensor:
-    """About U Vᵀ for U S Vᵀ, by five Newton-Schulz steps X ← a X + (b G + c G²) X with G = X Xᵀ."""
+    """Approximate U Vᵀ for U S Vᵀ, by five Newton-Schulz steps X ← a X + (b G + c G²) X with G = X Xᵀ."""
     if matrix.shape[0] > matrix.shape[1]:
         return orthogonalised(matrix.T, precision).T
     a, b, c = _QUINTIC

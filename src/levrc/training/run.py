@@ -25,7 +25,7 @@ from levrc.experiment.config import dataset_of, own_path, recipe_of, shared_by_j
 from levrc.experiment.tracking import check_logger, run_name, tracked
 from levrc.geometry.symmetry import symmetries
 from levrc.inverse.pixels.sharpening import Sharpening
-from levrc.methods.catalogue import load_weights
+from levrc.learned.catalogue import load_weights
 from levrc.networks.unet import load_state
 from levrc.networks.weights import Card, Weights
 from levrc.parallel import Workers
@@ -68,7 +68,7 @@ class Plan:
 
     @property
     def stem(self) -> Path:
-        """Its folder, but for the number of the attempt."""
+        """The run's folder, but for the number of the attempt."""
         config, card = self.config, self.card
         key = [card.dataset, config["dataset"], config["resume"], self.start and self.start.checksum, card.training]
         return Path(config["paths"]["runs"]) / f"{card.method}-{card.dataset['family']}-{digest(key)}"
@@ -115,7 +115,7 @@ def _prepare(plan: Plan) -> tuple[Data, Sharpening | None]:
 
 
 def _sharpening(plan: Plan, dataset: Dataset, cache: InputCache, split: int, turns: Sequence[int]) -> Sharpening | None:
-    """A network that has learned behind one layer keeps it."""
+    """Find or fit the linear layer. A network that has learned behind one keeps it."""
     if not sharpens(plan.card):
         return None
     if plan.checkpoint and plan.checkpoint.sharpening:
@@ -130,7 +130,7 @@ def _sharpening(plan: Plan, dataset: Dataset, cache: InputCache, split: int, tur
 
 
 def _first_samples(card: Card, config: dict[str, Any]) -> tuple[Dataset, int]:
-    """Those that a network's linear layer was fitted to, and their number."""
+    """Simulate the samples that a network's linear layer was fitted to, and give their number."""
     recipe = Recipe(**card.dataset)
     recipe = replace(recipe, samples=min(recipe.samples - card.training["validation"], SHARPENING_SAMPLES))
     return generate(recipe, own_path(recipe, config), workers_of(config)), recipe.samples

@@ -18,8 +18,7 @@ from pytorch_lightning.callbacks import ModelCheckpoint
 from pytorch_lightning.loggers import Logger
 from pytorch_lightning.utilities.exceptions import MisconfigurationException
 
-from levrc.errors import InputError
-from levrc.experiment.config import check_keys
+from levrc.errors import InputError, unknown
 from levrc.training.folder import BEST, LAST
 
 _HARMLESS = "have many workers|exists and is not empty|is smaller than the log|LeafSpec|dirpath has changed"
@@ -29,7 +28,7 @@ warnings.filterwarnings("ignore", f".*({_HARMLESS}).*")  # on import, so that sp
 
 
 def as_launched(settings: dict[str, Any]) -> dict[str, Any]:
-    """Under torchrun the processes exist already, so they set the devices and nodes, and none is spawned."""
+    """Take the devices and nodes from torchrun, whose processes exist already, so that none is spawned."""
     if "TORCHELASTIC_RUN_ID" not in os.environ:
         return settings
     devices = int(os.environ["LOCAL_WORLD_SIZE"])
@@ -47,7 +46,7 @@ def started_together() -> bool:
 
 
 def build_trainer(settings: dict[str, Any], folder: Path, loggers: Sequence[Logger]) -> pl.Trainer:
-    """Callbacks and loggers among the settings, given by `_target_`, join levrc's own."""
+    """Make the trainer. Callbacks and loggers among the settings, given by `_target_`, join levrc's own."""
     for name in ("pytorch_lightning", "lightning_fabric"):
         logging.getLogger(name).setLevel(logging.WARNING)
     _check(settings)
@@ -67,14 +66,15 @@ def build_trainer(settings: dict[str, Any], folder: Path, loggers: Sequence[Logg
 
 
 def has_bfloat16(accelerator: str) -> bool:
-    """In hardware. Emulated, it is slower than float32."""
+    """Say whether the hardware has bfloat16. Emulated, it is slower than float32."""
     if accelerator != "cpu" and CUDAAccelerator.is_available():
         return torch.cuda.is_bf16_supported(including_emulation=False)
     return torch.cpu._is_avx512_bf16_supported()
 
 
 def _check(settings: dict[str, Any]) -> None:
-    check_keys("trainer", settings, inspect.signature(pl.Trainer).parameters)
+    for key in settings.keys() - (known := inspect.signature(pl.Trainer).parameters).keys():
+        raise unknown("trainer setting", key, known)
     if not isinstance(settings.get("max_time"), str | dict | None):
         raise InputError("trainer.max_time must be DD:HH:MM:SS, such as 00:01:30:00.")
     if settings["accelerator"] == "gpu" and not (CUDAAccelerator.is_available() or MPSAccelerator.is_available()):
@@ -88,7 +88,7 @@ def _objects(setting: object) -> list[Any]:
 
 
 def _checkpoints(folder: Path) -> list[ModelCheckpoint]:
-    """The best comes first, so that a run resumed from the last one knows of it."""
+    """Make the callbacks. The best comes first, so that a run resumed from the last one knows of it."""
     shared: dict[str, Any] = {"enable_version_counter": False, "save_on_train_epoch_end": True}
     return [
         _BestCheckpoint(folder, Path(BEST).stem, monitor="val/loss", **shared),

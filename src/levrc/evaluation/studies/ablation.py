@@ -5,7 +5,7 @@ import pandas as pd
 from levrc.evaluation.report import Section, percent_interval
 from levrc.evaluation.runner import Runner
 from levrc.evaluation.studies.tanks import levelled
-from levrc.evaluation.trials import UNREFERENCED
+from levrc.evaluation.variants import UNREFERENCED
 
 SQUARE_PHANTOMS = 20
 LOSSES = {

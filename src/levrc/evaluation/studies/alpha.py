@@ -55,7 +55,7 @@ def alpha(runner: Runner) -> Section:
 
 
 def _split_by_learned_support(runner: Runner, trials: list[Trial]) -> list[tuple[float, float]]:
-    """As in the paper, Tikhonov's error is split by levr-c's support too."""
+    """Split each trial's error by levr-c's support. As in the paper, that holds for Tikhonov's too."""
     learned = {(trial.source, trial.index): trial for trial in trials if trial.method == "levr-c"}
     supports = {phantom: runner.image(trial, "support") for phantom, trial in learned.items()}
     return [

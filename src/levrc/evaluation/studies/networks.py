@@ -5,17 +5,16 @@ import pandas as pd
 from levrc.evaluation.phantom_sets import held_out_recipe
 from levrc.evaluation.report import Section, percent_interval
 from levrc.evaluation.runner import Runner
-from levrc.evaluation.trials import NETWORK_OF
 from levrc.experiment.overlap import OVERLAPS
-from levrc.methods.catalogue import load_weights
-from levrc.networks.weights import Card
+from levrc.learned.catalogue import load_weights
+from levrc.networks.weights import TASKS, Card
 from levrc.plots.curves import line_plots
 
 
 def training(runner: Runner) -> Section:
     panels, histories = {}, []
     for method, card in _cards(runner).items():
-        # Weights from 0.1.0 have one record for each epoch, and do not number them.
+        # Weights of version 1 have one record for each epoch, and do not number them.
         records = [{"epoch": number} | record for number, record in enumerate(card.training["history"], start=1)]
         losses = pd.DataFrame(records, columns=["epoch", "train/loss", "val/loss"]).groupby("epoch").last()
         losses = (losses / losses["train/loss"].max()).set_axis(["training", "validation"], axis=1)
@@ -52,5 +51,5 @@ def held_out(runner: Runner) -> Section:
 
 
 def _cards(runner: Runner) -> dict[str, Card]:
-    methods = [name for name in runner.methods if name in NETWORK_OF] or ["levr-c"]
+    methods = [name for name in runner.methods if name in TASKS] or ["levr-c"]
     return {method: load_weights(runner.networks.source(method)).card for method in methods}

@@ -20,8 +20,7 @@ def noise(runner: Runner) -> Section:
     lines = {method: (means.index, means[method]) for method in runner.methods}
     return Section(
         "Noise",
-        "Case 1.1 with more noise. No method is told the level; levr-c-plus estimates it from reciprocity, and "
-        "the others keep their α.",
+        "Case 1.1 with more noise. No method is told the level, which is estimated from reciprocity.",
         samples,
         {
             f"Error (%) over {samples['phantom'].nunique()} phantoms": error_table(samples, "noise").rename(

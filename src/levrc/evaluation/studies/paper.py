@@ -90,7 +90,7 @@ def bodies(runner: Runner) -> Section:
         "Corners far from the boundary, small bumps, edges on slopes, and one object inside another. Only the methods "
         "that are meant for any body are scored."
     )
-    general = [method for method in runner.methods if method in ("tikhonov", "total-variation", "levr-c-plus")]
+    general = [method for method in runner.methods if method not in ("calderon", "deep-calderon", "levr-c", "greit")]
     return _families(runner, (*BODIES, "uneven"), general or runner.methods, "Sharp and smooth bodies", text)
 
 

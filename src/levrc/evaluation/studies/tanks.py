@@ -10,7 +10,8 @@ from levrc.evaluation.challenge import LEVELS, find_targets
 from levrc.evaluation.report import Section, label
 from levrc.evaluation.runner import Runner
 from levrc.evaluation.scores import CHALLENGE_PIXELS
-from levrc.evaluation.trials import UNREFERENCED, Trial
+from levrc.evaluation.trials import Trial
+from levrc.evaluation.variants import UNREFERENCED, variant
 from levrc.plots.gallery import gallery
 
 GAUSS_NEWTON_PIXELS = 128  # their labels are enlarged; a finer grid costs four times as much and shows no more
@@ -64,13 +65,13 @@ def hard(runner: Runner) -> Section:
 
 
 def levelled(runner: Runner, name: str, methods: list[str]) -> list[Trial]:
-    """Each phantom at one level of the challenge."""
+    """List trials that put each phantom at one level of the challenge."""
     trials = runner.trials(name, methods, pixels=CHALLENGE_PIXELS)
     return [replace(trial, level=LEVELS[trial.index % len(LEVELS)]) for trial in trials]
 
 
 def _pixels(method: str) -> int:
-    return GAUSS_NEWTON_PIXELS if method in ("tikhonov", "total-variation", "levr-c") else CHALLENGE_PIXELS
+    return GAUSS_NEWTON_PIXELS if "iterations" in variant(method).reads else CHALLENGE_PIXELS
 
 
 def _section(title: str, text: str, runner: Runner, trials: list[Trial]) -> Section:

@@ -18,13 +18,13 @@ _DOUBTFUL = slice(1, -1)  # the bins from 0.6 to 0.95
 
 
 @dataclass(frozen=True, eq=False)
-class Calibration:
+class Reliability:
     figures: dict[str, float]
     cells: dict[str, str]  # of a table's row
     curve: tuple[Array, Array]  # of the reliability diagram
 
 
-def calibration_of(runner: Runner, trials: list[Trial], samples: pd.DataFrame) -> Calibration:
+def reliability_of(runner: Runner, trials: list[Trial], samples: pd.DataFrame) -> Reliability:
     count, sure, right = np.sum([runner.image(trial, "reliability") for trial in trials], axis=0)
     sums = samples.reindex(columns=["brier", "hard_brier", "intervals", "holding"]).sum()
     figures = {
@@ -38,14 +38,14 @@ def calibration_of(runner: Runner, trials: list[Trial], samples: pd.DataFrame) -
         "closed 90% intervals that hold": f"{sums['holding']:.0f} of {sums['intervals']:.0f}",
     }
     with np.errstate(invalid="ignore"):
-        return Calibration(figures, cells, (sure / count, right / count))
+        return Reliability(figures, cells, (sure / count, right / count))
 
 
 def uncertainty(runner: Runner) -> Section:
     groups = {"square": [trial for name in SQUARES for trial in runner.trials(name, ["levr-c-plus"], PHANTOMS)]}
     groups |= {name: levelled(runner, name, ["levr-c-plus"]) for name in TANKS}
     samples = {name: runner.run(trials, f"Uncertainty, {name}") for name, trials in groups.items()}
-    found = {name: calibration_of(runner, trials, samples[name]) for name, trials in groups.items()}
+    found = {name: reliability_of(runner, trials, samples[name]) for name, trials in groups.items()}
     rows = {name: each.cells for name, each in found.items()}
     curves = {name: each.curve for name, each in found.items()}
     metrics = {f"{name}/{key}": value for name, each in found.items() for key, value in each.figures.items()}

@@ -4,12 +4,12 @@ import pandas as pd
 
 from levrc.evaluation.report import Section, percent_interval
 from levrc.evaluation.runner import Runner
-from levrc.evaluation.studies.uncertainty import calibration_of
-from levrc.methods.named import FLAT_ONLY
+from levrc.evaluation.studies.uncertainty import reliability_of
+from levrc.methods.registry import METHODS
 
 
 def volumes(runner: Runner) -> Section:
-    methods = [method for method in runner.methods if method not in FLAT_ONLY] or ["levr-c-plus"]
+    methods = [method for method in runner.methods if 3 in METHODS[method].dimensions] or ["levr-c-plus"]
     trials = runner.trials("solids", methods)
     samples = runner.run(trials, "Volumes")
     rows = {}
@@ -26,7 +26,7 @@ def volumes(runner: Runner) -> Section:
         metrics |= {f"{method}/dice": 100 * own["dice"].mean()} | {f"{method}/{key}": sums[key] for key in sums.index}
     tables = {f"{samples['phantom'].nunique()} phantoms": pd.DataFrame(rows).T}
     if ours := [trial for trial in trials if trial.method == "levr-c-plus"]:
-        calibration = calibration_of(runner, ours, samples[samples["method"] == "levr-c-plus"])
+        calibration = reliability_of(runner, ours, samples[samples["method"] == "levr-c-plus"])
         tables["Calibration of levr-c-plus"] = pd.DataFrame(calibration.cells, ["solids"])
         metrics |= {f"levr-c-plus/{key}": value for key, value in calibration.figures.items()}
     return Section(

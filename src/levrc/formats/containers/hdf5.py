@@ -26,7 +26,7 @@ def read_hdf5(content: bytes) -> dict[str, Any]:
 
 
 def dense(matrix: Any) -> Any:
-    """Patterns are small. A large sparse matrix is part of a finite element model, which is not needed."""
+    """Make a sparse matrix of patterns dense. A large one is part of a finite element model, and gives None."""
     matrix.check_format()
     return matrix.toarray() if math.prod(matrix.shape) <= 2**16 else None
 

@@ -31,6 +31,8 @@ _AFTER_WORD = re.compile(rf"(?P<label>.{{0,200}}[a-z].{{0,20}}\s){_NUMBER}")
 
 @dataclass(eq=False)
 class Line:
+    """A line, cut into cells."""
+
     place: int
     cells: list[str]
     numbers: list[str | None]  # for each cell; None where it is text
@@ -38,7 +40,7 @@ class Line:
 
     @classmethod
     def of(cls, place: int, row: str, delimiter: str) -> "Line":
-        """Beside commas, semicolons and bars part groups of values."""
+        """Cut a row at the delimiter. Beside commas, semicolons and bars also part groups of values."""
         commented = is_comment(row)
         row = re.sub(r"(?<=\d) ?[;|] ?(?=[-\d])", ",", row) if delimiter == "," else row
         cells = split_line(row.lstrip("#%/ ") if commented else row, delimiter)
@@ -62,7 +64,7 @@ class Line:
 
     @property
     def label(self) -> str:
-        """Up to its first number."""
+        """The text up to its first number."""
         cell = self.cells[self.run.start]
         match = _AFTER_MARK.fullmatch(cell) or _AFTER_WORD.fullmatch(cell)
         return " ".join([*self.cells[: self.run.start], (match and match["label"]) or ""]).strip()
@@ -73,11 +75,12 @@ class Line:
 
 
 def tidied(row: str) -> str:
+    """Remove a row's comments, checksums and colours, and replace its dates and times by a word."""
     return _TIME.sub("time", _CLUTTER.sub("", row))
 
 
 def with_minus_signs(text: str) -> str:
-    """A spreadsheet may bracket its negative numbers. Where brackets mean nothing, all have them or some have signs."""
+    """Replace a spreadsheet's brackets for negative numbers. They mean nothing if all have them, or some have signs."""
     if "(" not in text or re.search(r"(?<![\w.])-\.?\d", text):
         return text
     if _BRACKETED.search(text):
@@ -89,12 +92,12 @@ def with_minus_signs(text: str) -> str:
 
 
 def filled(cells: list[str]) -> int:
-    """How many there are up to the last that is not empty."""
+    """Count the cells up to the last that is not empty."""
     return next((count for count in range(len(cells), 0, -1) if cells[count - 1]), 0)
 
 
 def number_in(cell: str, after_word: bool = False) -> str | None:
-    """Without its label and brackets, and in volts if it names a unit. A label ends in a mark such as a colon."""
+    """Take a cell's number without its label and brackets, in volts if it names a unit. A label ends in a mark."""
     if is_number(cell):
         return cell
     match = (_AFTER_WORD if after_word else _AFTER_MARK).fullmatch(cell) if len(cell) < 300 else None

@@ -17,14 +17,14 @@ _FRAME_WIDTH = 32  # lines this long are whole frames, and so alike
 
 
 def read_sheets(text: str) -> list[Sheet]:
-    """One sheet, or none if there are no numbers."""
+    """Give the text's numbers as one sheet, or as none if it has no numbers."""
     rows = [tidied(row) for row in with_minus_signs(text).split("\n")]
     delimiter = best_delimiter(_sample(rows))
     return [_sheet(rows, delimiter)] if delimiter else []
 
 
 def best_delimiter(rows: list[str]) -> str | None:
-    """The one under which most digits are read as numbers."""
+    """Choose the delimiter under which most digits are read as numbers."""
     digits = {delimiter: sum(map(_digits_read, _lines(rows, delimiter))) for delimiter in DELIMITERS}
     best = max(digits, key=digits.__getitem__)
     if not digits[best]:
@@ -33,7 +33,7 @@ def best_delimiter(rows: list[str]) -> str | None:
 
 
 def _quotes_commas(rows: list[str]) -> bool:
-    """As only a file whose separator is the comma has to."""
+    """Say whether commas are quoted, as only a file whose separator is the comma has to."""
     return any(re.fullmatch(r'"[^"]*,[^"]*"', row.strip()) for row in rows)
 
 
@@ -93,7 +93,7 @@ def _sheet(rows: list[str], delimiter: str) -> Sheet:
 
 
 def _ends_inside_a_number(data: list[Line], values: Array, width: int) -> bool:
-    """For a last line with no line end: its last number is shorter than the one above, and far from it."""
+    """Say whether a last line was cut: its last number is shorter than the one above, and far from it."""
     if len(data) < 2 or data[-1].length != width or data[-2].length != width:
         return False
     above, last = (line.cells[line.run][width - 1] for line in data[-2:])
@@ -126,7 +126,7 @@ def _header(lines: list[Line]) -> list[str]:
 
 
 def _in_named_order(lines: list[Line], header: list[str]) -> list[Line]:
-    """Only the numbered columns. If the header lacks a name for what leads each line, it ends where the numbers do."""
+    """Keep the numbered columns, in order. A header with no name for what leads each line ends with the numbers."""
     order, long = numbered_order(header), _long(lines)
     typical = long[len(long) // 2 - 1] if long else None
     shift = 0
@@ -145,7 +145,7 @@ def _in_named_order(lines: list[Line], header: list[str]) -> list[Line]:
 
 
 def _without_remarks(lines: list[Line]) -> list[Line]:
-    """What the long lines have in common settles what each alone leaves open."""
+    """Mark as text what the long lines together show to be remarks, and as numbers what they show to be values."""
     long = _long(lines) or lines
     # The 2 of `rod 2` is no value, unless every line starts like that. The first may have been cut.
     if all(line.numbers[0] is None and number_in(line.cells[0], after_word=True) for line in long[len(long) > 2 :]):
@@ -189,7 +189,7 @@ def _intruder(line: Line, width: int) -> str:
 
 
 def _with_intruders(line: Line, typical: Line) -> Line:
-    """Text among the numbers counts as an overflow, so that it spoils only its own frame if those are in columns."""
+    """Make text among the numbers an overflow, so that it spoils only its own frame if those are in columns."""
     numbers = list(line.numbers)
     numbers[typical.run] = ["inf" if number is None else number for number in numbers[typical.run]]
     return Line(line.place, line.cells, numbers)

@@ -9,7 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from levrc.formats.containers.hdf5 import MAX_DEPTH, dense, is_hdf5, read_hdf5
-from levrc.formats.containers.unpacking import MAX_UNPACKED_BYTES, check_unpacked_size, unpacking
+from levrc.formats.containers.unpacking import MAX_BYTES, check_unpacked_size, unpacking
 
 _HEADER = 128
 _MATRIX, _COMPRESSED = 14, 15
@@ -43,7 +43,7 @@ def _check_elements(data: memoryview, order: str, depth: int) -> int:
         if len(body) < size or kind not in {*_PLAIN_TYPES, _MATRIX, _COMPRESSED} or depth > 4 * MAX_DEPTH:
             raise ValueError("bad tag")
         if kind == _COMPRESSED:
-            body = memoryview(zlib.decompressobj().decompress(body, MAX_UNPACKED_BYTES + 1))
+            body = memoryview(zlib.decompressobj().decompress(body, MAX_BYTES + 1))
             check_unpacked_size(unpacked + len(body))
         unpacked += size if kind in _PLAIN_TYPES else _check_elements(body, order, depth + 1)
         position += 8 + size + (0 if kind == _COMPRESSED else -size % 8)

@@ -29,7 +29,7 @@ def split_line(line: str, delimiter: str) -> list[str]:
 
 
 def is_comment(line: str) -> bool:
-    """A spreadsheet's #DIV/0! is none, nor is a frame's #12."""
+    """Say whether a line is a comment. A spreadsheet's #DIV/0! is none, nor is a frame's #12."""
     return re.match(r"\s*(#(?!N/A|[A-Z/0]+[!?]|\d+[:,;\s])|%|//)", line) is not None
 
 
@@ -44,7 +44,7 @@ def is_number(cell: str) -> bool:
 
 
 def decimal_marks(cells: Iterable[str], delimiter: str) -> set[str]:
-    """The file as a whole settles whether 1,234 has a decimal comma."""
+    """Find the decimal marks that a file's cells show. They settle whether 1,234 has a decimal comma."""
     written = set(cells)
     if not any("," in cell for cell in written):
         return {"."}
@@ -63,6 +63,7 @@ def _decimal_mark(cell: str) -> str | None:
 
 
 def parse_number(written: str, marks: set[str], line: int) -> float:
+    """Read a cell under the file's decimal marks. `line` is for the error."""
     if written in MISSING:
         return np.nan
     if marks == {"."} and _PLAIN.fullmatch(written):  # the usual case, which a live device needs quickly

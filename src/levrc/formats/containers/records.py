@@ -15,7 +15,7 @@ MAX_RECORDS = 20_000_000
 
 @dataclass(frozen=True, eq=False)
 class Records:
-    """Like an array of frames. It is not mapped into memory, where what was read would stay."""
+    """Frames on disk, indexed like an array. They are not mapped into memory, where what was read would stay."""
 
     path: Path
     offset: int
@@ -31,7 +31,10 @@ class Records:
         if count > MAX_RECORDS:
             raise InputError(f"its {count} frames are above the limit of {MAX_RECORDS}. Split it.")
         if rest:
-            warn(f"{path}: it is cut short inside frame {count + 1}. The {count} whole frames before that are used.")
+            warn(
+                "cut-file",
+                f"{path}: it is cut short inside frame {count + 1}. The {count} whole frames before that are used.",
+            )
         return cls(path, offset, record, count, decode)
 
     def __len__(self) -> int:

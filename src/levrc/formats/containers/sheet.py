@@ -17,6 +17,8 @@ _NUMBERED = re.compile(r"(\D*)(\d{1,9})(\D*)")
 
 @dataclass(frozen=True, eq=False)
 class Sheet:
+    """A matrix of numbers whose lines may differ in length."""
+
     values: Array  # lines × values, NaN where missing and after a line's end
     lengths: Array  # of each line, up to its last cell that is not empty
     spans: Array  # the same with the empty cells, which may be missing values or only separators
@@ -30,7 +32,7 @@ class Sheet:
 
     @classmethod
     def of_matrix(cls, matrix: Array, names: Sequence[str] = (), line_word: str = "row") -> "Sheet":
-        """A first row of consecutive numbers, in any order, names the columns."""
+        """Make a sheet of an array. A first row of consecutive numbers, in any order, names the columns."""
         first = matrix[0]
         if (
             len(matrix) > 1
@@ -52,7 +54,7 @@ class Sheet:
 
     @cached_property
     def transposed(self) -> "Sheet | None":
-        """None if the lines are too ragged to have columns."""
+        """The columns as lines, or None if the lines are too ragged to have columns."""
         width = int(self.lengths.max())
         if len(self.values) < 2 or (self.lengths < width - 1).any():
             return None

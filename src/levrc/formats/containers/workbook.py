@@ -13,17 +13,17 @@ import sys
 
 _MOST_MEMORY = 4 * 2**30
 _MOST_SECONDS = 300
-_OLE_SIGNATURE = b"\xd0\xcf\x11\xe0"
+OLE_SIGNATURE = b"\xd0\xcf\x11\xe0"
 _ZIP_MEMBERS = (b"xl/workbook.", b"opendocument.spreadsheet")
 
 
 def is_workbook(content: bytes) -> bool:
     zipped = content.startswith(b"PK\3\4") and any(member in content for member in _ZIP_MEMBERS)
-    return zipped or content.startswith(_OLE_SIGNATURE)
+    return zipped or content.startswith(OLE_SIGNATURE)
 
 
 def read_workbook(content: bytes) -> dict[str, str]:
-    """Raises whatever a failed process does."""
+    """Give each sheet as text. A failure of the parser's process is raised as it is."""
     command = [sys.executable, "-P", __file__]
     done = subprocess.run(command, input=content, capture_output=True, timeout=_MOST_SECONDS, check=True)
     return json.loads(done.stdout)

@@ -10,23 +10,23 @@ import numpy as np
 from levrc.arrays import Array
 from levrc.forward.response import current_basis, pack, unpack, upper_triangle
 from levrc.geometry.electrodes import Electrodes
-from levrc.inverse.data.empty import CONTACT_RANGE
-from levrc.inverse.data.problem import Problem
+from levrc.inverse.calibration.empty import CONTACT_RANGE
 from levrc.inverse.pixels.linearised import linearise
+from levrc.inverse.problem import Problem
 
 FREQUENCIES = 28  # midpoints along each axis; an even number avoids k = 0, where H is 0/0
 COMPLETION_PIXELS = 64
 
 
 def calderon(problem: Problem, pixels: int, radius: float) -> Array:
-    """The contrast, as ... × pixels × pixels with zero outside the domain."""
-    calibration, space = problem.calibration, problem.calibration.space
-    if space.complete and not len(calibration.drifts):
+    """Give the contrast as ... × pixels × pixels, with zero outside the domain. `radius` is the cut-off R."""
+    calibration, space = problem.calibration, problem.space
+    if space.complete and not calibration.drift:
         empty, change = (space.reduce(values) @ space.inverse.T for values in (calibration.reference, problem.change))
     else:
         # The formula needs the whole map between voltages and currents, free of drift and of the contacts.
         empty = calibration.empty.forward.response(1.0, CONTACT_RANGE[0])
-        change = linearise(calibration, COMPLETION_PIXELS).response_change(problem)
+        change = linearise(problem.noise_model, problem.setup.grid(COMPLETION_PIXELS)).response_change(problem)
     before = unpack(empty)
     admittance_change = -np.linalg.solve(before + unpack(change), unpack(change) @ np.linalg.inv(before))
 
@@ -39,7 +39,7 @@ def calderon(problem: Problem, pixels: int, radius: float) -> Array:
 
 @lru_cache(maxsize=2)
 def _scattering_kernel(electrodes: Electrodes, radius: float) -> tuple[Array, Array]:
-    """The frequencies on one axis, and the map from the packed Y − Y₁ to H dk (real and imaginary parts in turn)."""
+    """Give the frequencies on one axis, and the map from the packed Y − Y₁ to H dk (real and imaginary in turn)."""
     step = 2 * radius / FREQUENCIES
     axis = (np.arange(FREQUENCIES) + 0.5) * step - radius
     k = (axis + 1j * axis[:, None]).ravel()

@@ -4,42 +4,42 @@ The sum is over small targets at all places, with their data y, noise, and a blu
 R = D Jᵀ (J Jᵀ + λ²)⁻¹, where D blurs. λ is set by the noise figure.
 """
 
-from dataclasses import replace
 from functools import cached_property, lru_cache
 
 import numpy as np
 from scipy.optimize import brentq
 
 from levrc.arrays import Array
-from levrc.errors import InputError
+from levrc.forward.model import check_jacobian_size
 from levrc.geometry.grid import Grid, along_axes
-from levrc.inverse.data.calibration import Calibration
-from levrc.inverse.data.device_errors import DeviceErrors
-from levrc.inverse.data.empty import EmptyDomain, interior
-from levrc.inverse.data.linear import CONTRAST_POWER, LinearModel
-from levrc.inverse.data.problem import USUAL_FLOOR
+from levrc.inverse.calibration.calibration import Calibration
+from levrc.inverse.noise.linear import CONTRAST_POWER, LinearModel, linear_model
 
 NOISE_FIGURES = {2: 0.5, 3: 1.0}  # by dimensions. At 0.5, a volume's image would leave half of the change unexplained
 BLUR = 0.17  # the standard deviation of a desired image
 NEGLIGIBLE = 5e-3  # of the strongest pattern in a random body's image; weaker ones are left out
-MAX_ENTRIES = 3e8
 _FIGURE_PIXELS = 32  # on which the noise figure is taken, so that λ does not depend on the size of the image
 
 
 class Greit:
-    """An image is change @ `directions` @ `patterns`."""
+    """A weighted change's image is change @ `directions` @ `patterns`.
 
-    def __init__(self, calibration: Calibration, pixels: int) -> None:
-        self.model, self.grid = LinearModel(calibration), calibration.setup.grid(pixels)
-        if self.grid.cell_count * calibration.space.rank > MAX_ENTRIES:
-            raise InputError(f"{pixels} pixels are above the limit for these electrodes. Use fewer.")
-        to_directions = calibration.space.matrix.T @ self.model.rotation
+    The change of the response that the body causes before it is blurred is change @ `responses`.
+    """
+
+    def __init__(self, model: LinearModel, grid: Grid) -> None:
+        calibration, space = model.noise_model.calibration, model.noise_model.space
+        check_jacobian_size(grid, space.rank)
+        self.model, self.grid = model, grid
+        to_directions = space.matrix.T @ self.model.rotation
         effects = calibration.empty.sensitivity[1] @ to_directions
-        targets = calibration.setup.grid(calibration.empty.pixels)
+        targets = calibration.empty.grid
 
         coarse = _blurred(effects, targets, calibration.setup.grid(min(_FIGURE_PIXELS, targets.size)))
         self.noise = self._noise_for_figure(coarse, calibration.empty.central_effect @ to_directions)
         patterns = _blurred(effects, targets, self.grid) * self._filter(self.noise)[:, None]
+        explained = self.model.energies / (self.model.energies + self.noise**2)
+        self.responses = self.model.directions * explained @ self.model.rotation.T @ space.inverse.T
         # The blur leaves fewer independent images than there are data, which makes the product quicker.
         usual = np.sqrt(self.model.energies + self.noise**2)[:, None]
         powers, mixes = np.linalg.eigh((usual * patterns) @ (usual * patterns).T)
@@ -48,11 +48,8 @@ class Greit:
         self.patterns = (mixes.T @ (usual * patterns)).astype(np.float32)
 
     def coefficients(self, change: Array) -> Array:
+        """Give the weights of the `patterns` for weighted changes, in which missing values are NaN."""
         return (self.model.filled(change, self.noise) @ self.directions).astype(np.float32)
-
-    def contrast(self, change: Array) -> Array:
-        """... × cells."""
-        return self.coefficients(change) @ self.patterns
 
     @cached_property
     def spread(self) -> Array:
@@ -63,7 +60,7 @@ class Greit:
         return CONTRAST_POWER / (self.model.energies + noise**2)
 
     def _noise_for_figure(self, blurred: Array, target: Array) -> float:
-        """The figure is the data's signal-to-noise ratio over the image's, for a central target."""
+        """Find λ. The noise figure is the data's signal-to-noise ratio over the image's, for a central target."""
         in_data = abs(self.model.directions @ target).mean()
 
         def excess(log_noise: float) -> float:
@@ -78,24 +75,18 @@ class Greit:
         return float(np.exp(brentq(excess, *tried[first - 1 : first + 1]) if first else tried[abs(excesses).argmin()]))
 
 
-def greit_for(calibration: Calibration, pixels: int) -> Greit:
-    """Whatever noise a frame shows, it is taken as the paper's, or for ratios as a share of each value."""
-    gains = calibration.errors.gains
-    floor = USUAL_FLOOR if gains and gains.free else None
-    return _greit(calibration.empty, replace(calibration.errors, floor=floor), pixels)
-
-
 @lru_cache(maxsize=2)
-def _greit(empty: EmptyDomain, errors: DeviceErrors, pixels: int) -> Greit:
-    return Greit(Calibration(empty, errors), pixels)
+def greit_for(calibration: Calibration, grid: Grid) -> Greit:
+    """Build the matrix, or take it from an earlier frame."""
+    return Greit(linear_model(calibration), grid)
 
 
 def _blurred(effects: Array, targets: Grid, grid: Grid) -> Array:
-    """(D Jᵀ)ᵀ, from the effects of a unit of contrast × size in each interior cell. Each spot has the same sum."""
+    """Give (D Jᵀ)ᵀ, from the effects of a unit of contrast × size in each interior cell. Each spot has one sum."""
     blurs = [np.exp(-(((a[:, None] - b) / BLUR) ** 2) / 2) for a, b in zip(grid.axes, targets.axes, strict=True)]
     blurs = [blur.astype(np.float32) for blur in blurs]
     sums = along_axes(blurs, grid.inside[None])[0, targets.inside] * grid.cell_size
-    cells = interior(targets)
+    cells = targets.interior
     weighted = np.zeros((effects.shape[1], targets.cell_count), np.float32)
     weighted[:, cells] = effects.T * targets.cell_size / sums[cells]
     return along_axes([blur.T for blur in blurs], targets.image(weighted))[:, grid.inside]

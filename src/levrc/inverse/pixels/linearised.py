@@ -6,42 +6,42 @@ import numpy as np
 
 from levrc.arrays import Array
 from levrc.forward.model import forward_model
-from levrc.inverse.data.calibration import Calibration
-from levrc.inverse.data.linear import CONTRAST_POWER
-from levrc.inverse.data.problem import Problem
+from levrc.geometry.discretisation import Discretisation
+from levrc.inverse.noise.linear import CONTRAST_POWER
+from levrc.inverse.noise.model import NoiseModel
+from levrc.inverse.problem import Problem
 
 
 class Linearisation:
     """The singular value decomposition of the whitened Jacobian at σ = 1."""
 
-    def __init__(self, calibration: Calibration, pixels: int) -> None:
-        self.grid = calibration.setup.grid(pixels)
-        forward = forward_model(calibration.electrodes, pixels)
-        self._jacobian = forward.jacobian(forward.solve(1.0, calibration.contact))
-        weighted = self._jacobian @ calibration.whitened_matrix.T
+    def __init__(self, model: NoiseModel, cells: Discretisation) -> None:
+        self._sizes, forward = cells.sizes, forward_model(model.calibration.electrodes, cells)
+        self._jacobian = forward.jacobian(forward.solve(1.0, model.calibration.empty.contact))
+        weighted = self._jacobian @ model.whitened_matrix.T
         # Without this weight, the few cells that touch the electrodes would explain everything.
         sensitivity = np.linalg.norm(weighted, axis=1)
-        self.freedom = np.minimum(np.median(sensitivity) / np.maximum(sensitivity, 1e-300), 3) ** 0.5
-        self._spread = self.freedom / np.sqrt(self.grid.cell_size)
+        self.prior_std = np.minimum(np.median(sensitivity) / np.maximum(sensitivity, 1e-300), 3) ** 0.5
+        self._spread = self.prior_std / np.sqrt(self._sizes)
         weighted *= self._spread[:, None]
         energies, self._directions = np.linalg.eigh(weighted.T @ weighted)
         self._energies = np.maximum(energies, 0)
         self._patterns = np.ascontiguousarray((weighted @ self._directions).T, np.float32)
 
     def contrast(self, problem: Problem, noise: Array) -> Array:
-        """... × cells, regularised as is best for this level of noise."""
+        """Give the contrast (... × cells), regularised as is best for this level of noise."""
         return self._coefficients(problem, noise).astype(np.float32) @ self._patterns * self._spread
 
     def response_change(self, problem: Problem) -> Array:
-        """The change of the whole response, measured or not, under the smallest contrast that explains the data."""
+        """Complete the change of the response, measured or not, from the smallest contrast that explains the data."""
         return self._coefficients(problem, problem.noise) @ self._responses
 
     def resolution(self, problem: Problem) -> Array:
-        """... × cells: how many independent numbers for each unit of area the data give about that place."""
-        return self._filter(problem.noise).astype(np.float32) @ self._patterns**2 / self.grid.cell_size
+        """Count the independent numbers for each unit of area that the data give about each cell."""
+        return self._filter(problem.noise).astype(np.float32) @ self._patterns**2 / self._sizes
 
     def significance(self, problem: Problem) -> Array:
-        """... × cells: in standard deviations, how far the data point to a small inclusion at that place alone."""
+        """Give the standard deviations by which the data point to a small inclusion in each cell alone."""
         along = (problem.whitened @ self._directions / problem.noise[..., None]).astype(np.float32)
         return along @ self._patterns / np.maximum(np.linalg.norm(self._patterns, axis=0), 1e-30)
 
@@ -57,11 +57,11 @@ class Linearisation:
 
 
 @lru_cache(maxsize=2)
-def linearise(calibration: Calibration, pixels: int) -> Linearisation:
-    return Linearisation(calibration, pixels)
+def linearise(model: NoiseModel, cells: Discretisation) -> Linearisation:
+    """Decompose the Jacobian on these cells, or take that from an earlier frame."""
+    return Linearisation(model, cells)
 
 
-def penalty_weights(calibration: Calibration, pixels: int) -> Array:
-    """For each cell. A plane has the paper's even ones. In a volume those would draw everything at the electrodes."""
-    grid = calibration.setup.grid(pixels)
-    return np.ones(grid.cell_count) if grid.dimensions == 2 else linearise(calibration, pixels).freedom ** -2.0
+def penalty_weights(model: NoiseModel, cells: Discretisation) -> Array:
+    """Weigh each cell's penalty. The paper's even weights would draw all of a volume's objects at the electrodes."""
+    return np.ones(cells.cell_count) if cells.dimensions == 2 else linearise(model, cells).prior_std ** -2.0

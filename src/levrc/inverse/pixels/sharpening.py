@@ -26,6 +26,8 @@ def block_mean(images: Array, size: int) -> Array:
 
 @dataclass(frozen=True, eq=False)
 class Sharpening:
+    """The layer's numbers, which are stored with a network's weights."""
+
     whiten: Array  # w: sampled pixels × components, in double precision
     filters: Array  # f: outputs × components
     patterns: Array  # p: components × rows × columns
@@ -42,7 +44,7 @@ class Sharpening:
         return cls(whiten @ rotation, filters, np.tensordot(rotation.T, patterns, axes=1).astype(np.float16))
 
     def __call__(self, images: Array) -> Array:
-        """From ... × N × N to ... × outputs × rows × columns."""
+        """Sharpen images (... × N × N) into ... × outputs × rows × columns."""
         sampled = block_mean(images, SAMPLING).reshape(*images.shape[:-2], -1)
         scores = (sampled @ self.whiten)[..., None, :] * self.filters
         return np.tensordot(scores.astype(np.float32), self.patterns.astype(np.float32), axes=1)

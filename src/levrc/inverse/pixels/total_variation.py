@@ -4,11 +4,9 @@ from collections.abc import Callable
 from functools import reduce
 
 import numpy as np
-from scipy import sparse
 
 from levrc.arrays import Array
-from levrc.geometry.grid import Grid
-from levrc.inverse.data.empty import rim_mean
+from levrc.geometry.discretisation import Discretisation
 
 WEIGHT = 0.003  # λ over α, between what is best on validation circles and on noisy tanks
 INNER_STEPS = 200
@@ -17,16 +15,18 @@ FAINTEST = 1e-3  # numbers in the data that would hold a step back by less than 
 
 
 class TotalVariation:
+    """The isotropic total variation of log σ, with a weight for each cell."""
+
     counts = True
     least_gain = 0.01
 
-    def __init__(self, grid: Grid, weights: Array, alpha: float, levelled: bool, matrix: Array) -> None:
+    def __init__(self, cells: Discretisation, matrix: Array, weights: Array, alpha: float, levelled: bool) -> None:
         """`levelled` holds the mean of log σ along the boundary at 0, for data that say nothing of the level."""
-        self._rim = (levelled * rim_mean(grid)).astype(np.float32)
-        self._matrix = matrix.astype(np.float32)
-        self._gradient, self._bounds = _gradient(grid), np.sqrt(weights, dtype=np.float32)
-        self._weight = WEIGHT * alpha * grid.cell_size / min(grid.spacing)
-        self._dual = np.zeros((grid.dimensions, grid.cell_count), np.float32)  # each step goes on from the last one's
+        self._rim, self._matrix = (levelled * cells.rim_weights).astype(np.float32), matrix.astype(np.float32)
+        self._gradient = (min(cells.spacing) * cells.gradient()).astype(np.float32)
+        self._bounds = (np.sqrt(weights) * cells.sizes / cells.sizes.mean()).astype(np.float32)
+        self._weight = float(WEIGHT * alpha * cells.sizes.mean() / min(cells.spacing))
+        self._dual = np.zeros((cells.dimensions, cells.cell_count), np.float32)  # each step goes on from the last one's
 
     def cost(self, contrast: Array) -> float:
         slopes = (self._gradient @ np.log1p(contrast)).reshape(self._dual.shape)
@@ -53,15 +53,3 @@ class TotalVariation:
             fitted = smoothed + patterns @ (pull * (target - smoothed @ patterns))
             logarithm, ahead = fitted, 2 * fitted - logarithm
         return (1 + contrast) * np.expm1((logarithm - start).clip(-2, 2))
-
-
-def _gradient(grid: Grid) -> sparse.csr_array:
-    """(Axes × cells) × cells: the slope to the next cell, times the shortest side of a pixel."""
-    number = np.pad(np.where(grid.inside, grid.nearest_cell, -1), (0, 1), constant_values=-1)
-    own, identity = np.arange(grid.cell_count), sparse.eye_array(grid.cell_count, format="csr")
-    blocks = []
-    for axis, spacing in enumerate(grid.spacing, start=1):
-        following = np.roll(number, -1, -axis)[(slice(-1),) * grid.dimensions]
-        neighbour = np.where(following[grid.inside] < 0, own, following[grid.inside])
-        blocks.append((identity[neighbour] - identity) * (min(grid.spacing) / spacing))
-    return sparse.vstack(blocks, format="csr", dtype=np.float32)

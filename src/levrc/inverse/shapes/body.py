@@ -9,7 +9,7 @@ import numpy as np
 
 from levrc.arrays import Array
 from levrc.geometry.grid import Grid
-from levrc.inverse.data.prior import Prior
+from levrc.inverse.budget.prior import Prior
 from levrc.inverse.shapes.fields import Field
 from levrc.inverse.shapes.parts import LARGEST_MU, Bump, CellJacobian, Object, Part, Region
 
@@ -18,6 +18,8 @@ _LARGEST_LOG = 2 * np.arctanh(LARGEST_MU)
 
 @dataclass(frozen=True, eq=False)
 class Body:
+    """A set of numbered parts."""
+
     parts: Mapping[int, Part]  # a part keeps its number when it changes its kind
 
     @cached_property
@@ -56,13 +58,13 @@ class Body:
         return dict(sorted(regions.items(), key=lambda item: item[1].paint_order))
 
     @property
-    def makeup(self) -> dict[int, type]:
+    def structure(self) -> dict[int, type]:
         """Whether each part is a region, a bump or the field."""
         return {key: type(part) for key, part in self.parts.items()}
 
     @cached_property
     def nested(self) -> list[tuple[int, int]]:
-        """Each object with one that has its centre in it."""
+        """The pairs (outer, inner) of objects where the first has the second's centre in it."""
         figures = {key: each.figure for key, each in self.objects.items()}
         return [(a, b) for a, b in permutations(figures, 2) if figures[a].depth(figures[b].centre) > 0]
 
@@ -82,7 +84,7 @@ class Body:
         )
 
     def changed(self, parts: Mapping[int, Part | None]) -> "Body":
-        """None takes a part away."""
+        """Copy it with parts added or replaced. None takes a part away."""
         return Body({key: part for key, part in {**self.parts, **parts}.items() if part is not None})
 
     def painted(self, grid: Grid) -> "Painting":
@@ -105,7 +107,7 @@ class Layer:
 
     @classmethod
     def of(cls, region: Region, grid: Grid, below: Array) -> "Layer":
-        """On log σ in each cell."""
+        """Lay a region on the log σ that each cell has so far."""
         cells, depth, spots = region.figure.trace(grid, max(grid.spacing))
         return cls(cells, depth / max(grid.spacing), spots, 2 * np.arctanh(region.mu) - below[cells])
 
@@ -140,6 +142,8 @@ class Layer:
 
 @dataclass(frozen=True, eq=False)
 class Painting:
+    """A body on a grid."""
+
     body: Body
     grid: Grid
     conductivity: Array
@@ -152,7 +156,7 @@ class Painting:
         return self.body.objects[key].mu
 
     def derivatives(self, jacobian: CellJacobian) -> list[Array]:
-        """For each part, its parameters × response."""
+        """Differentiate the response by each part's parameters: a list of parameters × response."""
         visible = self.conductivity.copy()  # ∂σ / ∂ log σ, less what the regions above hide
         rows = {}
         for key, layer in reversed(self.layers.items()):

@@ -13,13 +13,12 @@ import numpy as np
 from levrc.arrays import Array
 from levrc.inverse.shapes.body import Body
 
-CLEARANCE = 0.05  # between two edges. This and the tail were set on simulated validation tanks
 TAIL = 10.0  # beyond this cost it grows only as a logarithm, so that clear data can make objects touch
 
 
 @dataclass(frozen=True, eq=False)
 class Crowding:
-    """−2 log p = Σ K log(1 + Σ r² / K), over pairs of regions of which neither is inside the other.
+    """The prior's value, −2 log p = Σ K log(1 + Σ r² / K), over pairs of regions of which neither is inside the other.
 
     Along the edge of one, r is how far it comes within the clearance of the other, as a share of that clearance,
     times (μ₁ μ₂)².
@@ -34,16 +33,17 @@ class Crowding:
         return cls(0.0, np.zeros(0), np.zeros((0, len(body.parameters))))
 
     @classmethod
-    def of(cls, body: Body) -> Self:
+    def of(cls, body: Body, clearance: float) -> Self:
+        """Evaluate the prior. A clearance of 0 switches it off."""
         beside = [pair for pair in permutations(body.regions, 2) if not {pair, pair[::-1]} & {*body.nested}]
-        pairs = [cls.none(body), *(cls._between(body, *pair) for pair in beside)]
+        pairs = [cls.none(body), *(cls._between(body, *pair, clearance) for pair in beside if clearance)]
         intrusions = np.concatenate([pair.intrusions for pair in pairs])
         return cls(sum(pair.cost for pair in pairs), intrusions, np.concatenate([pair.slopes for pair in pairs]))
 
     @classmethod
-    def _between(cls, body: Body, first: int, second: int) -> Self:
+    def _between(cls, body: Body, first: int, second: int, clearance: float) -> Self:
         edge = body.regions[first].figure.edge(32)
-        intrusions = 1 + body.regions[second].figure.depth(edge) / CLEARANCE
+        intrusions = 1 + body.regions[second].figure.depth(edge) / clearance
         near = intrusions > 0
         if not near.any():
             return cls.none(body)
@@ -52,7 +52,7 @@ class Crowding:
         for key, other in [(first, second), (second, first)]:
             region, own = body.regions[key], body.places[key]
             # The two edges face each other, so either one's outward motion closes the gap.
-            slopes[:, own] = product**2 * region.motion(region.figure.spots_near(edge[near])) / CLEARANCE
+            slopes[:, own] = product**2 * region.motion(region.figure.spots_near(edge[near])) / clearance
             slopes[:, own.start] = 2 * product * body.regions[other].mu * intrusions
         intrusions = product**2 * intrusions
         excess = 1 + np.sum(intrusions**2) / TAIL

@@ -1,4 +1,4 @@
-"""The picture of a search's outcome: the mean over each part's accounts, with edges as soft as they are uncertain."""
+"""The picture of a search: the mean over each part's hypotheses, with edges as soft as they are uncertain."""
 
 from dataclasses import dataclass
 from typing import cast
@@ -8,47 +8,48 @@ from scipy.special import ndtr
 
 from levrc.arrays import Array
 from levrc.geometry.grid import Grid
-from levrc.inverse.labels import label_of, sign_by_peak
-from levrc.inverse.shapes.accounts import Mixture
+from levrc.inverse.labels import label_of, labels_by_peak
 from levrc.inverse.shapes.body import Layer
-from levrc.inverse.shapes.doubt import Doubt
 from levrc.inverse.shapes.fields import Field
 from levrc.inverse.shapes.figures import Figure
+from levrc.inverse.shapes.hypotheses import Mixture
 from levrc.inverse.shapes.parts import LARGEST_MU, Bump, Object, Region
+from levrc.inverse.shapes.uncertainty import Inflation
 
 
 @dataclass(frozen=True, eq=False)
 class Drawing:
-    """One value for each cell."""
+    """A picture, with one value for each cell."""
 
     contrast: Array  # of the parts that are more likely there than not
     probability: Array  # (background, resistive, conductive) × cells
     field_labels: Array  # the peaks and dips of the smooth field
 
 
-def draw(parts: list[Mixture], doubt: Doubt, grid: Grid) -> Drawing:
+def draw(parts: list[Mixture], inflation: Inflation, grid: Grid) -> Drawing:
+    """Paint the field, and then the objects from the lowest."""
     shown = [mixture.likeliest.part for mixture in parts if mixture.is_there]
     field = sum((part.log_conductivity(grid) for part in shown if isinstance(part, Field)), np.zeros(grid.cell_count))
     strongest = max((abs(part.mu) for part in shown if isinstance(part, Object)), default=0)
-    field_labels = label_of(sign_by_peak(np.expm1(field), grid, strongest))
+    field_labels = labels_by_peak(np.expm1(field), grid, strongest)
 
     mu, probability = np.tanh(field / 2), np.eye(3)[:, field_labels]
     objects = [mixture for mixture in parts if isinstance(mixture.likeliest.part, Object)]
     for mixture in sorted(objects, key=lambda each: cast(Object, each.likeliest.part).paint_order):
-        change, labels = _laid_over(mu, mixture, doubt, grid)
+        change, labels = _laid_over(mu, mixture, inflation, grid)
         probability = probability * (1 - labels.sum(axis=0)) + labels
         if mixture.is_there:
             mu = (mu + change / mixture.presence).clip(-LARGEST_MU, LARGEST_MU)
     return Drawing(2 * mu / (1 - mu), probability, field_labels)
 
 
-def _laid_over(mu: Array, mixture: Mixture, doubt: Doubt, grid: Grid) -> tuple[Array, Array]:
+def _laid_over(mu: Array, mixture: Mixture, inflation: Inflation, grid: Grid) -> tuple[Array, Array]:
     """The expected change of μ that an object makes, and the probability that it gives a cell each label."""
     change, labels = np.zeros(grid.cell_count), np.zeros((3, grid.cell_count))
-    for weight, account in mixture.placed:
-        part = cast(Object, account.part)
-        inside = _chance_inside(part.figure, doubt.of_edge(part.edge_spread(account.covariance)), grid)
-        hole = account.chance_of_hole(doubt)
+    for weight, hypothesis in mixture.placed:
+        part = cast(Object, hypothesis.part)
+        inside = _chance_inside(part.figure, inflation.edge_std(part.edge_std(hypothesis.covariance)), grid)
+        hole = hypothesis.hole_probability(inflation)
         labels[0] += weight * inside * hole
         labels[label_of(part.mu)] += weight * inside * (1 - hole)
         if isinstance(part, Bump):
@@ -59,12 +60,12 @@ def _laid_over(mu: Array, mixture: Mixture, doubt: Doubt, grid: Grid) -> tuple[A
             below = mu[layer.cells]
             change[layer.cells] += weight * (np.tanh(np.arctanh(below) + np.log(layer.mixed) / 2) - below)
         else:
-            change += weight * inside * (_cautious(part.mu, account.covariance[0, 0], part.material) - mu)
+            change += weight * inside * (_cautious(part.mu, hypothesis.covariance[0, 0], part.material) - mu)
     return change, labels
 
 
 def _cautious(mu: float, variance: float, material: str) -> float:
-    """σ has a pole at μ = 1, so a doubtful μ must keep away from it: the mode under a prior (1 − μ)²."""
+    """Shrink an uncertain μ away from the pole of σ at μ = 1, to the mode under a prior (1 − μ)²."""
     if mu <= 0 or material != "any":
         return mu
     return max(1 - (1 - mu + np.sqrt((1 - mu) ** 2 + 8 * variance)) / 2, mu / 2)

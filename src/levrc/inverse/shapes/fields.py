@@ -11,8 +11,7 @@ import numpy as np
 
 from levrc.arrays import Array
 from levrc.geometry.grid import Grid
-from levrc.inverse.data.empty import rim_mean
-from levrc.inverse.data.prior import Prior
+from levrc.inverse.budget.prior import Prior
 from levrc.inverse.shapes.parts import CellJacobian, Part
 
 MODES = 15  # along each axis
@@ -22,17 +21,17 @@ _KEPT = _ORDERS < MODES
 
 @dataclass(frozen=True, eq=False)
 class Field(Part):
-    """Each half octave has a strength of its own, so the evidence sets how smooth the field is."""
+    """A smooth field. Each half octave has a strength of its own, so the evidence sets how smooth it is."""
 
     level: Array  # what each mode's coefficient takes off everywhere
 
     @classmethod
     def flat(cls, grid: Grid, levelled: bool) -> Self:
-        """`levelled` holds the mean of log σ along the boundary at 0.
+        """Make a field that is zero. `levelled` holds the mean of log σ along the boundary at 0.
 
         Data whose drift is discounted need that. They say nothing of the level, so a fit would use it as a free gain.
         """
-        level = _by_mode(grid, levelled * rim_mean(grid)[:, None])[:, 0]
+        level = _by_mode(grid, levelled * grid.rim_weights[:, None])[:, 0]
         orders = np.maximum(_ORDERS[_KEPT], 2)
         bands = np.ceil(2 * np.log2(orders / 2)).astype(int)
         return cls(np.zeros(len(orders)), Prior.of(np.zeros(len(orders)), 2 / orders**2, bands), level)
@@ -44,17 +43,17 @@ class Field(Part):
         return (waves @ coefficients.reshape(MODES, MODES) @ waves.T)[grid.inside] - self.level @ self.parameters
 
     def mean_slopes(self, grid: Grid, cells: Array) -> Array:
-        """Of the mean of log σ over some cells, with each parameter."""
+        """Differentiate the mean of log σ over some cells by each parameter."""
         return _by_mode(grid, cells[:, None] / cells.sum())[:, 0] - self.level
 
     def derivative(self, grid: Grid, jacobian: CellJacobian, scale: Array) -> Array:
-        """Parameters × response, where `scale` is ∂σ / ∂ log σ of the smooth parts."""
+        """Differentiate the response (parameters × response). `scale` is ∂σ / ∂ log σ of the smooth parts."""
         by_mode = _by_mode(grid, jacobian(np.arange(grid.cell_count), scale))
         return by_mode - np.outer(self.level, by_mode[0])
 
 
 def _by_mode(grid: Grid, by_cell: Array) -> Array:
-    """From cells × columns to modes × columns."""
+    """Project cells × columns onto modes × columns."""
     by_pixel = np.zeros((grid.size, grid.size, by_cell.shape[1]), by_cell.dtype)
     by_pixel[grid.inside] = by_cell
     waves = _waves(grid).T.astype(by_cell.dtype)

@@ -6,7 +6,7 @@ import numpy as np
 
 from levrc.arrays import Array
 from levrc.geometry.grid import Grid
-from levrc.inverse.data.prior import Prior
+from levrc.inverse.budget.prior import Prior
 
 SMALLEST_RADIUS = 0.04
 DEPARTURE = 0.3  # the usual departure from a kind's plainest shape: relative to the radius, or in radians
@@ -21,7 +21,7 @@ class Figure(Protocol):
 
     @property
     def radius(self) -> float:
-        """Of the disc or ball with the same size."""
+        """The radius of the disc or ball with the same size."""
 
     @property
     def elongation(self) -> Array:
@@ -36,22 +36,22 @@ class Figure(Protocol):
 
     @property
     def spots(self) -> Array:
-        """Evenly spread."""
+        """Spots that are evenly spread over the edge."""
 
     def edge(self, count: int) -> Array:
-        """So many places on it, evenly spread."""
+        """Give so many places, evenly spread over the edge."""
 
     def depth(self, places: Array) -> Array:
         """The distance from the edge, negative outside."""
 
     def spots_near(self, places: Array) -> Array:
-        """The nearest one to each."""
+        """Find the spot nearest to each place."""
 
     def trace(self, grid: Grid, reach: float) -> tuple[Array, Array, Array]:
         """The cells that are inside or within `reach`, their depths, and their nearest spots."""
 
     def interpolate(self, values: Array, spots: Array) -> Array:
-        """From its even `spots` to others."""
+        """Interpolate values from the even `spots` to others."""
 
     def within(self, grid: Grid) -> tuple[Array, float]:
         """The centre and the size of what lies in the domain."""
@@ -66,7 +66,7 @@ class Outline(Protocol):
     def figure(self, parameters: Array) -> Figure: ...
 
     def motion(self, parameters: Array, spots: Array) -> Array:
-        """Spots × parameters: how fast the edge moves outwards."""
+        """Give the edge's outward speed with each parameter: spots × parameters."""
 
     def like(self, figure: Any) -> tuple[Array, Prior]:
         """The parameters that come close to a figure of its own dimensions, and their prior."""
@@ -76,11 +76,11 @@ class Oval(Outline, Protocol):
     def round(self, centre: Array, radius: float) -> Figure: ...
 
     def gauge(self, parameters: Array, places: Array) -> Array:
-        """... × places: 0 at the centre and 1 on the edge, for parameters along the last axis."""
+        """Measure places (... × places) as 0 at the centre and 1 on the edge, for parameters along the last axis."""
 
 
 def with_place(centre: Array, radius: float, others: Array, prior: Prior) -> tuple[Array, Prior]:
-    """Anywhere in the domain, and of any size that fits into it. All kinds share this, so they compare fairly."""
+    """Put a centre and a radius before other parameters. All outlines share their prior, to compare fairly."""
     size = Prior.of(0.2, 0.2, low=SMALLEST_RADIUS)
     parameters = np.concatenate([centre, [max(radius, SMALLEST_RADIUS)], others])
     return parameters, Prior.joined([Prior.of(centre, 0.6), size, prior])

@@ -8,7 +8,7 @@ import numpy as np
 
 from levrc.arrays import Array
 from levrc.geometry import polygons
-from levrc.inverse.data.prior import Prior
+from levrc.inverse.budget.prior import Prior
 from levrc.inverse.shapes.contour import Contour
 from levrc.inverse.shapes.figures import DEPARTURE, STEP, gap, with_place
 
@@ -18,7 +18,7 @@ _RING = np.exp(2j * np.pi * np.arange(96) / 96)
 class Flat(ABC):
     @abstractmethod
     def vertices(self, parameters: Array) -> Array:
-        """Counter-clockwise, for parameters along the last axis."""
+        """Give the vertices counter-clockwise, for parameters along the last axis."""
 
     def figure(self, parameters: Array) -> Contour:
         return Contour(self.vertices(parameters))

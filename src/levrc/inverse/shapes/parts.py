@@ -3,7 +3,7 @@
 An object's first parameter is μ = (σ − 1)/(σ + 1), in which the data are nearly linear. Those of its outline follow.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Self
@@ -12,9 +12,10 @@ import numpy as np
 
 from levrc.arrays import Array
 from levrc.geometry.grid import Grid
-from levrc.inverse.data.prior import Prior
-from levrc.inverse.shapes.figures import SMALLEST_RADIUS, STEP, Figure, Outline
-from levrc.inverse.shapes.kinds import Kinds, kinds_of
+from levrc.inverse.budget.prior import Prior
+from levrc.inverse.shapes.figures import SMALLEST_RADIUS, STEP, Figure, Outline, Oval
+from levrc.inverse.shapes.outlines import CURVE, ELLIPSE, POLYGONS
+from levrc.inverse.shapes.solids import BLOB, ELLIPSOID, ROD
 
 LARGEST_MU = 0.99
 MATERIALS = {  # the prior on μ
@@ -26,14 +27,48 @@ MATERIALS = {  # the prior on μ
 CellJacobian = Callable[[Array, Array], Array]  # from cells, and a factor for each, to cells × response
 
 
+@dataclass(frozen=True)
+class Kinds:
+    """The kinds of outline that objects can have in a plane, or in a volume."""
+
+    oval: Oval  # of a bump
+    free: Outline
+    cornered: Sequence[Outline]
+    weights: Mapping[str, float]  # how common each is beforehand
+
+
+KINDS = {
+    2: Kinds(
+        ELLIPSE,
+        CURVE,
+        POLYGONS,
+        {"curve": 0.5, "bump": 0.15} | {each.name: 3 / len(each.corners) ** 2 for each in POLYGONS},
+    ),
+    3: Kinds(ELLIPSOID, BLOB, [ROD], {"blob": 0.5, "bump": 0.15, "rod": 0.5}),
+}
+
+
+def kinds_of(figure: Figure) -> Kinds:
+    return KINDS[len(figure.centre)]
+
+
+def ball(centre: Array, radius: float) -> Figure:
+    """Make a ball or, in a plane, a disc."""
+    return KINDS[len(centre)].oval.round(centre, radius)
+
+
 @dataclass(frozen=True, eq=False)
 class Part:
+    """Something in a body that has parameters, and a prior on them."""
+
     parameters: Array
     prior: Prior
 
 
 @dataclass(frozen=True, eq=False)
 class Object(Part):
+    """A part with a place and an outline."""
+
     outline: Outline
     material: str = "any"
 
@@ -52,7 +87,7 @@ class Object(Part):
 
     @property
     def paint_order(self) -> tuple[bool, float]:
-        """Bumps come first, and then regions from the largest, since each covers those before it."""
+        """The key that sorts bumps first, and then regions from the largest, since each covers those before it."""
         return isinstance(self, Region), -self.figure.radius
 
     @cached_property
@@ -67,13 +102,13 @@ class Object(Part):
     def dimensions(self) -> int:
         return len(self.figure.centre)
 
-    def edge_spread(self, covariance: Array) -> Array:
+    def edge_std(self, covariance: Array) -> Array:
         """The standard deviation of the edge's place, at the figure's even spots."""
         motion = self.motion(self.figure.spots)
         return np.sqrt(np.sum(motion @ covariance * motion, axis=1))
 
     def motion(self, spots: Array) -> Array:
-        """Spots × parameters: how fast the edge moves outwards."""
+        """Give the edge's outward speed with each parameter: spots × parameters."""
         motion = np.zeros((len(spots), len(self.parameters)))
         motion[:, self._of_outline] = self.outline.motion(self.parameters[self._of_outline], spots)
         return motion
@@ -92,7 +127,7 @@ class Region(Object):
         return cls(np.append(mu, parameters), Prior.joined([MATERIALS[material], prior]), outline, material)
 
     def made_of(self, material: str) -> Self:
-        """With the radius that keeps its effect, μ × size."""
+        """Copy it in another material, with the radius that keeps its effect, μ × size."""
         mu = self.mu if material == "any" else MATERIALS[material].mean[0]
         parameters, radius = self.parameters.copy(), 1 + self.dimensions
         parameters[0] = mu
@@ -121,7 +156,7 @@ class Bump(Object):
         return self._log_at(self.parameters, grid.coordinates)
 
     def derivative(self, grid: Grid, jacobian: CellJacobian, scale: Array) -> Array:
-        """Parameters × response, where `scale` is ∂σ / ∂ log σ of the smooth parts."""
+        """Differentiate the response (parameters × response). `scale` is ∂σ / ∂ log σ of the smooth parts."""
         values = self.log_conductivity(grid)
         cells = np.flatnonzero(abs(values) > 1e-7)
         nudged = self.parameters + STEP * np.eye(len(self.parameters))

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from levrc.arrays import Array
-from levrc.inverse.data.prior import Prior
+from levrc.inverse.budget.prior import Prior
 from levrc.inverse.shapes.body import Body, Painting
 from levrc.inverse.shapes.crowding import Crowding
 from levrc.inverse.shapes.parts import CellJacobian
@@ -14,6 +14,8 @@ from levrc.inverse.shapes.parts import CellJacobian
 
 @dataclass(frozen=True, eq=False)
 class Point:
+    """A body, and what the coarse mesh gives for it."""
+
     painting: Painting
     change: Array  # of the response, on the coarse mesh
     crowding: Crowding
@@ -25,6 +27,8 @@ class Point:
 
 @dataclass(frozen=True, eq=False)
 class Posterior:
+    """The fit's state at one point."""
+
     point: Point
     correction: Array  # of the response, for the coarse mesh's error
     by_cell: CellJacobian
@@ -32,7 +36,7 @@ class Posterior:
     jacobian: Array  # parameters × data
     residual: Array
     variances: Array  # of the data
-    surprise: float  # minus the log prior of those variances
+    neg_log_prior: float  # minus the log prior of those variances
     prior: Prior
 
     @cached_property
@@ -44,8 +48,8 @@ class Posterior:
         return self.point.change + self.correction
 
     @property
-    def closeness(self) -> float:
-        """It grows as the variances shrink, which changes the odds of every account."""
+    def log_precision(self) -> float:
+        """Half of the log determinant of the data's precision. As it grows, the odds of every hypothesis change."""
         return float(-np.sum(np.log(self.variances)) / 2)
 
     @cached_property
@@ -63,7 +67,7 @@ class Posterior:
 
     @property
     def leverage(self) -> Array:
-        """For each of the data, the share of its error that the fit absorbs."""
+        """The share of each datum's error that the fit absorbs."""
         return np.sum(self.covariance @ self.jacobian * self.jacobian, axis=0) / self.variances
 
     def cost(self, point: Point, residual: Array) -> float:
@@ -71,7 +75,7 @@ class Posterior:
         return misfit + self.prior.penalty(point.body.parameters) + point.crowding.cost
 
     def descent(self, point: Point, residual: Array) -> Array:
-        """Minus half of the cost's gradient."""
+        """Give minus half of the cost's gradient."""
         pull = self.prior.precision * (point.body.parameters - self.prior.mean)
         return self.jacobian @ (residual / self.variances) - pull - point.crowding.pull
 
@@ -88,7 +92,7 @@ class Posterior:
         return step
 
     @property
-    def promise(self) -> float:
+    def predicted_gain(self) -> float:
         """The log evidence that one more step would gain if the data were linear in the parameters."""
         return float(self._newton_step @ self.curvature @ self._newton_step / 2)
 
@@ -100,15 +104,15 @@ class Posterior:
         """
         occam = np.linalg.slogdet(self.curvature)[1] - np.sum(np.log(self.prior.precision))
         twice = self.cost(self.point, self.residual) + np.sum(np.log(self.variances)) + occam
-        return float(-twice / 2 - self.surprise)
+        return float(-twice / 2 - self.neg_log_prior)
 
     def distance(self, other: "Posterior") -> float:
-        """In standard deviations, for each parameter in the root mean square."""
+        """Measure how far another fit is, in standard deviations for each parameter in the root mean square."""
         offset = self.point.body.parameters - other.point.body.parameters
         return float(np.sqrt(offset @ self.curvature @ offset / max(len(offset), 1)))
 
     def significance(self, key: int) -> float:
-        """Of an object with its outline as it is, in standard deviations, if all other parts may make up for it."""
+        """Give the standard deviations by which an object stands out, if all other parts may make up for it."""
         own = self.body.places[key]
         kept = np.r_[: own.start + 1, own.stop : len(self.curvature)]
         curvature = self.curvature[np.ix_(kept, kept)]
@@ -118,7 +122,7 @@ class Posterior:
         below = (mu - step) / (1 - mu * step)
         return float(abs(mu - below) / np.sqrt(variance))
 
-    def bears_out(self, key: int) -> bool:
+    def is_significant(self, key: int) -> bool:
         return self.significance(key) > 2
 
     def with_learned_prior(self) -> "Posterior":
@@ -128,7 +132,7 @@ class Posterior:
         return replace(self, prior=once.learned(self._gram, information, offset))
 
     def probe(self, effects: Array) -> tuple[Array, Array]:
-        """For each effect on the data, the slope and the curvature of the log evidence with its amount.
+        """Give the slope and the curvature of the log evidence with the amount of each effect on the data.
 
         The body can mimic some of each, and that does not count.
         """

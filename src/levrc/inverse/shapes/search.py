@@ -7,47 +7,48 @@ from functools import partial
 import numpy as np
 
 from levrc.arrays import Array
-from levrc.inverse.shapes import rivals
-from levrc.inverse.shapes.accounts import Account, Mixture
-from levrc.inverse.shapes.bayes import Fitter
-from levrc.inverse.shapes.belief import FIELD, HOPELESS, Belief
+from levrc.inverse.shapes import proposals
 from levrc.inverse.shapes.body import Body
 from levrc.inverse.shapes.fields import Field
+from levrc.inverse.shapes.fitter import Fitter
+from levrc.inverse.shapes.hypotheses import Hypothesis, Mixture
 from levrc.inverse.shapes.parts import Bump, Object, Part, Region
 from levrc.inverse.shapes.posterior import Posterior
-from levrc.inverse.shapes.repertoire import Repertoire
 from levrc.inverse.shapes.scan import Scan, scan
-from levrc.inverse.shapes.seeds import MOST_OBJECTS
+from levrc.inverse.shapes.structure_prior import FIELD, StructurePrior
 from levrc.inverse.shapes.surface import Surface
 
 Change = Mapping[int, Part | None]  # parts by their numbers; None takes one away
 
 
 class Search:
-    def __init__(
-        self, fitter: Fitter, first: Posterior, belief: Belief, flat: Field | None, repertoire: Repertoire
-    ) -> None:
-        self._fitter, self._belief, self._flat, self._repertoire = fitter, belief, flat, repertoire
+    """A greedy search that keeps the best body, and every hypothesis that it has tried for each part."""
+
+    def __init__(self, fitter: Fitter, first: Posterior, prior: StructurePrior, flat: Field | None) -> None:
+        self._fitter, self._prior, self._flat, self._config = fitter, prior, flat, fitter.config
         self._scanned: tuple[Posterior, Scan] | None = None
-        self._tried: dict[int, dict[str, Account]] = {}
-        self._mirrors: dict[int, Account] = {}
+        self._tried: dict[int, dict[str, Hypothesis]] = {}
+        self._mirrors: dict[int, Hypothesis] = {}
         # The network's outlines have served as the start. As a prior they would count the data twice.
         # Left free, one that the data do not bear out would go looking for the model's error.
-        borne_out = [region for key, region in first.body.regions.items() if first.bears_out(key)]
-        freed = [Region.like(region.figure, region.mu, region.kinds.free) for region in borne_out]
-        self.best = fitter.fit(Body({belief.key_for(region): region for region in freed}), first)
+        significant = [region for key, region in first.body.regions.items() if first.is_significant(key)]
+        freed = [Region.like(region.figure, region.mu, region.kinds.free) for region in significant]
+        self.best = fitter.fit(Body({prior.key_for(region): region for region in freed}), first)
         self._from_network = set(self.best.body.parts)
 
     def run(self) -> bool:
-        """Whether it came to rest. A round ends early when it has changed so much that all must be tried again."""
-        for _ in range(3 * MOST_OBJECTS):
-            parts, closeness = self.best.body.makeup, self.best.closeness
+        """Search, and say whether it converged. A round ends early once so much has changed that all is tried again."""
+        for _ in range(3 * self._config.most_parts):
+            parts, log_precision = self.best.body.structure, self.best.log_precision
             for task in self._round():
                 task()
-                if parts != self.best.body.makeup or self.best.closeness > closeness + 4 * HOPELESS:
+                if (
+                    parts != self.best.body.structure
+                    or self.best.log_precision > log_precision + 4 * self._config.negligible
+                ):
                     break
             else:
-                return len(parts) < MOST_OBJECTS
+                return len(parts) < self._config.most_parts
         return False
 
     def mirror(self, level: float) -> None:
@@ -55,29 +56,31 @@ class Search:
         for key, region in self.best.body.regions.items():
             assert isinstance(region.figure, Surface)
             image = Region.like(region.figure.mirrored(level), region.mu, region.outline, region.material)
-            fit, odds = self._fit(self.best.body.changed({key: image}), -4 * HOPELESS)
-            if abs(odds) < 4 * HOPELESS:  # no more than two fits differ by, for where they stopped
-                self._mirrors[key] = Account.of(fit, key)
+            fit, odds = self._fit(self.best.body.changed({key: image}), -4 * self._config.negligible)
+            if abs(odds) < 4 * self._config.negligible:  # no more than two fits differ by, for where they stopped
+                self._mirrors[key] = Hypothesis.of(fit, key)
             elif odds > 0:
                 self.best, self._tried[key] = fit, {}
 
     @property
     def parts(self) -> list[Mixture]:
-        """Those that are there or may be."""
-        best = {key: Account.of(self.best, key) for key in [*self._tried, *self.best.body.parts]}
-        accounts = [self._tried.get(key, {}) | {_name(own.part): own} for key, own in best.items()]
-        mixtures = [Mixture.of(each.values(), self._mirrors.get(key)) for key, each in zip(best, accounts, strict=True)]
-        return [mixture for mixture in mixtures if mixture.accounts]
+        """The parts that are there or may be."""
+        best = {key: Hypothesis.of(self.best, key) for key in [*self._tried, *self.best.body.parts]}
+        hypotheses = [self._tried.get(key, {}) | {_name(own.part): own} for key, own in best.items()]
+        mixtures = [
+            Mixture.of(each.values(), self._mirrors.get(key)) for key, each in zip(best, hypotheses, strict=True)
+        ]
+        return [mixture for mixture in mixtures if mixture.hypotheses]
 
     @property
     def scan(self) -> Scan:
-        """Of the best body."""
+        """The scan for one more object beside the best body."""
         if self._scanned is None or self._scanned[0] is not self.best:
             self._scanned = self.best, scan(self.best, self._fitter.weighted)
         return self._scanned[1]
 
     def _round(self) -> list[Callable[[], None]]:
-        """The body's make-up comes before its outlines, and the dearest changes last."""
+        """List a round's tasks. The body's structure comes before its outlines, and the dearest changes last."""
         objects = self.best.body.objects
         # What the network saw stays possible after it has been dropped.
         self._tried = {key: self._tried[key] for key in self._from_network - set(objects) if key in self._tried}
@@ -85,20 +88,20 @@ class Search:
             *(partial(self._take_each, key, self._other_material(key)) for key in objects),
             partial(self._take_best, self._other_parts()),
             *(partial(self._take_each, key, self._other_outlines(key)) for key in objects),
-            partial(self._take_best, self._halves(rivals.halves, objects)),
+            partial(self._take_best, self._halves(proposals.halves, objects)),
         ]
 
     # These are generators, so each proposal starts from what is best by then.
 
     def _other_material(self, key: int) -> Iterator[Object]:
-        yield from rivals.made_otherwise(*self._object(key))
+        yield from proposals.other_material(*self._object(key), self._config.negligible)
 
     def _other_outlines(self, key: int) -> Iterator[Object]:
         if key not in self.best.body.regions:
             return
         current, _ = self._object(key)
         yield Region.like(current.figure, current.mu, current.kinds.free, current.material)
-        yield from rivals.with_corners(*self._object(key))
+        yield from proposals.with_corners(*self._object(key))
         yield from self._other_material(key)
 
     def _other_parts(self) -> Iterator[Change]:
@@ -107,30 +110,30 @@ class Search:
         is_poor = self.best.variances.max() > 10 * self.best.variances.min()
         yield from ({key: None} for key in body.parts if key == FIELD or self.best.significance(key) < 10)
         for key in body.parts:
-            for rival in rivals.edged_otherwise(self.best.point.painting, key):
-                yield {FIELD: None, self._belief.new_key(): rival} if key == FIELD else {key: rival}
+            for proposal in proposals.other_edge(self.best.point.painting, key):
+                yield {FIELD: None, self._prior.new_key(): proposal} if key == FIELD else {key: proposal}
         for outer, inner in body.nested:  # terraces may be one slope
             if inner in body.regions and is_poor:
                 yield {
                     outer: None,
                     inner: Bump.like(body.regions[inner].figure, self.best.point.painting.step(inner)),
                 }
-            if inner in body.covering and self._repertoire.splitting and (two := rivals.halves(body.objects[outer])):
+            if inner in body.covering and self._config.splitting and (two := proposals.halves(body.objects[outer])):
                 yield {outer: two[0], inner: two[1]}  # a cut across one object may be the gap between two
-        if len(body.parts) >= MOST_OBJECTS:
+        if len(body.parts) >= self._config.most_parts:
             return
         found = self.scan
-        odds = self._belief.odds_beside(self.best, found.points, found.below + np.sign(found.strengths))
+        odds = self._prior.odds_beside(self.best, found.points, found.below + np.sign(found.strengths))
         place = int(np.argmax(found.gains + odds))
-        if found.gains[place] + odds[place] > 0 and self._repertoire.scan:
+        if found.gains[place] + odds[place] > 0 and self._config.scan:
             added = found.ball(place)
-            yield {self._belief.new_key(odds[place]): added}
+            yield {self._prior.new_key(odds[place]): added}
             # What seems to lie on an object may be its other half. Once added, it would bar the way to that.
             centre, radius = added.figure.centre, added.figure.radius
             touched = [key for key, each in body.objects.items() if each.figure.depth(centre) > -radius]
-            yield from self._halves(rivals.halves, touched)
+            yield from self._halves(proposals.halves, touched)
         if is_poor:
-            yield from self._halves(rivals.smooth_halves, body.objects)
+            yield from self._halves(proposals.smooth_halves, body.objects)
             if self._flat and FIELD not in body.parts:
                 yield {FIELD: self._flat}
                 if faint := [key for key, each in body.objects.items() if abs(each.mu) < 0.25]:
@@ -139,8 +142,8 @@ class Search:
     def _halves(self, halve: Callable[[Object], list[Object]], keys: Iterable[int]) -> Iterator[Change]:
         for key in keys:
             two = halve(self.best.body.objects[key])
-            if two and len(self.best.body.parts) < MOST_OBJECTS and self._repertoire.splitting:
-                yield {key: two[0], self._belief.new_key(): two[1]}
+            if two and len(self.best.body.parts) < self._config.most_parts and self._config.splitting:
+                yield {key: two[0], self._prior.new_key(): two[1]}
 
     def _object(self, key: int) -> tuple[Object, Array]:
         own = self.best.body.places[key]
@@ -152,10 +155,10 @@ class Search:
                 self._take_best([{key: part}])
 
     def _take_best(self, changes: Iterable[Change]) -> None:
-        """If it makes the body more probable. A poor fit gains by almost any change, so they must compete."""
+        """Accept the best change that makes the body more probable. A poor fit gains by almost any, so they compete."""
         winner, lead = None, 0.0
         for change in changes:
-            if not all(map(self._repertoire.allows, change.values())):
+            if not all(map(self._config.allows, change.values())):
                 continue
             fit, odds = self._fit(self.best.body.changed(change), lead)
             if len(change) == 1:
@@ -168,7 +171,7 @@ class Search:
     def _accept(self, change: Change, fit: Posterior, lead: float) -> None:
         self.best = fit
         for key, tried in self._tried.items():
-            # An account of another part that would have gained too was measured against a body that is gone.
+            # An hypothesis of another part that would have gained too was measured against a body that is gone.
             gain = lead if key in change else 0
             kept = {name: each for name, each in tried.items() if each.odds <= gain}
             self._tried[key] = {name: replace(each, odds=each.odds - gain) for name, each in kept.items()}
@@ -176,14 +179,14 @@ class Search:
             self._tried |= {key: {} for key in change}
 
     def _record(self, key: int, fit: Posterior, odds: float) -> None:
-        for account in (Account.of(self.best, key), Account.of(fit, key, odds)):
-            self._tried.setdefault(key, {})[_name(account.part)] = account
+        for hypothesis in (Hypothesis.of(self.best, key), Hypothesis.of(fit, key, odds)):
+            self._tried.setdefault(key, {})[_name(hypothesis.part)] = hypothesis
 
     def _fit(self, body: Body, lead: float) -> tuple[Posterior, float]:
-        """And its log odds against the best body. It gives up if they cannot come near the `lead`."""
-        needed = self.best.evidence + self._belief.log_prior(self.best.body) - self._belief.log_prior(body)
-        fit = self._fitter.fit(body, self.best, bar=needed + lead - HOPELESS)
-        return fit, self._belief.distrusted(fit.evidence - needed, self.best, fit)
+        """Fit a body, and give its log odds against the best. The fit gives up if they cannot come near `lead`."""
+        needed = self.best.evidence + self._prior.log_prior(self.best.body) - self._prior.log_prior(body)
+        fit = self._fitter.fit(body, self.best, bar=needed + lead - self._config.negligible)
+        return fit, self._prior.discounted(fit.evidence - needed, self.best, fit)
 
 
 def _name(part: Part | None) -> str:

@@ -9,21 +9,19 @@ from scipy import ndimage
 from levrc.arrays import Array
 from levrc.geometry import polygons
 from levrc.geometry.grid import Grid, Volume
-from levrc.inverse.data.prior import Prior
+from levrc.inverse.budget.prior import Prior
 from levrc.inverse.shapes.contour import Contour
 from levrc.inverse.shapes.figures import SMALLEST_RADIUS, Figure, radius_of_ball, size_of_ball
-from levrc.inverse.shapes.kinds import KINDS
-from levrc.inverse.shapes.parts import Region
+from levrc.inverse.shapes.parts import KINDS, Region
 from levrc.inverse.shapes.scan import SMALL
 from levrc.inverse.shapes.solids import ELLIPSOID
 
-MOST_OBJECTS = 10
 THINNEST = 0.04  # probability that belongs to an object's cloud
 NECK = 0.75  # a region is two objects if it narrows to this share of the smaller one's width
 
 
 def gathered(probabilities: Array, grid: Grid, lone_level: float | None = None) -> Array:
-    """As sure as the network is that an object is there at all. In a volume, its doubt of the place spreads that thin.
+    """Raise each cloud in a volume to the probability that it holds an object, which an unsure place spreads thin.
 
     Of the two sides of a lone ring, only the upper is kept.
     """
@@ -41,7 +39,7 @@ def gathered(probabilities: Array, grid: Grid, lone_level: float | None = None) 
 
 
 def seeds_from(probabilities: Array, grid: Grid) -> list[Region]:
-    """The largest first. `probabilities` is (background, resistive, conductive) × an image."""
+    """Outline the network's regions, the largest first. It gives (background, resistive, conductive) × an image."""
     seeds = []
     for sign, chance in zip((-1, 1), probabilities[1:] * grid.inside, strict=True):
         regions, count = ndimage.label(chance > 0.5)
@@ -50,23 +48,23 @@ def seeds_from(probabilities: Array, grid: Grid) -> list[Region]:
                 if part.sum() * grid.cell_size > size_of_ball(SMALLEST_RADIUS, grid.dimensions):
                     near = ndimage.binary_dilation(part, iterations=4) & (part | (regions == 0))
                     seeds.append(_seed(chance * near, sign, grid))
-    return sorted(seeds, key=lambda seed: -seed.figure.radius)[:MOST_OBJECTS]
+    return sorted(seeds, key=lambda seed: -seed.figure.radius)
 
 
 def _seed(chance: Array, sign: int, grid: Grid) -> Region:
-    """A free outline whose prior is the network's, as firm as that is sharp."""
+    """Make a free outline whose prior is the network's, as firm as that is sharp."""
     figure, boundary = (_contour if grid.dimensions == 2 else _ellipsoid)(chance, grid)
     # Across an edge whose place has the standard deviation s, p (1 − p) integrates to s / √π.
-    edge_spread = max(np.sqrt(np.pi) * np.sum(chance * (1 - chance)) * grid.cell_size / boundary, 0.005)
+    edge_std = max(np.sqrt(np.pi) * np.sum(chance * (1 - chance)) * grid.cell_size / boundary, 0.005)
     region = Region.like(figure, 0.5 * sign, KINDS[grid.dimensions].free)
     of_mu, of_place, of_detail = np.split(region.prior.widest, [1, 2 + grid.dimensions])
     shares = np.append(np.ones(len(of_place)), of_detail / of_detail.max() / figure.radius)
-    prior = Prior.of(np.append(0, region.parameters[1:]), np.append(of_mu, 0.6 * edge_spread * shares))
+    prior = Prior.of(np.append(0, region.parameters[1:]), np.append(of_mu, 0.6 * edge_std * shares))
     return replace(region, prior=replace(prior, low=region.prior.low, high=region.prior.high))
 
 
 def _contour(chance: Array, grid: Grid) -> tuple[Figure, float]:
-    """And its length."""
+    """Trace the line where the probability is ½, and give its length."""
     lines = contour_generator(z=np.pad(chance, 1), line_type="Separate").lines(0.5)
     half_width, half_depth = grid.outline.half_size
     rings = [np.asarray(line)[:-1] - 0.5 for line in lines]
@@ -77,7 +75,7 @@ def _contour(chance: Array, grid: Grid) -> tuple[Figure, float]:
 
 
 def _ellipsoid(chance: Array, grid: Grid) -> tuple[Figure, float]:
-    """And about its area."""
+    """Fit an ellipsoid to the probabilities' moments, and give about its area."""
     weights = np.clip(2 * chance[grid.inside] - 0.5, 0, 1)
     centre = np.average(grid.coordinates, axis=0, weights=weights)
     moments = np.cov(grid.coordinates.T, aweights=weights, bias=True) + np.diag(grid.spacing) ** 2 / 12

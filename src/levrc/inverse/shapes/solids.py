@@ -8,7 +8,7 @@ import numpy as np
 from scipy.linalg import null_space
 
 from levrc.arrays import Array
-from levrc.inverse.data.prior import Prior
+from levrc.inverse.budget.prior import Prior
 from levrc.inverse.shapes.figures import DEPARTURE, STEP, with_place
 from levrc.inverse.shapes.surface import Surface, directions
 
@@ -26,7 +26,7 @@ _STRETCHES = np.array(
 
 class Solid(ABC):
     def depth(self, parameters: Array, places: Array) -> Array:
-        """... × places, for parameters along the last axis."""
+        """Give the depth of places below the surface (... × places), for parameters along the last axis."""
         offsets = places - parameters[..., None, :3]
         depths = self._depth(offsets, parameters[..., 3:4], parameters[..., 4:])
         return depths.reshape(parameters.shape[:-1] + places.shape[:-1])

@@ -53,7 +53,7 @@ class Surface:
         return self.edge(_RAYS)
 
     def edge(self, count: int) -> Array:
-        """By bisection along rays."""
+        """Find so many places on the surface, by bisection along rays."""
         rays, lengths = directions(count), np.zeros(count)
         for step in _FARTHEST * self.radius * 0.5 ** np.arange(1, 14):
             lengths += step * (self.depth(self.centre + (lengths + step)[:, None] * rays) > 0)
@@ -79,7 +79,7 @@ class Surface:
         return np.average(places, axis=0, weights=covered), float(covered.sum() * grid.cell_size)
 
     def mirrored(self, level: float) -> "Surface":
-        """In the plane z = `level`."""
+        """Mirror it in the plane z = `level`."""
 
         def image(places: Array) -> Array:
             return places * [1, 1, -1] + [0, 0, 2 * level]

@@ -1,0 +1,12 @@
+from .errors import InputError as InputError
+from .formats.load import load as load
+from .formats.load import load_frames as load_frames
+from .formats.readers.native import save as save
+from .formats.readers.pyeit import from_pyeit as from_pyeit
+from .formats.setups.file import load_setup as load_setup
+from .measurement import Measurement as Measurement
+from .reconstruction.imager import Imager as Imager
+from .reconstruction.solve import reconstruct as reconstruct
+from .results.result import Result as Result
+from .results.result import load_results as load_results
+from .simulation import simulate as simulate

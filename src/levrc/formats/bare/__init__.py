@@ -1,0 +1,1 @@
+"""Bare voltages: cutting numbers into frames, and checking or guessing the protocol that recorded them."""

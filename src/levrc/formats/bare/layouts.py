@@ -1,0 +1,176 @@
+"""The ways in which a sheet of bare numbers can hold frames of a given size.
+
+A frame is a line, a column, or several lines. Beside its values there may be a few others, such as the time. Where the
+shape allows more than one way, the values decide: see `choose`.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+
+from levrc.arrays import Array
+from levrc.errors import InputError
+from levrc.formats.bare.resemblance import Expected
+from levrc.formats.bare.streams import Stream
+from levrc.formats.containers.sheet import MOST_OTHERS, Sheet
+
+# In terms of `Expected.relative_residual`:
+USUAL = 0.2  # the head start of a layout that needs no other evidence
+DECISIVE = 0.05  # the lead that settles a choice
+SUPPORTED = 0.85  # the most for a layout that leaves numbers out without another reason
+_LONG_LINE = 32
+_SAMPLE = 12  # frames that are compared with the model
+
+
+@dataclass(frozen=True, eq=False)
+class Layout:
+    """One way to cut a sheet into frames."""
+
+    words: str  # for messages
+    frames: Array  # frames × values, NaN for a bad frame
+    faults: dict[int, str] = field(default_factory=dict)  # what is wrong with each bad frame
+    names: tuple[str, ...] = ()  # of the values
+    usual: bool = False
+    lossy: bool = False  # it leaves out numbers that could be voltages
+
+    @cached_property
+    def sample(self) -> Array:
+        good = np.setdiff1d(np.arange(len(self.frames)), list(self.faults))
+        return self.frames[good[:: -(-len(good) // _SAMPLE)]]
+
+    def relative_residual(self, expected: Expected) -> float:
+        """Give the median frame's relative residual."""
+        return float(np.sort(expected.relative_residual(self.sample))[(len(self.sample) - 1) // 2])
+
+    def cost(self, relative_residual: float) -> float:
+        """Rate the layout by its residual and its faults. It is infinite if nothing speaks for it."""
+        if self.lossy and relative_residual > SUPPORTED:
+            return np.inf
+        return relative_residual - USUAL * self.usual + USUAL * len(self.faults) / len(self.frames)
+
+
+def layouts(sheets: list[Sheet], size: int, patterns: int) -> list[Layout]:
+    """List the ways in which the sheets can hold frames of `size` values."""
+    found: list[Layout] = []
+    with np.errstate(invalid="ignore", over="ignore"):
+        for sheet in sheets:
+            if sheet.framed:
+                if sheet.width == size:
+                    found.append(Layout(sheet.line_word, sheet.values, usual=sheet is sheets[0]))
+                continue
+            found += [*_in_lines(sheet, size, patterns, preferred=True), *_wrapped(sheet, size, patterns)]
+            if len(sheet.values) <= 2 * size + MOST_OTHERS and sheet.transposed:
+                found += _in_lines(sheet.transposed, size, patterns, preferred=False)
+    return [layout for layout in found if len(layout.faults) < len(layout.frames)]
+
+
+def choose(candidates: list[tuple[Layout, Expected]]) -> tuple[Layout, Expected] | None:
+    """The layout under which the frames are most like those of a uniform conductor."""
+    costs = [layout.cost(layout.relative_residual(expected)) for layout, expected in candidates]
+    ranked = [index for index in np.argsort(costs, kind="stable") if np.isfinite(costs[index])]
+    if not ranked:
+        return None
+    best = candidates[ranked[0]][0]
+    for index in ranked[1:]:
+        runner_up = candidates[index][0]
+        if costs[index] < costs[ranked[0]] + DECISIVE and not np.array_equal(
+            runner_up.frames, best.frames, equal_nan=True
+        ):
+            raise InputError(
+                f"it may hold {best.words}, or {runner_up.words}, and the values do not settle which. "
+                "Put one frame in each row, under the names v1, v2 and so on."
+            )
+    return candidates[ranked[0]]
+
+
+def _in_lines(sheet: Sheet, size: int, patterns: int, preferred: bool) -> Iterator[Layout]:
+    per_pattern = [size // patterns] if size % patterns == 0 else []
+    for count in dict.fromkeys([size, *per_pattern, 1]):
+        for width in _widths(sheet, count, whole_frames=count == size):
+            for start in range(width - count + 1):
+                yield from _from_columns(sheet, size, width, slice(start, start + count), preferred)
+    if sheet.width == 2 * size:  # real and imaginary parts, or magnitudes and phases
+        yield from _from_columns(sheet, size, 2 * size, slice(0, 2 * size, 2), preferred=False)
+
+
+def _widths(sheet: Sheet, count: int, whole_frames: bool) -> list[int]:
+    """What the length of a line with `count` voltages may be. Empty cells at its end may be missing values or not."""
+    span = int(np.median(sheet.spans))
+    widths = {sheet.width, min(span, max(count, sheet.width + 1))}
+    if whole_frames and 3 * sheet.fits(count).mean() > 1:  # a few overlong lines hold most values
+        widths.add(count)
+    return sorted(width for width in widths if 0 <= width - count <= MOST_OTHERS)
+
+
+def _from_columns(sheet: Sheet, size: int, width: int, columns: slice, preferred: bool) -> Iterator[Layout]:
+    """Yield the layouts in which every line gives its values in `columns`."""
+    count, word = len(range(width)[columns]), sheet.line_word
+    kept = np.flatnonzero((sheet.lengths > 1) | (width <= 2))  # a lone number is a frame's count, or a time
+    fitting = sheet.fits(width)[kept]
+    if not fitting.any():
+        return
+    whole = sheet.values[kept[fitting], :width]
+    explained = all(_is_clock(column) for column in np.delete(whole, columns, axis=1).T)
+    takes_count = len(whole) > 3 and (np.diff(whole[:, columns.start]) == 1).all()
+    if takes_count or (not explained and width > 1.25 * count and not columns.step):
+        return
+    values = np.where(fitting[:, None], sheet.values[kept, columns], np.nan)
+    faults = {int(line): sheet.fault(kept[line], width) for line in np.flatnonzero(~fitting)}
+    where = f" at places {columns.start + 1} to {columns.stop}" if width > count else ""
+    if count == size:
+        words = f"a frame in each {word}{', as the first of each two numbers' if columns.step else where}"
+        usual = explained and (preferred or width > count)
+        yield Layout(words, values, faults, sheet.column_names[columns], usual, lossy=not explained)
+        return
+
+    counters = np.column_stack([sheet.line_counts[kept], np.delete(sheet.values[kept, :width], columns, axis=1)])
+    restarts = (np.diff(counters, axis=0, prepend=np.inf) < 0)[:, [_is_clock(each) for each in counters.T]].any(axis=1)
+    opens = sheet.opens[kept] | (np.diff(kept, prepend=-2) > 1) | restarts
+    stream = Stream(values.ravel(), count * np.flatnonzero(opens), {count * line: why for line, why in faults.items()})
+    yield from _in_stream(stream, size, f"{count} values of a frame in each {word}{where}", preferred, not explained)
+
+
+def _wrapped(sheet: Sheet, size: int, patterns: int) -> Iterator[Layout]:
+    """Yield the layouts in which lines break anywhere, or not at all."""
+    offsets = np.cumsum(sheet.lengths) - sheet.lengths
+    if len(sheet.values) == 1:
+        possible = sheet.width > size and sheet.width % size == 0
+    else:  # long lines of one length are frames of another size
+        ragged = (
+            sheet.width < _LONG_LINE or size % sheet.width == 0 or np.ptp(sheet.lengths[:-1]) > 0 or len(offsets) == 2
+        )
+        possible = ragged and sheet.width < size and sheet.width not in (size / patterns, 1)
+    if possible:
+        values = sheet.values[np.arange(sheet.values.shape[1]) < sheet.lengths[:, None]]
+        # A frame's last line is shorter than the others, or as long.
+        opens = sheet.opens | np.append(False, sheet.lengths[:-1] < sheet.width - 1)
+        stream = Stream(values, offsets[opens], {int(offsets[n]): sheet.fault(n, sheet.width) for n in sheet.spoilt})
+        yield from _in_stream(stream, size, "frames that run on from line to line", preferred=True, lossy=True)
+
+
+def _in_stream(stream: Stream, size: int, words: str, preferred: bool, lossy: bool) -> Iterator[Layout]:
+    if starts := stream.marked_starts(size):
+        yield Layout(words, *stream.frames(starts, size), usual=True, lossy=lossy)
+        return
+    rest = len(stream.values) % size
+    if not rest:
+        yield Layout(words, *stream.frames(range(0, len(stream.values), size), size), usual=preferred, lossy=lossy)
+    elif preferred:
+        frames, faults = stream.frames(stream.tracked_starts(size, 0), size)
+        faults = {n: f"{fault}. Nothing marks the frames, so check the others too" for n, fault in faults.items()}
+        yield Layout(words, frames, faults, usual=True, lossy=True)
+        late = stream.frames([0, *stream.tracked_starts(size, rest)], size)
+        yield Layout(f"{words}, after {rest} others", *late, lossy=True)
+
+
+def _is_clock(column: Array) -> bool:
+    """Whether it is empty or counts up, perhaps starting again now and then. Voltages seldom do that for long."""
+    steps = np.diff(column)
+    if np.isnan(column).all():
+        return True
+    if len(steps) > 5:
+        return bool(np.mean(steps < 0) < 0.15 and steps.any())
+    step = steps[0] if len(steps) > 1 else 1
+    return bool(len(steps) and step > 0 and np.allclose(steps, step, rtol=0.05, atol=0))

@@ -1,0 +1,73 @@
+"""What `levrc live` saves: a mark, one line of JSON, and then each frame as channels × patterns of float64.
+
+Frames are only ever appended, so the file is whole up to wherever the program was stopped.
+"""
+
+import json
+import os
+import time
+from operator import itemgetter
+from pathlib import Path
+
+import numpy as np
+
+from levrc.arrays import Array
+from levrc.errors import check_version
+from levrc.formats.containers.records import Records
+from levrc.formats.containers.unpacking import unpacking
+from levrc.formats.readers.file import File
+from levrc.formats.recording import Recording, plausible_rate
+from levrc.formats.setups.file import describe_setup, parse_setup
+from levrc.measurement import Measurement
+
+FORMAT_VERSION = 1
+MARK = b"\x89levrc frames\n"
+SUFFIX = ".frames"
+_MOST_HEADER_BYTES = 2**25
+_SYNC_SECONDS = 1.0  # what a power cut can lose
+
+
+class Capture:
+    """A file that frames are appended to."""
+
+    def __init__(self, path: Path, template: Measurement, rate: float | None) -> None:
+        """Start it with the template's set-up, protocol and reference. It never overwrites a file."""
+        header = {"format_version": FORMAT_VERSION, "setup": describe_setup(template.setup), "rate": rate}
+        for key in ("currents", "channels", "reference"):
+            header[key] = None if (array := getattr(template, key)) is None else array.tolist()
+        self.path, self._file, self._synced = path, path.open("xb"), 0.0
+        self._write(MARK + json.dumps(header).encode() + b"\n")
+
+    def append(self, voltages: Array) -> None:
+        self._write(voltages.astype("<f8").tobytes())
+
+    def close(self) -> None:
+        self._file.close()
+
+    def _write(self, content: bytes) -> None:
+        self._file.write(content)
+        self._file.flush()
+        if time.monotonic() > self._synced + _SYNC_SECONDS:
+            os.fsync(self._file.fileno())
+            self._synced = time.monotonic()
+
+
+def read(file: File) -> Recording | None:
+    """Read the header. The frames stay on disk."""
+    if not file.head.startswith(MARK):
+        return None
+    with unpacking(SUFFIX), file.path.open("rb") as stream:
+        stream.seek(len(MARK))
+        header = json.loads(stream.readline(_MOST_HEADER_BYTES))
+        check_version("capture", header["format_version"], FORMAT_VERSION)
+        currents, channels = np.array(header["currents"], float), np.array(header["channels"], float)
+        record = np.dtype([("voltages", "<f8", (channels.shape[1], currents.shape[1]))])
+        return Recording(
+            currents,
+            channels,
+            Records.of(file.path, stream.tell(), record, itemgetter("voltages")),
+            header["reference"] and np.array(header["reference"], float),
+            parse_setup(header["setup"]),
+            baseline_is_frames=True,
+            rate=plausible_rate(header["rate"]),
+        )

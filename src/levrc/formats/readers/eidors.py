@@ -1,0 +1,77 @@
+"""An EIDORS stimulation structure, saved with its data."""
+
+from typing import Any
+
+import numpy as np
+
+from levrc.arrays import Array
+from levrc.errors import InputError
+from levrc.formats.readers.file import File
+from levrc.formats.readers.parts import picked_variable
+from levrc.formats.recording import Recording, numeric, scatter
+
+_REFERENCE_NAMES = ("vh", "v_homog", "vhomog", "data_homog", "homg_data", "vref", "v0", "reference")
+
+
+def read(file: File) -> Recording | None:
+    """Read the stimulation and its data. FILE:NAME picks the variable with the data, if there are several."""
+    variables, picked = file.variables, picked_variable(file)
+    stimulations = _find_stimulations(variables)
+    if not stimulations:
+        return None
+    drives = [numeric("stim_pattern", entry["stim_pattern"]).ravel() for entry in stimulations]
+    senses = [np.atleast_2d(numeric("meas_pattern", entry["meas_pattern"])) for entry in stimulations]
+    if len({len(drive) for drive in drives} | {sense.shape[1] for sense in senses}) > 1:
+        raise InputError("its stim_pattern and meas_pattern differ in their number of electrodes. Export it again.")
+    milliamps = str(stimulations[0].get("stimulation")).strip().lower() == "ma"
+    channels, channel = np.unique(np.vstack(senses), axis=0, return_inverse=True)
+    pattern = np.repeat(np.arange(len(senses)), [len(sense) for sense in senses])
+
+    selection = next((entry["meas_select"] for entry in _structs(variables) if "meas_select" in entry), None)
+    found = {
+        name: scatter(frames, channel.ravel(), pattern, (len(channels), len(drives)))
+        for name, value in variables.items()
+        if name != "meas_select" and (frames := _frames(value, len(pattern), selection)) is not None
+    }
+    picked = picked and picked.removesuffix("/meas")
+    empty = next(
+        (name for name in found if name.lower() in _REFERENCE_NAMES and len(found) > 1 and name != picked), None
+    )
+    reference = None if empty is None else found.pop(empty).mean(axis=0)
+    found = {picked: found[picked]} if picked in found else found
+    if len(found) != 1 or picked not in (None, *found):
+        raise InputError(
+            f"its stimulation needs one variable with {len(pattern)} values a frame, but it has "
+            f"{', '.join(found) or 'none'}. Pick one with FILE:NAME. One named `vh` is taken for the reference."
+        )
+    currents = np.array(drives).T * (1e-3 if milliamps else 1)
+    return Recording(currents, channels.T, found.popitem()[1], reference, baseline_is_frames=picked is not None)
+
+
+def _structs(value: Any) -> list[dict[str, Any]]:
+    """The value, if it is a struct, and every single struct inside it."""
+    return (
+        [value, *(inner for member in value.values() for inner in _structs(member))] if isinstance(value, dict) else []
+    )
+
+
+def _find_stimulations(variables: dict[str, Any]) -> list[dict[str, Any]]:
+    for member in (member for struct in _structs(variables) for member in struct.values()):
+        entries = member if isinstance(member, list) else [member]
+        if entries and all(isinstance(e, dict) and {"stim_pattern", "meas_pattern"} <= e.keys() for e in entries):
+            return entries
+    return []
+
+
+def _frames(value: Any, count: int, selection: Any) -> Array | None:
+    """Frames × values, if this variable is a data struct, an array of them, or a matrix with a frame in each column."""
+    if isinstance(value, list):
+        parts = [part for entry in value if (part := _frames(entry, count, selection)) is not None]
+        return np.vstack(parts) if parts else None
+    value = value.get("meas") if isinstance(value, dict) else value
+    if not isinstance(value, np.ndarray) or value.dtype.kind not in "fc" or value.ndim != 2 or not value.size:
+        return None
+    frames = value.real if len(value) == 1 else value.real.T
+    if isinstance(selection, np.ndarray) and frames.shape[1] == selection.size != count:
+        frames = frames[:, selection.ravel() != 0]
+    return frames if frames.shape[1] == count else None

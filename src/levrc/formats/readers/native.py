@@ -1,0 +1,44 @@
+"""levrc's own measurement format: `currents` and `voltages`, and optionally `channels`, `reference` and `setup`."""
+
+import json
+from pathlib import Path
+
+import numpy as np
+
+from levrc.errors import InputError, check_version
+from levrc.files import replacing
+from levrc.formats.readers.file import File
+from levrc.formats.readers.parts import picked_variable
+from levrc.formats.recording import Recording, numeric
+from levrc.formats.setups.file import describe_setup, parse_setup
+from levrc.measurement import Measurement
+
+FORMAT_VERSION = 1
+_ARRAYS = ("currents", "voltages", "channels", "reference")
+
+
+def read(file: File) -> Recording | None:
+    """Read it from .npz, .mat or HDF5. FILE:reference gives its reference as the data."""
+    stored, part = {name.lower(): value for name, value in file.variables.items()}, picked_variable(file) or "voltages"
+    if "currents" not in stored or "voltages" not in stored:
+        return None
+    check_version("measurement", np.squeeze(stored.get("format_version", 1)), FORMAT_VERSION)
+    arrays = {key: numeric(key, stored[key]) for key in _ARRAYS if key in stored}
+    try:
+        setup = parse_setup(json.loads(str(stored["setup"]))) if "setup" in stored else None
+    except json.JSONDecodeError:
+        raise InputError("its `setup` is not one that levrc wrote. Remove it, and use --setup.") from None
+    if part.lower() not in ("voltages", "reference"):
+        raise InputError(f"it is read as a whole. Leave out ':{file.part}'.")
+    frames, reference = arrays[part.lower()][None], arrays.get("reference") if part.lower() == "voltages" else None
+    # Every simulated file has a reference, also one that was simulated to be a baseline itself.
+    return Recording(arrays["currents"], arrays.get("channels"), frames, reference, setup, baseline_is_frames=True)
+
+
+def save(measurement: Measurement, path: str | Path) -> None:
+    """Write a measurement as .npz, with its reference and set-up, so that it can be reconstructed on its own."""
+    arrays = {key: value for key in _ARRAYS if (value := getattr(measurement, key)) is not None}
+    if np.array_equal(measurement.channels, np.eye(len(measurement.channels))):
+        del arrays["channels"]
+    with replacing(path) as scratch, scratch.open("wb") as file:
+        np.savez(file, format_version=FORMAT_VERSION, setup=json.dumps(describe_setup(measurement.setup)), **arrays)

@@ -1,0 +1,59 @@
+"""The list of readers. A file is recognised by its contents: the first reader that takes it has it."""
+
+from collections.abc import Callable
+
+from levrc.errors import InputError
+from levrc.formats.readers import belts, capture, eidors, generic, native, sciospec, table, tanks
+from levrc.formats.readers.file import File
+from levrc.formats.readers.parts import members_of, one_of, picked_variable
+from levrc.formats.recording import Contents
+
+
+def read_contents(file: File) -> Contents:
+    """Give what the first reader that knows the file makes of it."""
+    if file.part and not file.variables and file.sheets is None:
+        raise InputError(f"it has no named arrays or sheets. Leave out ':{file.part}'.")
+    for reader in READERS:
+        if contents := reader(file):
+            return contents
+    if kind := {".bin": "Dräger's .bin", ".zri": "Sentec's .zri"}.get(file.path.suffix.lower()):
+        raise InputError(f"{kind} files hold images, not voltages. Export the raw voltages.")
+    if not file.text:
+        raise InputError("this is not a format that levrc reads. Save it as a text table, .npz or .mat.")
+    raise InputError(
+        "it holds neither numbers nor a table with the columns source, sink, plus, minus, current and voltage. "
+        "Check that this is the measurement."
+    )
+
+
+def _read_sheet(file: File) -> Contents | None:
+    if (sheets := file.sheets) is None:
+        return None
+    labels = {name: repr(name) for name in sheets}
+    return one_of("sheet", labels, lambda name: read_contents(file.inner(text=sheets[name])), file)
+
+
+def _read_group(file: File) -> Contents | None:
+    group = (name := picked_variable(file)) and dict(members_of(file.variables))[name]
+    return read_contents(file.inner(variables=group)) if isinstance(group, dict) else None
+
+
+READERS: tuple[Callable[[File], Contents | None], ...] = (
+    capture.read,
+    belts.read_draeger,
+    belts.read_goe_mf,
+    belts.read_sheffield,
+    _read_sheet,
+    eidors.read,
+    _read_group,
+    native.read,
+    tanks.read_ktc2023,
+    tanks.read_kit4,
+    tanks.read_act3,
+    tanks.read_act5,
+    sciospec.read,
+    table.read,
+    # These two take any numbers for bare voltages, so they stay last.
+    generic.read_arrays,
+    generic.read_log,
+)

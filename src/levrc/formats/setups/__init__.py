@@ -1,0 +1,1 @@
+"""Set-up files: YAML in metres and degrees."""

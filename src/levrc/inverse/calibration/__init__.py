@@ -1,0 +1,1 @@
+"""What the reference tells about a device: its background, contacts and gains, and what is assumed beyond that."""

@@ -1,1 +1,0 @@
-"""The measured data as the inversion sees them: calibrated, reduced, and with a model of their noise."""

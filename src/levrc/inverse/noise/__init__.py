@@ -1,0 +1,1 @@
+"""The noise in a measurement, as every method weighs by it."""

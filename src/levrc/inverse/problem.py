@@ -1,0 +1,84 @@
+"""The inverse problem as every method gets it: the scaled change from the reference, and its noise."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from levrc.arrays import Array
+from levrc.geometry.setup import Setup
+from levrc.inverse.calibration.assumptions import Assumptions
+from levrc.inverse.calibration.calibration import Calibration, calibrate
+from levrc.inverse.calibration.space import DataSpace
+from levrc.inverse.noise.model import NoiseModel, noise_model
+from levrc.measurement import Measurement, remove_ground, undriven_mask
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """One frame, or a stack of frames along a leading axis."""
+
+    noise_model: NoiseModel
+    change: Array  # ... × channels × patterns, over the gains and the scale, and without offsets and glitches
+    noise: Array  # the level δ of each frame
+    voltages: Array  # as they were given, in scaled units
+    scale: Array  # of each frame over the reference's
+
+    @classmethod
+    def under(cls, model: NoiseModel, voltages: Array, scale: Array) -> Self:
+        """Pose the problem for scaled voltages whose kind of noise is known."""
+        return cls(model, *model.estimate(change_of(model, voltages, scale)), voltages, scale)
+
+    @property
+    def calibration(self) -> Calibration:
+        return self.noise_model.calibration
+
+    @property
+    def setup(self) -> Setup:
+        return self.calibration.setup
+
+    @property
+    def space(self) -> DataSpace:
+        return self.noise_model.space
+
+    @property
+    def whitened(self) -> Array:
+        """The reduced data, with drifts discounted. Their noise is white, with the standard deviation `noise`."""
+        return self.space.reduce(self.change) @ self.noise_model.whitening
+
+    @property
+    def raw_change(self) -> Array:
+        """The change over the gains and the scale, with its offsets and glitches still in it."""
+        return self.voltages / self.scale[..., None, None] / self.calibration.gain - self.calibration.reference
+
+
+def pose(measurement: Measurement, assumptions: Assumptions | None = None, frames: Array | None = None) -> Problem:
+    """Pose the problem for a measurement, or for `frames` of voltages that share its protocol and reference."""
+    calibration = calibrate(measurement, assumptions or Assumptions())
+    plain = noise_model(calibration, None)
+    voltages = calibration.empty.scaled(measurement.voltages if frames is None else frames)
+    scale = scale_of(plain, voltages)
+    change = change_of(plain, voltages, scale)
+    # Under the wrong weights, the largest values' noise drowns the others'. So the first choice gets a second look.
+    model = plain.likeliest(change).likeliest(change)
+    return Problem(model, *model.estimate(change), voltages, scale)
+
+
+def scale_of(model: NoiseModel, voltages: Array, steady: float | None = None) -> Array:
+    """Measure each frame's level over the reference's, on the values that inclusions change least.
+
+    It is 1 within a factor of `steady`, which a body and drift can cause. Without drift, more is left to the body.
+    """
+    empty, steady = model.calibration.empty, steady or (2 if model.calibration.drift else 5)
+    valid = undriven_mask(model.valid, empty.driven)
+    ideal, reference, data = (remove_ground(v, empty.channels, valid) for v in (empty.model, empty.reference, voltages))
+    size = abs(ideal) / empty.largest * (reference != 0)
+    nearest = valid & (size >= np.quantile(size[valid], 0.75)) & (size > 0)
+    scale = np.median(data[..., nearest] / reference[nearest], axis=-1)
+    return np.where((scale == 0) | ((1 / steady < scale) & (scale < steady)), 1.0, scale)
+
+
+def change_of(model: NoiseModel, voltages: Array, scale: Array) -> Array:
+    """Subtract the reference from scaled voltages, without their scale, their gains and any offsets."""
+    levelled = voltages / scale[..., None, None] / model.calibration.gain
+    return model.without_offsets(np.where(model.valid, levelled - model.calibration.reference, 0))

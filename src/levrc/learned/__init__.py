@@ -1,0 +1,1 @@
+"""Where networks meet problems: which weights suit a problem, what they are shown, and what they make of it."""

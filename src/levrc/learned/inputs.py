@@ -1,0 +1,81 @@
+"""What a network is shown, and what it makes of that. Training and reconstruction both come here.
+
+A network keeps the kind of input that it learned from, so a kind is never changed: a new one goes beside it, and new
+networks get the newest. Kind 1 is in `first_inputs.py`. Kind 2 starts from the problem as every method gets it.
+"""
+
+from pathlib import Path
+
+import numpy as np
+
+from levrc.arrays import Array
+from levrc.geometry.grid import Grid, resampled
+from levrc.geometry.symmetry import all_symmetries, restore, symmetries, transform
+from levrc.inverse.pixels.calderon import calderon
+from levrc.inverse.pixels.linearised import linearise
+from levrc.inverse.pixels.sharpening import Sharpening, block_mean
+from levrc.inverse.problem import Problem
+from levrc.learned.catalogue import load_weights
+from levrc.learned.first_inputs import as_first_released, first_planes
+from levrc.networks.inference import predict
+from levrc.networks.weights import Card
+
+BLURRIEST = 2e-2  # the noise level that the most regularised linearised image is made for
+NEWEST_KIND, LINEARISED_PLANES = 2, 10
+
+
+def network_inputs(problem: Problem, card: Card, sharpening: Sharpening | None) -> Array:
+    """Give ... × channels × an image, with `card.pixels / card.shrink` pixels along each axis."""
+    if not card.task.sees_calderon:
+        grid = problem.setup.electrodes.grid_like(card.pixels)
+        planes = first_planes(problem, card.pixels) if card.input_kind == 1 else _planes(problem, grid)
+        images = grid.image(np.stack(np.broadcast_arrays(*planes), axis=-2, dtype=np.float32))
+        return resampled(images, card.input_shape)
+    image, peak = normalised_calderon(problem, card)
+    gain = peak[..., None, :, :] if card.task.target == "contrast" else 1
+    plain = gain * block_mean(image, card.shrink)[..., None, :, :]
+    return plain if sharpening is None else np.concatenate([plain, np.arcsinh(gain * sharpening(image))], axis=-3)
+
+
+def network_output(problem: Problem, source: str | Path) -> Array:
+    """Run a network, giving ... × outputs × an image: the mean over the symmetries that it was trained with."""
+    weights = load_weights(source)
+    card, grid = weights.card, problem.setup.electrodes.grid_like(weights.card.pixels)
+    inputs = network_inputs(problem, card, Sharpening(**weights.sharpening) if weights.sharpening else None)
+    # A network that has seen any outline has seen each of them turned and mirrored.
+    kept = all_symmetries(card.dimensions) if card.dataset["rig"] == "any" else symmetries(grid)
+    turns = kept if card.training["model"]["augment"] else [0]
+    views = np.stack([transform(inputs, turn) for turn in turns])
+    outputs = predict(weights, views.reshape(-1, *views.shape[-1 - card.dimensions :]))
+    outputs = outputs.reshape(*views.shape[: -1 - card.dimensions], *outputs.shape[1:])
+    mean = np.mean([restore(output, turn) for output, turn in zip(outputs, turns, strict=True)], axis=0, dtype=float)
+    # A fit takes its mesh from this image. Coarse meshes differ, so a volume's must be that of its calibration.
+    return mean if card.dimensions == 2 else resampled(mean, problem.calibration.empty.grid.inside.shape)
+
+
+def normalised_calderon(problem: Problem, card: Card) -> tuple[Array, Array]:
+    """Give Calderón's image C as C / max|C|, and max|C|."""
+    image = calderon(as_first_released(problem) if card.input_kind == 1 else problem, card.pixels, card.calderon_radius)
+    peak = np.maximum(abs(image).max(axis=(-2, -1), keepdims=True), 1e-12)
+    return image / peak, peak
+
+
+def _planes(problem: Problem, grid: Grid) -> list[Array]:
+    """Give images from sharp to blurred, their scale, and maps of resolution, significance and depth.
+
+    The blurriest image also outlasts loud noise, and a model's error of a good part of the change. The depth below
+    the boundary shows the outline, and with it the shape of the pixels.
+    """
+    linearisation = linearise(problem.noise_model, grid)
+    size = np.sqrt(np.mean(problem.whitened**2, axis=-1))
+    blurriest = np.sqrt(BLURRIEST**2 + (4 * problem.noise) ** 2 + (0.2 * size) ** 2)
+    images = [linearisation.contrast(problem, np.asarray(level)) for level in np.geomspace(problem.noise, blurriest, 5)]
+    scale = abs(images[-2]).max(axis=-1, keepdims=True) + 0.003
+    return [
+        *(np.arcsinh(3 * image / scale) for image in images),
+        np.log(scale) / 2,
+        np.log1p(linearisation.resolution(problem)) / 2,
+        np.arcsinh(linearisation.significance(problem) / 4) / 2,
+        np.log1p(size / problem.noise)[..., None] / 2,
+        3 * grid.depths,
+    ]

@@ -1,0 +1,109 @@
+"""What a method is: its settings, what it needs, and the estimate that it gives."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Self
+
+import numpy as np
+
+from levrc.arrays import Array
+from levrc.errors import check_range, unknown
+from levrc.geometry.discretisation import Discretisation
+from levrc.geometry.grid import Grid
+from levrc.geometry.setup import MAX_PIXELS, MIN_PIXELS, Setup
+from levrc.inverse.calibration.assumptions import Assumptions
+from levrc.inverse.calibration.calibration import Calibration
+from levrc.inverse.diagnostics.misfit import Misfit
+from levrc.inverse.labels import Found, labels_by_peak, objects_in
+from levrc.inverse.problem import Problem
+
+LOWEST_CONTRAST = -0.99  # where a linear image is cut off, to keep the conductivity positive
+
+
+@dataclass(frozen=True, kw_only=True)
+class Settings(Assumptions):
+    """All that a user can set for a reconstruction. Each is a keyword of `reconstruct` and a flag of the command."""
+
+    pixels: int | None = None  # by default the set-up's
+    weights: str | Path | None = None  # by default the shipped network that suits the problem
+    alpha: float = 1e-3
+    iterations: int = 20
+    update: str = "published"  # the paper's step, which leaves out the penalty's gradient; or `minimiser`
+    weighting: str = "errors"  # of the data; or `paper`, under which α does not follow the noise
+    threshold: float | None = None  # on the network's support; by default the one stored with the weights
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        check_range("pixels", self.pixels, MIN_PIXELS, MAX_PIXELS)
+        check_range("alpha", self.alpha, 1e-12, 1e6)
+        check_range("iterations", self.iterations, 1, 1000)
+        check_range("threshold", self.threshold, 1e-6, 1 - 1e-6)
+        for name, known in [("update", ("published", "minimiser")), ("weighting", ("errors", "paper"))]:
+            if getattr(self, name) not in known:
+                raise unknown(name, getattr(self, name), known)
+
+
+@dataclass(frozen=True, eq=False)
+class Estimate:
+    """What a method makes of a problem, in scaled units and with one value for each cell."""
+
+    contrast: Array
+    labels: Array  # 0 background, 1 resistive, 2 conductive
+    support: Array | None = None  # by default, where there are labels
+    model: str = "pixels"
+    background: float = 1.0  # relative to the reference's
+    response: Array | None = None  # the change that it explains, if the image is blurred on purpose and would not
+    # Only a method that knows how sure it is gives these.
+    probability: Array | None = None  # (background, resistive, conductive) × cells
+    objects: list[Found] | None = None  # by default, the patches of the labels
+    unseen: Array | None = None  # where a small object would go unnoticed
+    mended: Problem | None = None  # if the electrodes were fitted in place of a reference: without their errors
+    converged: bool = True
+
+    @classmethod
+    def from_contrast(cls, contrast: Array, cells: Discretisation) -> Self:
+        """Label a blurred image by its peaks."""
+        return cls(contrast, labels_by_peak(contrast, cells))
+
+    @classmethod
+    def from_image(cls, image: Array, grid: Grid) -> Self:
+        """Take the contrast from an image of any size, and keep the conductivity positive."""
+        return cls.from_contrast(np.maximum(grid.sample(image), LOWEST_CONTRAST), grid)
+
+    def listed(self, cells: Discretisation) -> list[Found]:
+        """List its own objects, or else the patches of its labels."""
+        return objects_in(self.labels, self.contrast, cells) if self.objects is None else self.objects
+
+
+@dataclass(frozen=True, eq=False)
+class Frame:
+    """One frame's estimate, with the figures by which it is judged."""
+
+    estimate: Estimate
+    misfit: Misfit
+    noise: float
+    scale: float  # of its voltages over the reference's
+    suspects: tuple[int, ...]  # the electrodes that look dead or loose, counted from 1
+
+
+Solver = Callable[[Problem, Any, Settings], Estimate]  # the second argument is the `Discretisation` to solve on
+
+
+@dataclass(frozen=True)
+class Method:
+    """A way to reconstruct. Only its name and its solver must be given."""
+
+    name: str
+    solve: Solver
+    reads: tuple[str, ...] = ()  # the settings that affect it, beside the assumptions and `pixels`
+    dimensions: tuple[int, ...] = (2, 3)
+    network: tuple[str, ...] = ()  # the key in `TASKS` of the weights that it is given: in a plane, and in a volume
+    # For recordings: a new solver that starts each frame from the last, or one that takes a block of volts at once.
+    follower: Callable[[], Solver] | None = None
+    solve_block: Callable[[Calibration, Any, Array], Iterator[Frame]] | None = None
+    revision: int = 1  # raise it to have the evaluation forget this method's finished trials
+
+    def task_for(self, setup: Setup) -> str | None:
+        """Say which kind of weights it needs for a set-up, if any."""
+        return self.network[-1 if setup.is_volume else 0] if self.network else None

@@ -1,0 +1,19 @@
+"""`total-variation`: Gauss-Newton with a penalty that keeps edges."""
+
+from levrc.geometry.discretisation import Discretisation
+from levrc.inverse.pixels.data_term import data_term
+from levrc.inverse.pixels.gauss_newton import gauss_newton
+from levrc.inverse.pixels.linearised import penalty_weights
+from levrc.inverse.pixels.total_variation import TotalVariation
+from levrc.inverse.problem import Problem
+from levrc.methods.method import Estimate, Method, Settings
+
+
+def solve(problem: Problem, cells: Discretisation, settings: Settings) -> Estimate:
+    term = data_term(problem, cells, settings.weighting == "errors")
+    weights, levelled = penalty_weights(problem.noise_model, cells), problem.calibration.drift > 0
+    penalty = TotalVariation(cells, term.matrix, weights, settings.alpha, levelled)
+    return Estimate.from_contrast(gauss_newton(problem, cells, term, penalty, settings.iterations), cells)
+
+
+METHOD = Method("total-variation", solve, reads=("alpha", "iterations", "weighting"))

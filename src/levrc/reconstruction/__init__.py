@@ -1,0 +1,1 @@
+"""The one path from a measurement to a result, which the command, the Python interface and the evaluation take."""

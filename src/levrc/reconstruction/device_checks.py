@@ -1,0 +1,107 @@
+"""The checks of a device, whatever is drawn from its data. `remarks.py` lists them."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from levrc.inverse.calibration.calibration import Calibration
+from levrc.inverse.problem import Problem
+from levrc.measurement import Measurement
+
+
+@dataclass(frozen=True, eq=False)
+class Device:
+    """A measurement as it was given, the problem that was made of it, and the electrodes that look dead or loose."""
+
+    measurement: Measurement
+    problem: Problem
+    suspects: tuple[int, ...]
+
+    @property
+    def calibration(self) -> Calibration:
+        return self.problem.calibration
+
+
+def other_setup_fits(device: Device) -> str | None:
+    return device.measurement.advice or None
+
+
+def unmentioned_electrodes(device: Device) -> str | None:
+    measurement = device.measurement
+    absent = np.flatnonzero(~np.hstack([measurement.currents, measurement.channels]).any(axis=1)) + 1
+    if not len(absent):
+        return None
+    return (
+        f"the file never mentions electrode {','.join(map(str, absent))} of set-up '{measurement.setup.name}'. "
+        "Check that this is the right set-up."
+    )
+
+
+def background_not_as_stated(device: Device) -> str | None:
+    setup, fitted = device.measurement.setup, device.calibration.background
+    if not (setup.background and device.calibration.has_unit) or 1 / 1.3 < fitted / setup.background < 1.3:
+        return None
+    return (
+        f"the set-up states a background of {setup.background:g}, but the reference has {fitted:.3g} "
+        f"{setup.conductivity_unit}. Check the units of the currents, the voltages and the height."
+    )
+
+
+def reference_unlike_model(device: Device) -> str | None:
+    undriven = device.measurement.valid & ~device.measurement.driven
+    if (undriven & ~device.problem.space.valid).sum() <= 0.4 * undriven.sum():
+        return None
+    return "much of the reference is unlike the set-up's empty domain, and was left out. Check the set-up."
+
+
+def fitted_levels(device: Device) -> str | None:
+    setups = device.problem.setup, device.measurement.setup
+    if setups[0] == setups[1]:
+        return None
+    levels = (each.length_scale * each.electrodes.coordinates[:, 2] for each in setups)
+    fitted, stated = (f"{each.min():.3g} to {each.max():.3g} m" for each in levels)
+    return (
+        f"the reference fits rings at levels from {fitted} better than the set-up's {stated}, so those are used. "
+        "If the set-up's are right, check its `height`: an error there moves them, and the objects too."
+    )
+
+
+def signs(device: Device) -> str | None:
+    empty, gains = device.calibration.empty, device.calibration.gains
+    if gains and (gains.values < 0)[device.problem.space.valid].any():
+        unsigned = np.ptp(np.sign(empty.reference[empty.valid])) < 2
+        hint = " If the device records no signs, set `magnitudes: true`." if unsigned else ""
+        return f"some values have the opposite sign to the set-up's. Their signs were taken from the reference.{hint}"
+    return "every sign is the opposite of the set-up's, so they were reversed." if empty.polarity < 0 else None
+
+
+def free_gains(device: Device) -> str | None:
+    if not ((gains := device.calibration.gains) and gains.free):
+        return None
+    return (
+        f"the reference fits only with a free gain for each value (they spread by {gains.spread:.0%}), as in a "
+        "deep tank or with uneven amplifiers. So ratios to it were used, and it cannot confirm the set-up."
+    )
+
+
+def no_unit(device: Device) -> str | None:
+    if device.calibration.has_unit:
+        return None
+    return "the scale is unknown, so the conductivity has no unit: the background is 1."
+
+
+def values_left_out(device: Device) -> str | None:
+    given, used = device.calibration.empty.valid.sum(), device.problem.space.valid.sum()
+    if given == used:
+        return None
+    return f"{given - used} of {given} values were left out, since their gain or sign is not known."
+
+
+def not_ideal(device: Device) -> str | None:
+    calibration = device.calibration
+    if not (calibration.setup.is_ideal and calibration.model_error and calibration.stated.model_error is None):
+        return None
+    return (
+        "the set-up describes an ideal device, but the reference is not that of one. So a model error of "
+        f"{calibration.model_error:.2g} and a drift of {calibration.drift:g} were assumed."
+    )

@@ -1,0 +1,234 @@
+"""The checks of a picture. `remarks.py` lists them."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from levrc.arrays import Array
+from levrc.errors import Remark
+from levrc.geometry.discretisation import Discretisation
+from levrc.geometry.plates import Plates
+from levrc.geometry.setup import Setup
+from levrc.inverse.diagnostics.resolution import Twins, largest_hidden, twins
+from levrc.inverse.labels import Found
+from levrc.inverse.problem import Problem
+from levrc.inverse.shapes.figures import SMALLEST_RADIUS, radius_of_ball
+from levrc.methods.method import Estimate, Frame
+from levrc.reconstruction.device_checks import Device
+
+POOR_FIT = 0.3  # of the measured change
+LIQUID_CHANGE = 1.2  # a factor on the liquid's conductivity: what 10 °C do to saline
+SCALE_CHANGE = 1.5  # a factor on all voltages that no drift of a tank accounts for
+ORDINARY_RADIUS = 0.15  # of what people put in tanks; noise that could hide it spoils any picture
+
+
+@dataclass(frozen=True, eq=False)
+class Picture:
+    """A device, and what a method made of one of its frames. All is in scaled units: the domain is 2 wide."""
+
+    device: Device
+    frame: Frame
+    cells: Discretisation
+    weights: str | None = None  # of the network that was used
+
+    @property
+    def estimate(self) -> Estimate:
+        return self.frame.estimate
+
+    @property
+    def problem(self) -> Problem:
+        """The problem that the picture answers: without the electrodes' errors, if the method fitted those."""
+        return self.estimate.mended or self.device.problem
+
+    @property
+    def setup(self) -> Setup:
+        return self.problem.setup
+
+    @property
+    def level(self) -> float:
+        """The factor on all voltages since the reference."""
+        return self.frame.scale / self.estimate.background
+
+    @property
+    def is_rescaled(self) -> bool:
+        """Whether that factor is beyond drift. With no reference it was only a first guess, and says nothing."""
+        return self.estimate.mended is None and not 1 / SCALE_CHANGE < self.level < SCALE_CHANGE
+
+    @cached_property
+    def twin_places(self) -> Twins | None:
+        """Two places that the data confuse. Those on both sides of a lone ring have a warning of their own."""
+        lone = self.setup.electrodes.lone_level is not None
+        return None if lone else twins(self.problem, self.estimate.contrast, self.estimate.labels, self.cells)
+
+    def places(self, *coordinates: Array) -> str:
+        """Write places in metres, for a message."""
+        metres = ([round(value, 2) * self.setup.length_scale + 0.0 for value in each] for each in coordinates)
+        return " and ".join(f"({', '.join(f'{value:.2g}' for value in each)}) m" for each in metres)
+
+
+def bad_electrodes(picture: Picture) -> str | None:
+    suspects, listed = picture.frame.suspects, ",".join(map(str, picture.frame.suspects))
+    if len(suspects) > 1:
+        text = f"electrodes {listed} look dead or loose. Check them, or leave them out with --drop {listed}."
+    else:
+        text = f"electrode {listed} looks dead or loose. Check it, or leave it out with --drop {listed}."
+    return Remark(text, about=listed) if suspects else None
+
+
+def rescaled(picture: Picture) -> str | None:
+    if not picture.is_rescaled:
+        return None
+    return (
+        f"the voltages are {picture.level:.3g} times the reference's. That factor was taken out, so the conductivity "
+        "has no unit. For one, record both with the same liquid, current, gain and units."
+    )
+
+
+def poor_fit(picture: Picture) -> str | None:
+    if (left := picture.frame.misfit.beyond_noise) <= POOR_FIT:
+        return None
+    return (
+        f"the image does not explain the data: up to {left:.0%} of the change from the reference is left, beyond the "
+        "noise. Do not trust it before checking the set-up, and any reference, with `levrc inspect`."
+    )
+
+
+def no_reference(picture: Picture) -> str | None:
+    if picture.problem.calibration.empty.measured or picture.estimate.mended or picture.setup.electrodes.model == "gap":
+        return None
+    return "no reference was given, so errors of the electrode model show in the image. Add --reference."
+
+
+def liquid_changed(picture: Picture) -> str | None:
+    estimate = picture.estimate
+    is_steady = 1 / LIQUID_CHANGE < estimate.background < LIQUID_CHANGE
+    if is_steady or picture.is_rescaled or estimate.mended or not estimate.labels.any():
+        return None
+    return (
+        f"the image needs the liquid to have changed by {estimate.background - 1:+.0%} since the reference. If it "
+        "has not, then objects along the wall were taken for that, and the image is wrong. Compare total-variation."
+    )
+
+
+def lined_boundary(picture: Picture) -> str | None:
+    if abs(picture.cells.rim_weights @ np.array([0, -1, 1])[picture.estimate.labels]) <= 0.75:
+        return None
+    return (
+        "an object lines the whole boundary, so the liquid may be unlike the reference's. The labels and objects "
+        "compare with that, and then mislead. Give a reference in the same liquid, or state its `background`."
+    )
+
+
+def swapped_reference(picture: Picture) -> str | None:
+    empty = picture.problem.calibration.empty
+    if not (empty.measured and picture.estimate.labels.any()):
+        return None
+    data, reference = (empty.unexplained_by(empty.model, each) for each in (picture.problem.voltages, empty.reference))
+    if 2 * np.linalg.norm(data) >= np.linalg.norm(reference):  # no object would undo most of the model's error
+        return None
+    return (
+        "the data are more like an empty tank's than the reference is, so what is drawn may be the opposite of "
+        "what was in the reference. Check that the two are not swapped."
+    )
+
+
+def unlabelled_object(picture: Picture) -> str | None:
+    cells, estimate = picture.cells, picture.estimate
+
+    def is_labelled(found: Found) -> bool:
+        distances = np.linalg.norm(cells.coordinates[estimate.labels == found.label] - found.centre, axis=1)
+        return bool((distances < max(radius_of_ball(found.size, cells.dimensions), *cells.spacing)).any())
+
+    if not (centres := [each.centre for each in estimate.objects or [] if not is_labelled(each)]):
+        return None
+    return (
+        f"what is listed at {picture.places(*centres)} may be an error of the model: the fit has an object there, "
+        "but every pixel is more likely the background."
+    )
+
+
+def surface_sheet(picture: Picture) -> str | None:
+    plates, has_reference = picture.setup.electrodes, picture.problem.calibration.empty.measured
+    if not (has_reference and isinstance(plates, Plates) and plates.is_open) or picture.setup.is_subject:
+        return None
+    listed = picture.estimate.listed(picture.cells)  # a ball or a rod has its centre deeper than a sheet has
+    if not (centres := [each.centre for each in listed if plates.top - each.centre[2] < np.cbrt(each.size) / 3]):
+        return None
+    return (
+        f"what is drawn along the surface at {picture.places(*centres)} may be a change of the liquid's depth since "
+        "the reference. Record both at one depth."
+    )
+
+
+def too_many_parts(picture: Picture) -> str | None:
+    if picture.estimate.converged:
+        return None
+    return "the body has more parts than the method can fit, so some may be wrong. Compare total-variation."
+
+
+def one_ring(picture: Picture) -> str | None:
+    if (level := picture.setup.electrodes.lone_level) is None or not picture.estimate.labels.any():
+        return None
+    return (
+        "one ring cannot tell above from below, so what is drawn may lie on either side of z = "
+        f"{level * picture.setup.length_scale:.3g} m, at a height that is unsure. Add electrodes at a second level."
+    )
+
+
+def ambiguous_place(picture: Picture) -> str | None:
+    if not ((pair := picture.twin_places) and pair.without_noise):
+        return None
+    return (
+        f"this protocol cannot tell {picture.places(pair.drawn)} from {picture.places(pair.other)}, so what is drawn "
+        "at one may be at the other, or at both. Drive or measure other pairs too."
+    )
+
+
+def lost_in_noise(picture: Picture) -> str | None:
+    pair, hidden = picture.twin_places, largest_hidden(picture.problem)
+    if one_ring(picture) or ambiguous_place(picture):
+        return None
+    if pair:
+        return (
+            f"the change is nearly lost in the noise: what is drawn at {picture.places(pair.drawn)} could as well be "
+            f"at {picture.places(pair.other)}, or be no object. Average more frames."
+        )
+    if not picture.estimate.labels.any() and not poor_fit(picture) and hidden > SMALLEST_RADIUS:
+        return f"any change is lost in the noise, which {_could_hide(picture)}. Average more frames."
+    if hidden <= ORDINARY_RADIUS:
+        return None
+    return f"the noise {_could_hide(picture)} where this protocol sees least. Average frames, or add electrodes there."
+
+
+def fitted_electrodes(picture: Picture) -> str | None:
+    if picture.estimate.mended is None:
+        return None
+    return "no reference was given, so the electrodes' contacts, places and gains were fitted along with the body."
+
+
+def seems_empty(picture: Picture) -> str | None:
+    """Quiet data can hide only what is too small to draw, so that is no warning."""
+    if picture.estimate.model != "empty" or poor_fit(picture) or largest_hidden(picture.problem) > SMALLEST_RADIUS:
+        return None
+    return f"any change is lost in the noise, which {_could_hide(picture)}."
+
+
+def uneven_background(picture: Picture) -> str | None:
+    if not (centres := [each.centre for each in picture.estimate.objects or [] if each.is_of_field]):
+        return None
+    return (
+        f"what is listed at {picture.places(*centres)} is a hill or dip of an uneven background. "
+        "It has no edge, and is outlined at about half of its height."
+    )
+
+
+def blind_area(picture: Picture) -> str | None:
+    if picture.estimate.unseen is None or (blind := picture.estimate.unseen.mean()) <= 0.1:
+        return None
+    return f"a small object would go unnoticed in {blind:.0%} of the domain, which is hatched in the picture."
+
+
+def _could_hide(picture: Picture) -> str:
+    radius = picture.setup.length_scale * min(largest_hidden(picture.problem), 1)
+    return f"could hide an insulator of radius {radius:.2g} m"

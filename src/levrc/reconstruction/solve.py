@@ -1,0 +1,120 @@
+"""From a measurement to a result in physical units."""
+
+from dataclasses import asdict, fields, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from levrc.errors import InputError, blaming
+from levrc.geometry.discretisation import Discretisation
+from levrc.inverse.calibration.assumptions import Assumptions
+from levrc.inverse.calibration.levels import with_fitted_levels
+from levrc.inverse.diagnostics.electrodes import suspect_electrodes
+from levrc.inverse.diagnostics.misfit import misfit, response_of
+from levrc.inverse.problem import pose
+from levrc.learned.catalogue import choose_weights
+from levrc.measurement import Measurement
+from levrc.methods.method import Frame, Method, Settings
+from levrc.methods.registry import method_named
+from levrc.networks.weights import TASKS
+from levrc.parallel import one_thread
+from levrc.reconstruction import remarks
+from levrc.reconstruction.device_checks import Device
+from levrc.reconstruction.picture_checks import Picture
+from levrc.results.objects import described
+from levrc.results.result import Result
+
+
+def reconstruct(measurement: Measurement, method: str = "levr-c-plus", **settings: Any) -> Result:
+    """Reconstruct the conductivity. Look at `Result.warnings` before trusting the image.
+
+    `method` is levr-c-plus, levr-c, tikhonov, total-variation, greit, calderon or deep-calderon. The keywords are the
+    command's flags: `pixels`, `weights`, `alpha`, `iterations`, `update`, `weighting` and `threshold` set the method,
+    and `noise`, `compare`, `drift`, `model_error` and `solids` overrule what is assumed of the device.
+    """
+    return solve(measurement, method_named(method), Settings(**settings))
+
+
+def solve(measurement: Measurement, method: Method, settings: Settings, cells: Discretisation | None = None) -> Result:
+    """Calibrate the device, run a method on `cells` (by default the set-up's pixels), and judge its picture."""
+    return result_of(solve_scaled(measurement, method, settings, cells), method, settings)
+
+
+def solve_scaled(
+    measurement: Measurement, method: Method, settings: Settings, cells: Discretisation | None = None
+) -> Picture:
+    """Do all of `solve` but the conversion to physical units."""
+    setup = measurement.setup
+    if setup.electrodes.dimensions not in method.dimensions:
+        kind = "two" if setup.is_volume else "three"
+        raise InputError(f"{method.name} is {kind}-dimensional, unlike set-up '{setup.name}'. Use the default method.")
+    cells = cells or setup.grid(settings.pixels or setup.pixels)
+    with blaming(measurement.name), one_thread():
+        try:
+            device = examine(measurement, settings)
+            problem, weights = device.problem, None
+            if task := method.task_for(setup):
+                sources = [settings.weights] if settings.weights else TASKS[task].shipped
+                weights = choose_weights(task, problem.setup, sources, problem)
+            estimate = method.solve(problem, cells, replace(settings, weights=weights))
+            response = (
+                response_of(problem, estimate.contrast, cells) if estimate.response is None else estimate.response
+            )
+            left = (
+                misfit(estimate.mended, response) if estimate.mended else misfit(problem, response, estimate.background)
+            )
+        except (np.linalg.LinAlgError, FloatingPointError):
+            raise InputError(f"{method.name} broke down on these data. Check them with `levrc inspect`.") from None
+    frame = Frame(estimate, left, float(problem.noise), float(problem.scale), device.suspects)
+    return Picture(device, frame, cells, weights)
+
+
+def examine(measurement: Measurement, assumptions: Assumptions) -> Device:
+    """Do what comes before any method: fit the rings' levels, pose the problem, and look for bad electrodes."""
+    problem = pose(with_fitted_levels(measurement, assumptions), assumptions)
+    return Device(measurement, problem, suspect_electrodes(problem))
+
+
+def result_of(picture: Picture, method: Method, settings: Settings) -> Result:
+    """Convert a picture to physical units, with its remarks and all that was assumed."""
+    calibration = picture.problem.calibration
+    given = asdict(replace(settings, pixels=settings.pixels or picture.setup.pixels))
+    assumed = {each.name: getattr(calibration, each.name, given[each.name]) for each in fields(Assumptions)}
+    return Result(
+        **drawn(picture),
+        method=method.name,
+        settings={
+            key: str(value) if isinstance(value, Path) else np.asarray(value).item() for key, value in given.items()
+        },
+        assumptions={key: np.asarray(value).item() for key, value in (assumed | {"weights": picture.weights}).items()},
+        warnings=remarks.warnings_of(picture),
+        notes=remarks.notes_of(picture),
+        setup=picture.setup,
+        name=picture.device.measurement.name,
+    )
+
+
+def drawn(picture: Picture) -> dict[str, Any]:
+    """Give the fields of a result that differ from frame to frame of a recording, without its remarks."""
+    estimate, cells, calibration = picture.estimate, picture.cells, picture.problem.calibration
+    relative = picture.is_rescaled or not calibration.has_unit
+    background = 1.0 if relative else calibration.background / picture.level
+    contrast, probability = cells.image(estimate.contrast, outside=np.nan), estimate.probability
+    if probability is not None:
+        probability = cells.image(probability.astype(np.float32))
+        probability[0, np.isnan(contrast)] = 1  # outside the domain is background, as in the labels
+    return {
+        "conductivity": background * (1 + contrast),
+        "contrast": contrast,
+        "support": cells.image(estimate.labels > 0 if estimate.support is None else estimate.support),
+        "labels": cells.image(estimate.labels),
+        "background": background,
+        "relative": relative,
+        "misfit": float(picture.frame.misfit.share),
+        "noise": picture.frame.noise,
+        "model": estimate.model,
+        "probability": probability,
+        "objects": described(estimate.listed(cells), picture.setup.length_scale, background),
+        "unseen": None if estimate.unseen is None else cells.image(estimate.unseen),
+    }
