@@ -1,23 +1,23 @@
-# The settings of the DVC pipeline. pipeline/stages.py passes them to Hydra, and `overrides` takes any other overrides.
+# The settings of the DVC pipeline. A null leaves the value in conf/, and `overrides` takes any other Hydra overrides.
 datasets:
-  circles: {setup: square32, samples: 40000, overrides: ""}
-  mixed: {setup: square32, samples: 16000, overrides: ""}
-  discs: {setup: kit4, samples: 40000, overrides: ""}
-  bodies: {setup: kit4, samples: 64000, overrides: ""}
-  volumes: {setup: act5, samples: 6400, overrides: ""}
+  circles: {setup: square32, samples: null, overrides: ""}
+  mixed: {setup: square32, samples: null, overrides: ""}
+  discs: {setup: kit4, samples: null, overrides: ""}
+  bodies: {setup: kit4, samples: null, overrides: ""}
+  volumes: {setup: act5, samples: null, overrides: ""}
 
-networks:  # under the dataset that they learn from
+networks:  # under the dataset that they learn from; each experiment is a file in conf/experiment
   circles:
-    square: {model: unet, epochs: 20, learning_rate: 4.0e-3, overrides: ""}
-    square-deep-calderon: {model: deep_calderon, epochs: 12, learning_rate: 4.0e-3, overrides: ""}
+    square: {experiment: square, epochs: null, learning_rate: null, overrides: ""}
+    square-deep-calderon: {experiment: square_deep_calderon, epochs: null, learning_rate: null, overrides: ""}
   mixed:
-    square-plus: {model: unet_plus, epochs: 24, learning_rate: 4.0e-3, overrides: ""}
+    square-plus: {experiment: square_plus, epochs: null, learning_rate: null, overrides: ""}
   discs:
-    disc: {model: unet, epochs: 16, learning_rate: 4.0e-3, overrides: "model.threshold=0.35 model.widths=[48,80,128]"}
-    disc-plus: {model: unet_plus, epochs: 22, learning_rate: 4.0e-3, overrides: "model.widths=[48,80,128]"}
+    disc: {experiment: disc, epochs: null, learning_rate: null, overrides: ""}
+    disc-plus: {experiment: disc_plus, epochs: null, learning_rate: null, overrides: ""}
   bodies:
-    body-plus: {model: unet_plus, epochs: 10, learning_rate: 4.0e-3, overrides: "model.widths=[48,80,128]"}
+    body-plus: {experiment: body_plus, epochs: null, learning_rate: null, overrides: ""}
   volumes:
-    volume-plus: {model: unet_volume, epochs: 16, learning_rate: 4.0e-3, overrides: ""}
+    volume-plus: {experiment: volume, epochs: null, learning_rate: null, overrides: ""}
 
-evaluation: {alpha: 1.0e-3, iterations: 20, overrides: ""}
+evaluation: {alpha: null, iterations: null, overrides: ""}

@@ -9,7 +9,7 @@ from skfem.helpers import dot, grad
 
 from levrc.arrays import Array
 from levrc.forward.elements import hat_basis
-from levrc.geometry.mesh import Mesh
+from levrc.geometry.discretisation import Mesh
 from levrc.inverse.pixels.gauss_newton import LARGEST_DROP, MIN_CONDUCTIVITY
 from levrc.inverse.pixels.support_penalty import DAMPED_BELOW
 

@@ -12,8 +12,8 @@ from benchmarks.timing import Work
 from levrc.arrays import Array
 from levrc.forward.model import Forward, forward_model
 from levrc.forward.response import pack, voltages
+from levrc.geometry.discretisation import Contacts, Mesh
 from levrc.geometry.electrodes import Electrodes
-from levrc.geometry.mesh import Contacts, Mesh
 from levrc.geometry.protocol import Protocol
 from levrc.geometry.setup import Setup
 from levrc.inverse.problem import pose

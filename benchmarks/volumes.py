@@ -9,7 +9,7 @@ from levrc.arrays import Array
 from levrc.formats.setups.file import parse_setup
 from levrc.forward.model import Forward
 from levrc.forward.response import voltages
-from levrc.geometry.mesh import Mesh
+from levrc.geometry.discretisation import Mesh
 from levrc.geometry.setup import TYPICAL_CONTACT
 
 PAIL = parse_setup(

@@ -22,9 +22,9 @@ from levrc.evaluation.phantom_sets import CASES, recipes
 from levrc.evaluation.run import evaluate
 from levrc.evaluation.scores import challenge_score
 from levrc.formats.setups.file import describe_setup, load_setup
-from levrc.inverse.pixels.sharpening import Sharpening
 from levrc.inverse.problem import pose
 from levrc.learned.inputs import network_inputs, network_output
+from levrc.learned.sharpening import Sharpening
 from levrc.networks.weights import Weights
 from levrc.phantoms.families import FAMILIES
 from levrc.training.card import card_of

@@ -15,13 +15,11 @@ from levrc.inverse.labels import label_of
 from levrc.inverse.problem import pose
 from levrc.inverse.shapes.body import Body, Layer
 from levrc.inverse.shapes.config import SearchConfig
-from levrc.inverse.shapes.contour import Contour
-from levrc.inverse.shapes.crowding import Crowding
-from levrc.inverse.shapes.fields import Field
 from levrc.inverse.shapes.figures import gap
 from levrc.inverse.shapes.fitter import Fitter
-from levrc.inverse.shapes.outlines import CURVE, ELLIPSE, POLYGONS
-from levrc.inverse.shapes.parts import KINDS, Bump, Region, ball
+from levrc.inverse.shapes.outlines import CURVE, ELLIPSE, POLYGONS, Contour
+from levrc.inverse.shapes.parts import KINDS, Bump, Field, Region, ball
+from levrc.inverse.shapes.posterior import Crowding
 from levrc.inverse.shapes.refine import refine
 from levrc.inverse.shapes.solids import BLOB, ELLIPSOID, ROD
 from levrc.methods.levr_c_plus import Plus

@@ -11,7 +11,7 @@ import torch
 
 from levrc.experiment.config import dataset_of
 from levrc.experiment.overlap import overlaps
-from levrc.inverse.pixels.sharpening import Sharpening
+from levrc.learned.sharpening import Sharpening
 from levrc.networks.weights import Weights
 from levrc.training.examples import block_examples
 from levrc.training.module import Learner

@@ -9,9 +9,9 @@ import torch
 
 import levrc
 from levrc.datasets.store import Dataset
-from levrc.inverse.pixels.sharpening import Sharpening
 from levrc.inverse.problem import pose
 from levrc.learned.inputs import network_output
+from levrc.learned.sharpening import Sharpening
 from levrc.networks.weights import Weights
 from levrc.training.run import train
 from tests.support import ROOT, TINY, centre_of, configured, trained

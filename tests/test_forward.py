@@ -6,8 +6,8 @@ from benchmarks.plain import PlainForward
 from levrc.formats.setups.file import parse_setup
 from levrc.forward.model import Forward
 from levrc.forward.response import add_noise, voltages
+from levrc.geometry.discretisation import Contacts, Mesh
 from levrc.geometry.electrodes import Electrodes
-from levrc.geometry.mesh import Contacts, Mesh
 from levrc.geometry.outline import Disc
 from levrc.geometry.protocol import trigonometric_patterns
 from tests.support import ROOT, disc, forward_of, mesh_of

@@ -6,7 +6,7 @@ import pytest
 import levrc
 from benchmarks.plain import PlainForward, dense_gauss_newton
 from levrc.inverse.diagnostics.electrodes import suspect_electrodes
-from levrc.inverse.pixels.support_penalty import Stepper
+from levrc.inverse.pixels.support_penalty import data_space_step
 from levrc.inverse.problem import pose
 from levrc.methods.method import Settings
 from levrc.methods.tikhonov import minimise
@@ -41,7 +41,7 @@ def test_a_single_precision_step_equals_least_squares(rows):
     matrix = (np.linalg.qr(rng.normal(size=(9, 9)))[0] * rng.uniform(1, 9, (9, 1)))[:rows]
     jacobian, residual, offset = rng.normal(size=(40, 9)), rng.normal(size=rows), rng.normal(size=40)
     plain = np.linalg.lstsq(np.vstack([matrix @ jacobian.T, np.eye(40)]), np.append(residual, -offset))[0]
-    ours = Stepper(matrix).step(jacobian.astype(np.float32), residual, offset)
+    ours = data_space_step(matrix, jacobian.astype(np.float32), residual, offset)
     assert ours == pytest.approx(plain, abs=1e-5)
 
 

@@ -12,8 +12,7 @@ import levrc
 from levrc.formats.load import open_frames
 from levrc.formats.setups.file import describe_setup
 from levrc.lungs.analysis import analyse
-from levrc.lungs.anatomy import numbering, upright
-from levrc.lungs.measures import measures
+from levrc.lungs.measures import measures, numbering, upright
 from tests.chest import Chest, draeger, goe_mf, own_values, sheffield
 from tests.support import ROOT
 

@@ -8,7 +8,7 @@ import pytest
 
 import levrc
 from levrc import revisions
-from levrc.datasets import shelf
+from levrc.datasets.generate import name_of
 from levrc.experiment import code
 from levrc.experiment.config import dataset_of, own_dataset_of
 from levrc.phantoms.families import FAMILIES
@@ -31,14 +31,14 @@ def test_a_dataset_of_other_code_is_never_reused(tmp_path, monkeypatch):
     monkeypatch.setitem(FAMILIES, "circles", FAMILIES["ellipses"])
     with pytest.raises(levrc.InputError, match="Raise SIMULATION"):
         dataset_of(config)
-    monkeypatch.setattr(shelf, "SIMULATION", revisions.SIMULATION + 1)
+    monkeypatch.setattr("levrc.datasets.generate.SIMULATION", revisions.SIMULATION + 1)
     assert dataset_of(config).read(0).contrast.tobytes() != first.read(0).contrast.tobytes()
 
 
 def test_the_pipeline_takes_over_a_dataset_that_training_made(tmp_path, monkeypatch):
     made = dataset_of(configured("train", tmp_path, *TINY))
     config = configured("train", tmp_path, *TINY, "paths.datasets=artifacts/pipeline/circles", "prune=true")
-    outdated = tmp_path / "artifacts/pipeline/circles" / shelf.name_of(replace(made.recipe, seed=9))
+    outdated = tmp_path / "artifacts/pipeline/circles" / name_of(replace(made.recipe, seed=9))
     outdated.mkdir(parents=True)
     monkeypatch.delattr("levrc.datasets.generate._fill")
     adopted = own_dataset_of(config)
@@ -51,7 +51,7 @@ def test_the_pipeline_takes_over_a_dataset_that_training_made(tmp_path, monkeypa
         ("inverse/pixels/calderon.py", "FREQUENCIES = 28", "FREQUENCIES = 30", True),
         ("inverse/pixels/calderon.py", "FREQUENCIES = 28", "# A remark.\nFREQUENCIES = (28)", False),
         ("inverse/pixels/calderon.py", "Calderón's method", "The method", False),
-        ("datasets/rigs.py", '"deep": 0.14', '"deep": 0.15', True),  # a dataset that is made again keeps its name
+        ("datasets/rigs.py", "0.38, 0.14]", "0.37, 0.15]", True),  # a dataset that is made again keeps its name
         ("training/module.py", "ADAMW_RATE = 2", "ADAMW_RATE = 3", False),
     ],
 )

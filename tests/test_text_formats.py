@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import levrc
-from levrc.formats.containers.numbers import decimal_marks, parse_number
+from levrc.formats.containers.text import decimal_marks, parse_number
 from tests.support import disc, table_rows, with_rod
 
 SETUP = disc(8)

@@ -9,7 +9,7 @@ from scipy.fft import dct
 
 import levrc
 from levrc.experiment.overlap import overlaps
-from levrc.inverse.pixels.sharpening import GAIN, Sharpening
+from levrc.learned.sharpening import GAIN, Sharpening
 from levrc.networks.unet import UNet
 from levrc.training import trainer
 from levrc.training.card import card_of

@@ -8,11 +8,10 @@ from levrc.cli.main import main
 from levrc.evaluation.scores import brier_scores, distances_to_found, intervals_that_hold, reliability, true_objects
 from levrc.inverse.labels import Found
 from levrc.inverse.shapes.drawing import draw
-from levrc.inverse.shapes.hypotheses import Hypothesis, Mixture
+from levrc.inverse.shapes.hypotheses import Hypothesis, Inflation, Mixture
 from levrc.inverse.shapes.listing import list_objects
 from levrc.inverse.shapes.outlines import ELLIPSE
 from levrc.inverse.shapes.parts import LARGEST_MU, Region, ball
-from levrc.inverse.shapes.uncertainty import Inflation
 from levrc.methods.method import Estimate, Method, Settings
 from levrc.reconstruction.solve import solve
 from levrc.results.stack import Stack

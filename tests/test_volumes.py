@@ -17,7 +17,7 @@ from levrc.formats.setups.file import describe_setup, parse_setup
 from levrc.forward.model import Forward
 from levrc.forward.response import unpack, voltages
 from levrc.geometry.protocol import trigonometric_patterns
-from levrc.inverse.calibration.assumptions import Assumptions
+from levrc.inverse.calibration.calibration import Assumptions
 from levrc.inverse.calibration.levels import with_fitted_levels
 from levrc.training.run import train
 from tests.chest import Chest, goe_mf

@@ -1,11 +1,11 @@
 """What users are told: the one exception that they are meant to see, and warnings with codes."""
 
 import warnings
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from difflib import get_close_matches
 from numbers import Integral, Real
-from typing import Self
+from typing import Any, Self
 
 
 class InputError(ValueError):
@@ -49,7 +49,7 @@ def unknown(kind: str, name: object, known: Iterable[str]) -> InputError:
     names = list(known)
     nearest = get_close_matches(str(name), names, n=1, cutoff=0.5)
     hint = f"Did you mean '{nearest[0]}'? " if nearest else ""
-    return InputError(f"unknown {kind} '{name}'. {hint}Choose from: {', '.join(names)}.")
+    return InputError(f"unknown {kind} '{name}'. {hint}Choose from: {listed(names, 80)}.")
 
 
 def check_version(kind: str, found: object, newest: int) -> None:
@@ -64,3 +64,29 @@ def check_range(name: str, value: float | None, low: float, high: float) -> None
         raise InputError(f"{name} is {value}. It must be from {low:g} to {high:g}.")
     if value is not None and isinstance(low + high, int) and not isinstance(value, Integral):
         raise InputError(f"{name} is {value}. It must be a whole number.")
+
+
+def check_limit(amount: float, limit: float, things: str, mend: str = "Split it.") -> None:
+    """Refuse more than the limit, before the memory is taken."""
+    if amount > limit:
+        raise InputError(f"{amount:,.0f} {things} are above the limit of {limit:,.0f}. {mend}")
+
+
+def listed(names: Sequence[str], most: int) -> str:
+    """Join the first few names, and count the others."""
+    return ", ".join(names[:most]) + (f" and {len(names) - most} more" if len(names) > most else "")
+
+
+def attempt(work: Callable[..., Any], *arguments: Any) -> Any:
+    """Give the outcome of some work, or its error as a value, so that one bad file does not cost the others."""
+    try:
+        return work(*arguments)
+    except (InputError, OSError) as error:
+        return InputError(explain(error))
+
+
+def explain(error: InputError | OSError) -> str:
+    """Put an error into the words that a user is shown."""
+    if isinstance(error, InputError):
+        return str(error)
+    return f"{error.filename or 'output'}: {error.strerror or error}. Check the path, its permissions and free space."

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from levrc.arrays import Array
-from levrc.errors import InputError, blaming
+from levrc.errors import InputError, blaming, check_limit
 from levrc.geometry.setup import Setup
 
 MAX_VALUES = 250_000
@@ -118,8 +118,7 @@ class Measurement:
                 f"the {label} have shape {voltages.shape}, but channels × patterns is {expected}. "
                 "Transpose them, or give the `channels` that they were measured on."
             )
-        if voltages.size > MAX_VALUES:
-            raise InputError(f"{voltages.size} {label} are above the limit of {MAX_VALUES}. Average repeated patterns.")
+        check_limit(voltages.size, MAX_VALUES, label, "Average repeated patterns.")
 
     def _reference_faults(self, frames: Array) -> dict[int, str]:
         if self.reference is None:

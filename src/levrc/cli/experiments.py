@@ -11,8 +11,6 @@ from typing import Any
 from levrc.cli.messages import BAD_INPUT, reporting, tell
 from levrc.errors import InputError
 
-_STACK = ("hydra", "torch", "pytorch_lightning", "zarr", "wandb")
-
 
 def generate(arguments: Sequence[str] | None = None) -> None:
     def task(config: dict[str, Any]) -> None:
@@ -51,7 +49,7 @@ def _evaluator() -> list[str]:
 
 def _run(config_name: str, task: Callable[[dict[str, Any]], None], arguments: Sequence[str] | None) -> None:
     with reporting():
-        if not all(find_spec(module) for module in _STACK):
+        if not all(find_spec(module) for module in ("hydra", "torch", "pytorch_lightning", "zarr", "wandb")):
             raise InputError("this command needs the experiment stack. In a checkout: pip install '.[experiments]'")
         import hydra
 

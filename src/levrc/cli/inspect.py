@@ -7,16 +7,16 @@ from pathlib import Path
 
 import numpy as np
 
-from levrc.cli.jobs import Job, attempt, read, report
+from levrc.cli.jobs import Job, read, report
 from levrc.cli.messages import tell
-from levrc.errors import InputError, blaming
+from levrc.errors import InputError, attempt, blaming
 from levrc.files import numbered, write_text
 from levrc.formats.bare.proposal import propose
 from levrc.formats.frames import Frames
 from levrc.formats.load import NoSetup, first_contents
 from levrc.formats.setups.file import load_setup
 from levrc.formats.source import Source
-from levrc.inverse.calibration.assumptions import Assumptions
+from levrc.inverse.calibration.calibration import Assumptions
 from levrc.inverse.noise.model import MIN_REDUNDANCY
 from levrc.plots.inspection import inspection
 from levrc.plots.reconstruction import save_figure

@@ -2,13 +2,12 @@
 
 import warnings
 from argparse import Namespace
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
-from levrc.cli.messages import explain, tell
+from levrc.cli.messages import tell
 from levrc.errors import InputError, InputWarning, blaming
 from levrc.files import numbered
 from levrc.formats.frames import Frames
@@ -39,14 +38,6 @@ def jobs_of(files: Sequence[str], folder: Path, inputs: Sequence[str], suffix: s
                 jobs.append(Job(name, folder / stem))
                 break
     return jobs
-
-
-def attempt(work: Callable[..., Any], *arguments: Any) -> Any:
-    """Give the outcome of some work, or its error as a value, so that it can come back from a worker."""
-    try:
-        return work(*arguments)
-    except (InputError, OSError) as error:
-        return InputError(explain(error))
 
 
 def report(outcome: str | InputError) -> bool:

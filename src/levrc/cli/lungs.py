@@ -7,22 +7,21 @@ from pathlib import Path
 
 import numpy as np
 
-from levrc.cli.jobs import Job, attempt, jobs_of, read
+from levrc.cli.jobs import Job, jobs_of, read
 from levrc.cli.messages import aligned, tell
-from levrc.errors import InputError, Remark, blaming
+from levrc.errors import InputError, Remark, attempt, blaming
 from levrc.formats.frames import Frames
 from levrc.formats.load import stated_setup
 from levrc.formats.readers.belts import BELT
 from levrc.formats.setups.file import CHEST, load_setup
 from levrc.lungs.analysis import Analysis, analyse
-from levrc.lungs.anatomy import numbering, upright
 from levrc.lungs.images import PIXELS
+from levrc.lungs.measures import numbering, upright
 from levrc.lungs.report import RESEARCH_ONLY, facts, side_by_side, write_breaths, write_summary
 from levrc.parallel import one_thread
 from levrc.plots.lungs import Panel, lung_picture
-from levrc.plots.page import Track, write_page
+from levrc.plots.page import IMPEDANCE, Reel, Track, write_page
 from levrc.plots.reconstruction import save_figure
-from levrc.plots.reel import IMPEDANCE, Reel
 
 FEWEST_FRAMES = 8
 

@@ -17,7 +17,6 @@ _HYDRA_COMMANDS = {
     "evaluate": (experiments.evaluate, "run the studies (takes Hydra overrides)"),
 }
 _SETUPS = "square32, act3, act5, kit4, ktc2023, chest16"
-_SETUP_HELP = f"{_SETUPS} or a YAML file; not needed for a file that identifies its device"
 
 
 def start() -> int:
@@ -131,7 +130,11 @@ def _add_measurement_options(parser: argparse.ArgumentParser) -> None:
         default="auto",
         help="with the reference (default: auto)",
     )
-    add("--setup", metavar="NAME|FILE.yaml", help=_SETUP_HELP)
+    add(
+        "--setup",
+        metavar="NAME|FILE.yaml",
+        help=f"{_SETUPS} or a YAML file; not needed for a file that identifies its device",
+    )
     _add_choice_options(parser)
 
 

@@ -4,16 +4,9 @@ import sys
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
-from levrc.errors import InputError
+from levrc.errors import InputError, explain
 
 BAD_INPUT = 2
-INTERRUPTED = 130  # as shells report Ctrl-C
-
-
-def explain(error: InputError | OSError) -> str:
-    if isinstance(error, InputError):
-        return str(error)
-    return f"{error.filename or 'output'}: {error.strerror or error}. Check the path, its permissions and free space."
 
 
 def tell(kind: str, message: str) -> None:
@@ -36,4 +29,4 @@ def reporting() -> Iterator[None]:
         raise SystemExit(BAD_INPUT) from None
     except KeyboardInterrupt:
         tell("stopped", "what was finished is kept.")
-        raise SystemExit(INTERRUPTED) from None
+        raise SystemExit(130) from None  # as shells report Ctrl-C

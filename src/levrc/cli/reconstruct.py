@@ -8,21 +8,18 @@ from pathlib import Path
 
 import numpy as np
 
-from levrc.cli.jobs import Job, attempt, read, report
+from levrc.cli.jobs import Job, read, report
 from levrc.cli.messages import aligned, tell
 from levrc.cli.stacks import Remarks, write_stack
-from levrc.errors import InputError, blaming
+from levrc.errors import InputError, attempt, blaming, check_limit
 from levrc.formats.frames import Frames
 from levrc.methods.method import Method, Settings
 from levrc.methods.registry import METHODS, method_named
 from levrc.parallel import Workers
-from levrc.reconstruction.film import film
+from levrc.reconstruction.imager import film
 from levrc.reconstruction.solve import solve
-from levrc.results import stack
-from levrc.results.objects import SIZES
-from levrc.results.result import Result
+from levrc.results.result import SIZES, Result
 
-_NAMES = {1: "resistive", 2: "conductive"}
 _MOST_ROWS = 10
 
 MIN_PARALLEL_JOBS = 4  # starting a process costs about as much as two reconstructions
@@ -48,11 +45,9 @@ def run(options: Namespace, jobs: list[Job]) -> list[bool]:
 
 def _one_file(options: Namespace, method: Method, settings: Settings, workers: Workers, job: Job) -> str:
     frames = read(options, job.name, options.setup)
-    pixels = len(frames) * frames.template.setup.grid(settings.pixels or frames.template.setup.pixels).inside.size
-    if len(frames) > stack.MAX_FRAMES or pixels > stack.MAX_PIXELS:
-        raise InputError(
-            f"{job.name}: {len(frames)} frames at this size are above the limit. Use --frames, or fewer --pixels."
-        )
+    pixels = frames.template.setup.grid(settings.pixels or frames.template.setup.pixels).inside.size
+    with blaming(job.name):
+        check_limit(len(frames), min(5e5, 2e9 // pixels), "frames at this size", "Use --frames, or fewer --pixels.")
     if len(frames) > 1:
         return _summary(job, *write_stack(_outcomes(frames, method, settings, options.follow, workers), frames, job))
 
@@ -98,7 +93,9 @@ def object_table(result: Result) -> list[str]:
     for each in objects[:_MOST_ROWS]:
         centre = [round(coordinate, decimals) + 0.0 for coordinate in each["centre"]]
         numbers = map("{:.3g}".format, [*centre, each[SIZES[dimensions]], each["conductivity"]])
-        rows.append([_NAMES[each["label"]], *numbers, _words(each["conductivity_interval"])])
+        rows.append(
+            ["resistive" if each["label"] == 1 else "conductive", *numbers, _words(each["conductivity_interval"])]
+        )
     lines = aligned(rows)
     if len(objects) > _MOST_ROWS:
         lines.append(f"  and {len(objects) - _MOST_ROWS} smaller ones")

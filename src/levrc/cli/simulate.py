@@ -3,10 +3,9 @@
 from argparse import Namespace
 from pathlib import Path
 
-from levrc.cli.jobs import Job, attempt, report
-from levrc.errors import blaming
-from levrc.formats.containers.npz import read_npy
-from levrc.formats.containers.unpacking import read_bytes
+from levrc.cli.jobs import Job, report
+from levrc.errors import attempt, blaming
+from levrc.formats.containers.binary import read_bytes, read_npy
 from levrc.formats.readers import native
 from levrc.simulation import simulate
 

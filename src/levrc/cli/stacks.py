@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack
-from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
@@ -10,27 +9,14 @@ import numpy as np
 from levrc.arrays import Array
 from levrc.cli.jobs import Job
 from levrc.cli.messages import tell
-from levrc.errors import InputError
+from levrc.errors import InputError, listed
 from levrc.formats.frames import Frames, name_within
 from levrc.geometry.setup import Setup
 from levrc.methods.registry import METHODS
-from levrc.plots.page import Track, write_page
+from levrc.plots.page import CONTRAST, RATIO, Reel, Track, write_page
 from levrc.plots.reconstruction import save_animation
-from levrc.plots.reel import CONTRAST, RATIO, Reel
 from levrc.results.result import Result
 from levrc.results.stack import Stack
-
-MOST_ANIMATED = 100  # frames; the page has them all
-_MOST_LISTED = 8
-
-
-@dataclass
-class _Alike:
-    """Frames whose warnings have one code."""
-
-    warning: str
-    names: list[str] = field(default_factory=list)  # of the first few
-    count: int = 0
 
 
 class Remarks:
@@ -38,27 +24,22 @@ class Remarks:
 
     def __init__(self, name: str) -> None:
         self._name, self._frames = name, 0
-        self._alike: dict[tuple[str, str], _Alike] = {}
+        self._warned: dict[tuple[str, str], tuple[str, list[str]]] = {}  # each kind's first text, and its frames' names
         self.notes: dict[str, None] = {}
 
     def add(self, result: Result) -> None:
         self._frames += 1
         self.notes |= dict.fromkeys(result.notes)
         for warning in result.warnings:
-            alike = self._alike.setdefault((warning.code, warning.about), _Alike(warning))
-            if alike.count <= _MOST_LISTED:
-                alike.names.append(result.name)
-            alike.count += 1
+            self._warned.setdefault((warning.code, warning.about), (warning, []))[1].append(result.name)
 
     def warnings(self) -> Iterator[str]:
-        for alike in self._alike.values():
-            if alike.count == self._frames:
-                yield f"{self._name}: {alike.warning}"
-                continue
-            first, *others = alike.names
-            listed = ", ".join(name_within(self._name, other) for other in others)
-            more = f" and {alike.count - len(alike.names)} more" if alike.count > len(alike.names) else ""
-            yield f"{first}: {alike.warning}" + (f" Likewise {listed}{more}." if others else "")
+        for warning, (first, *others) in self._warned.values():
+            if 1 + len(others) == self._frames:
+                yield f"{self._name}: {warning}"
+            else:
+                likewise = listed([name_within(self._name, other) for other in others], 8)
+                yield f"{first}: {warning}" + (f" Likewise {likewise}." if others else "")
 
     def tell(self) -> None:
         for note in self.notes:
@@ -109,7 +90,7 @@ def _from_above(setup: Setup, contrasts: Array) -> Array:
 
 
 def _animate(stack: Stack, frames: Frames, places: Array, doubtful: Array, path: Path) -> None:
-    shown = np.arange(0, len(stack), -(-len(stack) // MOST_ANIMATED))
+    shown = np.arange(0, len(stack), -(-len(stack) // 100))  # at most 100 frames; the page has them all
     contrasts = np.concatenate([block[np.isin(indices, shown)] for indices, block in _contrasts(stack)])
     backgrounds = np.concatenate(list(stack.blocks("background")))[shown, None]
     first = stack.first

@@ -1,7 +1,11 @@
-"""Simulating datasets: in parallel, seeded for each sample, and resuming where an earlier run stopped."""
+"""Simulating datasets: in parallel, seeded for each sample, and resuming where an earlier run stopped.
 
+Each is named after its recipe and the simulation's revision, so that none is made twice.
+"""
+
+import os
 import shutil
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
@@ -19,9 +23,8 @@ from levrc.inverse.pixels.calderon import calderon
 from levrc.inverse.problem import pose
 from levrc.parallel import Workers
 from levrc.phantoms.families import FAMILIES, log_uniform
+from levrc.revisions import SIMULATION
 
-CHECKED_SAMPLES = 4
-ROUNDING = 1e-5  # of the largest voltage: above single precision, and below the least noise that is simulated
 _RIG_STREAM, _SAMPLE_STREAM = 0, 1
 
 
@@ -68,10 +71,10 @@ def _fill(dataset: Dataset, missing: list[int], workers: Workers) -> None:
 
 def _check_against_this_code(dataset: Dataset) -> None:
     """Simulate the first samples again. This catches an edit of the simulation that left its revision as it was."""
-    count = min(CHECKED_SAMPLES, len(dataset.recipe.indices(0)))
+    count = min(4, len(dataset.recipe.indices(0)))
     fresh = simulate_block(replace(dataset.recipe, samples=count), 0).voltages
     stored = dataset.read(0).voltages[:count]
-    rounding = ROUNDING * np.nanmax(abs(stored))
+    rounding = 1e-5 * np.nanmax(abs(stored))  # above single precision, and below the least noise that is simulated
     if fresh.shape != stored.shape or not np.allclose(fresh, stored, rtol=0, atol=rounding, equal_nan=True):
         raise InputError(
             f"{dataset.path}: this code simulates other data than are stored there. "
@@ -127,3 +130,33 @@ def _largest_shapes(recipe: Recipe) -> dict[str, tuple[int, ...]]:
         "reference": values,
         "voltages": values,
     }
+
+
+def name_of(recipe: Recipe) -> str:
+    return f"{recipe.family}-{recipe.digest}-r{SIMULATION}.zarr"
+
+
+def find(recipe: Recipe, folders: Iterable[Path]) -> Path | None:
+    return next((path for folder in folders if (path := folder / name_of(recipe)).is_dir()), None)
+
+
+def adopt(source: Path, path: Path) -> None:
+    """Give a dataset a second place. Its files are only ever replaced, never rewritten, so the two can share them."""
+    with lock_of(path):
+        if not path.exists():
+            with lock_of(source), building(path) as scratch:
+                shutil.copytree(source, scratch, copy_function=_link_or_copy)
+
+
+def prune(kept: Path) -> None:
+    """Delete the other datasets in its folder."""
+    for path in kept.parent.glob("*.zarr"):
+        if path != kept:
+            shutil.rmtree(path)
+
+
+def _link_or_copy(source: str, target: str) -> None:
+    try:
+        os.link(source, target)
+    except OSError:  # another file system
+        shutil.copyfile(source, target)

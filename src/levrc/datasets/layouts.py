@@ -15,10 +15,6 @@ from levrc.geometry.protocol import Protocol
 from levrc.geometry.setup import Setup
 from levrc.phantoms.families import log_uniform
 
-ANY_DISC_ELECTRODES = (16, 32)
-ANY_ELECTRODES = (8, 64)
-NONE_LOST = np.zeros(0, int)
-
 
 def challenge(base: Setup, rng: Generator) -> tuple[Setup, Array]:
     """The Kuopio challenge at one of its levels. Such half-blind protocols are the hardest to learn."""
@@ -26,11 +22,10 @@ def challenge(base: Setup, rng: Generator) -> tuple[Setup, Array]:
 
 
 def any_disc(base: Setup, rng: Generator) -> tuple[Setup, Array]:
-    """A disc with evenly spaced electrodes and any usual protocol."""
+    """A disc with 16 to 32 evenly spaced electrodes and any usual protocol."""
     if rng.random() < 0.5:
         return challenge(base, rng)
-    fewest, most = ANY_DISC_ELECTRODES
-    count = int(rng.choice([fewest, most, int(rng.integers(fewest, most + 1))], p=[0.4, 0.35, 0.25]))
+    count = int(rng.choice([16, 32, int(rng.integers(16, 33))], p=[0.4, 0.35, 0.25]))
     width = rng.uniform(0.1, 0.87) * 2 * np.pi / count
     electrodes = Electrodes.evenly_spaced(Disc(), count, width, rng.uniform(0, 2 * np.pi), bool(rng.integers(2)))
     protocol = _any_protocol(count, rng)
@@ -39,8 +34,7 @@ def any_disc(base: Setup, rng: Generator) -> tuple[Setup, Array]:
 
 def any_body(base: Setup, cheap: bool, round_only: bool, rng: Generator) -> tuple[Setup, Array]:
     """Any outline and belt. Cheap devices have few electrodes, and mostly drive and measure pairs."""
-    fewest, most = ANY_ELECTRODES
-    counts = [fewest, 16, 32, int(rng.integers(fewest, 32)), int(rng.integers(32, most + 1))]
+    counts = [8, 16, 32, int(rng.integers(8, 32)), int(rng.integers(32, 65))]
     count = int(rng.choice(counts, p=[0.27, 0.48, 0.07, 0.17, 0.01] if cheap else [0.05, 0.35, 0.3, 0.22, 0.08]))
     outline = Disc() if round_only or rng.random() < 0.5 else _outline(rng)
     protocol = _cheap_protocol(count, rng) if cheap and rng.random() < 0.85 else _any_protocol(count, rng)
@@ -144,7 +138,7 @@ def _cheap_protocol(count: int, rng: Generator) -> Protocol:
 
 def _lost(count: int, chance: float, rng: Generator) -> Array:
     if rng.random() >= chance:
-        return NONE_LOST
+        return np.zeros(0, int)
     many = int(rng.integers(1, count // 4 + 1))
     run = rng.integers(1, count - many + 1) + np.arange(many)
     return run if rng.random() < 0.5 else rng.choice(np.arange(1, count), min(many, 3), replace=False)

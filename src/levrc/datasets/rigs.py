@@ -19,8 +19,6 @@ from levrc.geometry.grid import Grid
 from levrc.geometry.setup import Setup
 from levrc.phantoms.families import log_uniform
 
-ANY_SHARES = {"challenge": 0.34, "imperfect": 0.14, "cheap": 0.38, "deep": 0.14}  # of the rig `any`
-
 
 @dataclass(frozen=True, eq=False)
 class Rig:
@@ -172,11 +170,11 @@ def _layout(recipe: Recipe, rng: Generator) -> tuple[str, Setup, Array]:
     if recipe.rig == "any-disc":
         return "imperfect", *layouts.any_disc(base, rng)
     if recipe.rig != "any":
-        return recipe.rig, base, layouts.NONE_LOST
+        return recipe.rig, base, np.zeros(0, int)
     if base.is_volume:
         kind = str(rng.choice(["imperfect", "cheap"], p=[0.65, 0.35]))
         return kind, *layouts.any_volume(kind == "cheap", rng)
-    kind = str(rng.choice(list(ANY_SHARES), p=list(ANY_SHARES.values())))
+    kind = str(rng.choice(["challenge", "imperfect", "cheap", "deep"], p=[0.34, 0.14, 0.38, 0.14]))
     if kind == "challenge":
         return "imperfect", *layouts.challenge(base, rng)
     return kind, *layouts.any_body(base, cheap=kind != "imperfect", round_only=kind == "deep", rng=rng)

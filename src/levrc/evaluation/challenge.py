@@ -10,8 +10,8 @@ import numpy as np
 from levrc.arrays import Array
 from levrc.errors import InputError, blaming
 from levrc.evaluation.scores import CHALLENGE_PIXELS
+from levrc.formats.containers.binary import read_bytes
 from levrc.formats.containers.matlab import read_matlab
-from levrc.formats.containers.unpacking import read_bytes
 from levrc.formats.load import load
 from levrc.measurement import Measurement
 

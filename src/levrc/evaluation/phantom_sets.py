@@ -13,7 +13,7 @@ from levrc.networks.weights import Card
 CASES = {"case-1.1": 2.0, "case-1.2": 3.0, "case-1.3": 4.0}  # the largest contrast
 UNFAMILIAR = ("ellipses", "polygons", "non-convex", "resistive", "smooth")
 BODIES = ("rectangles", "ells", "bumps", "sharp-on-smooth", "nested")
-HELD_OUT = 40
+FEW_PHANTOMS = 20  # of a family, and of any set in a study that runs it many times
 _FIRST_SEEDS = {"test": 1000, "validation": 2000}
 
 
@@ -38,12 +38,12 @@ def recipes(split: str) -> dict[str, Recipe]:
     sets = {
         "circles": square,
         **{name: replace(square, peak=peak) for name, peak in CASES.items()},
-        **{name: replace(square, family=name, samples=20, block=20) for name in UNFAMILIAR},
+        **{name: replace(square, family=name, samples=FEW_PHANTOMS, block=20) for name in UNFAMILIAR},
         "tank": tank,
         "fresh-circles": replace(square, samples=1000),  # too large to freeze, so simulated from its seed
-        **{name: replace(square, family=name, samples=20, block=20) for name in BODIES},
+        **{name: replace(square, family=name, samples=FEW_PHANTOMS, block=20) for name in BODIES},
         "hard-tank": replace(tank, family="hard-tank", samples=56),
-        "uneven": replace(square, family="uneven", samples=20, block=20),
+        "uneven": replace(square, family="uneven", samples=FEW_PHANTOMS, block=20),
         "agar-tank": replace(tank, family="agar"),
         "solids": replace(solids, noise=5e-5, max_noise=1e-3, pixels=30, simulation_pixels=30),
     }
@@ -54,7 +54,7 @@ def held_out_recipe(card: Card, split: str) -> Recipe:
     """A network's own recipe with another seed. Small blocks give many of its devices."""
     trained_on = Recipe(**card.dataset)
     seed = trained_on.seed + _FIRST_SEEDS[split] + 500
-    return replace(trained_on, seed=seed, samples=HELD_OUT, block=4, store_calderon=False)
+    return replace(trained_on, seed=seed, samples=40, block=4, store_calderon=False)
 
 
 @lru_cache(maxsize=4)

@@ -11,11 +11,10 @@ import wandb
 from PIL import Image
 
 from levrc.errors import InputError, check_range, unknown
-from levrc.evaluation import output
 from levrc.evaluation.phantom_sets import CASES
-from levrc.evaluation.report import Section, render_report
+from levrc.evaluation.report import Section, folder_contents, render_report, write_folder
 from levrc.evaluation.runner import Runner
-from levrc.evaluation.studies import ablation, alpha, appendix, networks, noise, paper, tanks, uncertainty, volumes
+from levrc.evaluation.studies import ablation, appendix, networks, objects, paper, sweeps, tanks
 from levrc.experiment.config import checked, shared_by_jobs, sweep_job
 from levrc.experiment.tracking import check_logger, run_name, tracked
 from levrc.methods.method import Settings
@@ -28,14 +27,14 @@ STUDIES: dict[str, Callable[[Runner], Section]] = {
     "held-out": networks.held_out,
     "unfamiliar": paper.unfamiliar,
     "bodies": paper.bodies,
-    "noise": noise.noise,
-    "alpha": alpha.alpha,
+    "noise": sweeps.noise,
+    "alpha": sweeps.alpha,
     "appendix": appendix.appendix,
     "ablation": ablation.ablation,
     "simulated-tank": tanks.simulated,
     "hard-tank": tanks.hard,
-    "uncertainty": uncertainty.uncertainty,
-    "volumes": volumes.volumes,
+    "uncertainty": objects.uncertainty,
+    "volumes": objects.volumes,
     "tank": tanks.measured,
 }
 
@@ -56,7 +55,7 @@ def evaluate(config: dict[str, Any]) -> Path:
             print(f"Scored {network['method']} with {network['weights']}")
         settings = {"levrc": version("levrc"), "split": config["split"]} | config["solver"]
         report = render_report(sections, weights, settings)
-        output.write(out, output.contents(sections, report, weights), STUDIES)
+        write_folder(out, folder_contents(sections, report, weights), STUDIES)
     return out / "report.html"
 
 

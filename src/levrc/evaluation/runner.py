@@ -11,9 +11,8 @@ import pandas as pd
 from tqdm import tqdm
 
 from levrc.arrays import Array
-from levrc.datasets.generate import generate
+from levrc.datasets.generate import generate, name_of
 from levrc.datasets.recipe import digest
-from levrc.datasets.shelf import name_of
 from levrc.datasets.store import Dataset
 from levrc.errors import InputError
 from levrc.evaluation.networks import Networks
@@ -23,7 +22,7 @@ from levrc.evaluation.variants import variant
 from levrc.experiment.code import code_digest
 from levrc.experiment.config import workers_of
 from levrc.files import replacing
-from levrc.formats.containers.npz import read_npz
+from levrc.formats.containers.binary import read_npz
 from levrc.geometry.setup import Setup
 from levrc.learned.catalogue import file_of, load_weights
 from levrc.methods.method import Settings

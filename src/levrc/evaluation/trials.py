@@ -12,15 +12,13 @@ from levrc.evaluation import scores
 from levrc.evaluation.challenge import Target, at_level
 from levrc.evaluation.phantom_sets import sample
 from levrc.evaluation.scores import CHALLENGE_PIXELS, challenge_score, relative_error, split_errors
-from levrc.evaluation.theory import minimiser_trial
-from levrc.evaluation.variants import UNREFERENCED, variant
+from levrc.evaluation.variants import UNREFERENCED, minimiser_trial, variant
 from levrc.forward.response import add_noise
 from levrc.geometry.setup import Setup
 from levrc.inverse.labels import Found, label_of
 from levrc.methods.method import Settings
 from levrc.reconstruction.solve import solve
-from levrc.results.objects import SIZES
-from levrc.results.result import Result
+from levrc.results.result import SIZES, Result
 
 Outcome = dict[str, Any]  # numbers, and images
 

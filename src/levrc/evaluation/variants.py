@@ -1,19 +1,25 @@
-"""Methods that only the studies use: parts of the product's methods, and those methods with a part left out."""
+"""What only the studies run: parts of the methods, the methods with a part left out, and the appendix's minimiser."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
+from scipy import ndimage
 
 from levrc.arrays import Array
+from levrc.evaluation.scores import split_errors
 from levrc.geometry.grid import Grid
+from levrc.geometry.setup import Setup
 from levrc.inverse.labels import label_of
-from levrc.inverse.problem import Problem
+from levrc.inverse.pixels.gauss_newton import data_term
+from levrc.inverse.problem import Problem, pose
 from levrc.inverse.shapes.config import SearchConfig
 from levrc.learned.inputs import network_output
-from levrc.methods import levr_c, levr_c_plus
+from levrc.methods import levr_c, levr_c_plus, tikhonov
 from levrc.methods.levr_c_plus import Plus
 from levrc.methods.method import Estimate, Method, Settings
 from levrc.methods.registry import METHODS
+from levrc.simulation import simulate
 
 UNREFERENCED = "levr-c-plus/no reference"  # its trials lose their reference
 OMISSIONS = {  # for the ablation
@@ -57,3 +63,41 @@ def variant(name: str, true: Array | None = None) -> Method:
     }
     variants |= {key: replace(plus, solve=solver) for key, solver in solvers.items()}
     return variants.get(name) or METHODS["tikhonov" if name.startswith("minimiser") else name]
+
+
+def minimiser_trial(
+    setup: Setup, true: Array, method: str, settings: Settings, noise: float | None, perturbation: float
+) -> dict[str, Any]:
+    """Minimise on the true support, with the share `perturbation` of the pixels along its edge flipped.
+
+    The appendix's theorems assume an exact model. So here alone the data come from the mesh that inverts them.
+    """
+    grid, support = setup.grid(len(true)), true != 0
+
+    def minimise(contrast: Array, support: Array, noise: float, alpha: float) -> Array:
+        exact = replace(settings, alpha=alpha, update="minimiser", weighting="paper")
+        return grid.image(
+            tikhonov.minimise(pose(simulate(1 + contrast, setup, noise=noise)), grid, exact, support[grid.inside])
+        )
+
+    if method == "minimiser/source":
+        # A minimiser lies in the range of the adjoint, which is the source condition that the rates assume.
+        true = minimise(true, support, 0, 1.0e-1) * support
+    edge = ndimage.binary_dilation(support) & ~ndimage.binary_erosion(support)
+    flipped = edge & (np.random.default_rng(0).random(edge.shape) < perturbation)
+    contrast = minimise(true, support ^ flipped, noise or 0, settings.alpha)
+
+    noisy, clean = (
+        data_term(pose(simulate(1 + true, setup, noise=level)), grid, False).data for level in (noise or 0, 0)
+    )
+    inside, outside = (np.sqrt(grid.cell_size) * error for error in split_errors(contrast, true, support))
+    bound = np.sqrt(np.sum((noisy - clean) ** 2) + settings.alpha * grid.cell_size * np.sum(true**2))
+    return {
+        "noise": noise or 0,
+        "alpha": settings.alpha,
+        "flipped": int(flipped.sum()),
+        "error_inside": inside,
+        "error_outside": outside,
+        "bound": bound,
+        "contrast": contrast,
+    }

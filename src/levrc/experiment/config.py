@@ -11,8 +11,7 @@ from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import ConfigKeyError, MissingMandatoryValue, OmegaConfBaseException
 
 import levrc
-from levrc.datasets import shelf
-from levrc.datasets.generate import generate
+from levrc.datasets.generate import adopt, find, generate, name_of, prune
 from levrc.datasets.recipe import Recipe
 from levrc.datasets.store import Dataset
 from levrc.errors import InputError, unknown
@@ -49,7 +48,7 @@ def recipe_of(config: dict[str, Any]) -> Recipe:
 def dataset_of(config: dict[str, Any]) -> Dataset:
     """Open the config's dataset where an earlier run or the pipeline left it, or simulate it into paths.datasets."""
     recipe = recipe_of(config)
-    path = shelf.find(recipe, _shelves(config)) or own_path(recipe, config)
+    path = find(recipe, _shelves(config)) or own_path(recipe, config)
     return generate(recipe, path, workers_of(config))
 
 
@@ -57,16 +56,16 @@ def own_dataset_of(config: dict[str, Any]) -> Dataset:
     """Make sure that the config's dataset is in paths.datasets, and open it."""
     recipe = recipe_of(config)
     own = own_path(recipe, config)
-    if found := shelf.find(recipe, _shelves(config)):
-        shelf.adopt(found, own)
+    if found := find(recipe, _shelves(config)):
+        adopt(found, own)
     dataset = generate(recipe, own, workers_of(config))
     if config["prune"]:
-        shelf.prune(own)
+        prune(own)
     return dataset
 
 
 def own_path(recipe: Recipe, config: dict[str, Any]) -> Path:
-    return Path(config["paths"]["datasets"]) / shelf.name_of(recipe)
+    return Path(config["paths"]["datasets"]) / name_of(recipe)
 
 
 def _shelves(config: dict[str, Any]) -> list[Path]:

@@ -13,13 +13,16 @@ from levrc.errors import InputError, unknown
 from levrc.experiment.config import overrides
 
 _MODES = ("offline", "online", "disabled")
-_UNINTERESTING = ("paths", "logger", "parallel", "export", "resume", "out=")
 
 
 def run_name(subject: str) -> str:
     """Name a run with what the command line changed, such as `levr-c on circles, learning_rate=0.01`."""
     changes = [change.lstrip("+") for change in overrides()]
-    shown = [change.removeprefix("model.") for change in changes if not change.startswith(_UNINTERESTING)]
+    shown = [
+        change.removeprefix("model.")
+        for change in changes
+        if not change.startswith(("paths", "logger", "parallel", "export", "resume", "out="))
+    ]
     return textwrap.shorten(", ".join([subject, *shown]), 120, placeholder=" …")
 
 

@@ -9,13 +9,11 @@ from typing import Self
 import numpy as np
 
 from levrc.arrays import Array
-from levrc.errors import InputError, blaming, warn
+from levrc.errors import InputError, blaming, listed, warn
 from levrc.formats.pieces import Piece, arrangement
 from levrc.measurement import ALIKE, Measurement, electrode_mask, resemblance
 
 BLOCK_VALUES = 250_000
-_SAMPLE_VALUES = 1_000_000
-_MOST_EXPLAINED, _MOST_NAMED = 10, 100  # bad frames of one recording
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,8 +45,6 @@ class Frames:
         return next((piece.recording.rate for piece in self.pieces if piece.recording), None)
 
     def name_of(self, place: int) -> str:
-        if len(self.pieces) == 1:
-            return self.pieces[0].name_of(place)
         number = int(self._starts.searchsorted(place, "right")) - 1
         return self.pieces[number].name_of(place - self._starts[number])
 
@@ -69,9 +65,9 @@ class Frames:
             for place, voltages in zip(places, block, strict=True):
                 yield self.template.with_checked(voltages, self.name_of(place))
 
-    def sample(self, most: int = _SAMPLE_VALUES) -> Self:
+    def sample(self, most: int = BLOCK_VALUES) -> Self:
         """Choose frames that are evenly spread, and few enough to hold at once."""
-        count = min(len(self), most, max(_SAMPLE_VALUES // self.template.voltages.size, 9))
+        count = min(len(self), most, max(4 * BLOCK_VALUES // self.template.voltages.size, 9))
         return replace(self, places=self.places[np.linspace(0, len(self) - 1, count).round().astype(int)])
 
     def usual(self) -> Array:
@@ -136,22 +132,18 @@ class Frames:
         return replace(self, places=self.places[~bad], faults=self.faults | ours)
 
     def _tell_faults(self) -> None:
+        """Explain the first ten bad frames, and name the runs of the others."""
         places = sorted(self.faults)
-        messages = [f"{self.name_of(place)}: {self.faults[place]}" for place in places[:_MOST_EXPLAINED]]
-        if not len(self):
-            raise InputError(messages[0])
-        for message in messages:
-            warn("skipped-frame", f"skipped {message}")
-        others = np.array(places[_MOST_EXPLAINED:])
-        if len(others):
-            runs = np.split(others, np.flatnonzero(np.diff(others) != self.step) + 1)
-            more = sum(map(len, runs[_MOST_NAMED:]))
-            listed = ", ".join(map(self._name_of_run, runs[:_MOST_NAMED]))
-            warn("skipped-frame", f"{self.name}: also skipped {listed}{f' and {more} more' if more else ''}.")
-
-    def _name_of_run(self, places: Array) -> str:
-        ends = np.unique(places[[0, -1]])
-        return " to ".join(name_within(self.name, self.name_of(place)) for place in ends)
+        for place in places[:10]:
+            if not len(self):
+                raise InputError(f"{self.name_of(place)}: {self.faults[place]}")
+            warn("skipped-frame", f"skipped {self.name_of(place)}: {self.faults[place]}")
+        if others := places[10:]:
+            ends = (
+                np.unique(run[[0, -1]]) for run in np.split(others, np.flatnonzero(np.diff(others) != self.step) + 1)
+            )
+            runs = [" to ".join(name_within(self.name, self.name_of(place)) for place in each) for each in ends]
+            warn("skipped-frame", f"{self.name}: also skipped {listed(runs, 100)}.")
 
 
 def name_within(recording: str, frame: str) -> str:

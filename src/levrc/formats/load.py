@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 
 from levrc.arrays import Array
-from levrc.errors import InputError, blaming, warn
+from levrc.errors import InputError, attempt, blaming, warn
 from levrc.formats.bare.advice import from_change, read_checked
-from levrc.formats.containers.records import Records
+from levrc.formats.containers.binary import Records
 from levrc.formats.frames import Frames
 from levrc.formats.pieces import Piece, pieces_of
 from levrc.formats.readers.belts import BELT
@@ -22,8 +22,6 @@ from levrc.formats.setups.file import BUILT_IN, CHEST, load_setup
 from levrc.formats.source import Source
 from levrc.geometry.setup import Setup
 from levrc.measurement import Measurement
-
-_JUDGED_FRAMES = 200  # among which the largest change is looked for
 
 
 class NoSetup(InputError):
@@ -82,7 +80,7 @@ def open_frames(
     empty = None if empties is None else empties.mean().template
     chosen = chosen.mean() if average else chosen
     chosen = (chosen.with_reference(empty) if empty else chosen).good()
-    advice = from_change(list(chosen.sample(_JUDGED_FRAMES).measurements())) or advice
+    advice = from_change(list(chosen.sample(200).measurements())) or advice
     return replace(chosen, template=replace(chosen.template, advice=advice)) if advice else chosen
 
 
@@ -100,8 +98,7 @@ def _own_setup(sources: list[Source]) -> tuple[Setup, dict[Source, Contents]]:
             return contents.setup, {source: contents}
         if isinstance(contents, Recording) and contents.from_belt:
             warn(
-                "assumed-chest",
-                f"{source}: it does not give the body's shape, so {CHEST} is assumed. For another, add --setup.",
+                "assumed-chest", f"{source}: it gives no body's shape, so {CHEST} is assumed. For another, add --setup."
             )
             return load_setup(CHEST), {source: contents}
     raise NoSetup(
@@ -128,14 +125,12 @@ def read_one(
 
 def first_contents(source: Source, frequency: float | None = None) -> Contents:
     """Read a file, or the first of a folder that can be read, with no set-up."""
-    errors = []
-    for file in source.files():
-        try:
-            with blaming(file):
-                return read_contents(File(file, None, frequency))
-        except InputError as error:
-            errors.append(error)
-    raise errors[0]
+    files = source.files()
+    for file in files:
+        if not isinstance(contents := attempt(read_contents, File(file, None, frequency)), InputError):
+            return contents
+    with blaming(files[-1]):
+        raise contents
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,8 +5,8 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from levrc.arrays import Array
-from levrc.errors import InputError
-from levrc.formats.containers.records import Records
+from levrc.errors import InputError, check_limit
+from levrc.formats.containers.binary import Records
 from levrc.formats.containers.sheet import Sheet
 from levrc.geometry.setup import Setup
 from levrc.measurement import MAX_VALUES
@@ -47,10 +47,8 @@ def plausible_rate(stated: object) -> float | None:
 
 def scatter(values: Array, channel: Array, pattern: Array, shape: tuple[int, int]) -> Array:
     """Lay frames × values out as frames × channels × patterns. Repeats are averaged, and the rest is missing."""
-    if shape[0] * shape[1] > MAX_VALUES:
-        raise InputError(f"{shape[0]} channels × {shape[1]} patterns are above the limit of {MAX_VALUES}. Use fewer.")
-    if len(values) > MAX_FRAMES or len(values) * shape[0] * shape[1] > MAX_STORED_VALUES:
-        raise InputError(f"{len(values)} frames are above the limit for one file. Split it.")
+    check_limit(shape[0] * shape[1], MAX_VALUES, "channels × patterns", "Use fewer.")
+    check_limit(len(values), min(MAX_FRAMES, MAX_STORED_VALUES // max(shape[0] * shape[1], 1)), "frames")
     total, count = np.zeros((2, len(values), *shape))
     places = (np.arange(len(values))[:, None], channel, pattern)
     with np.errstate(invalid="ignore", over="ignore"):

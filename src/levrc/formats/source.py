@@ -9,7 +9,7 @@ from pathlib import Path
 
 from natsort import natsort_keygen
 
-from levrc.errors import InputError
+from levrc.errors import InputError, check_limit
 from levrc.formats.recording import MAX_FRAMES
 
 _COMPANIONS = re.compile(r"\.(setup|prl|ya?ml|png|jpg|gif|html|md|ini|db|tmp|part)")  # suffixes that are never frames
@@ -46,8 +46,7 @@ class Source:
         paths = frame_files(self.path)
         if not paths:
             raise InputError(f"{self}: this folder holds no measurements. Name the folder that has the frames.")
-        if len(paths) > MAX_FRAMES:
-            raise InputError(f"{self}: its {len(paths)} files are above the limit of {MAX_FRAMES}. Split it.")
+        check_limit(len(paths), MAX_FRAMES, f"files in {self}")
         return [Source(path, self.part) for path in paths]
 
 

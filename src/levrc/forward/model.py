@@ -8,16 +8,14 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from levrc.arrays import Array
-from levrc.errors import InputError
+from levrc.errors import check_limit
 from levrc.forward import frontal
-from levrc.forward.blas import argument_buffer
 from levrc.forward.dissection import dissect
-from levrc.forward.elements import assemble_elements
+from levrc.forward.elements import assemble_elements, gradient_products
+from levrc.forward.frontal import argument_buffer
 from levrc.forward.response import current_basis, pack
-from levrc.forward.sensitivity import gradient_products
-from levrc.geometry.discretisation import Discretisation
+from levrc.geometry.discretisation import Discretisation, Mesh
 from levrc.geometry.electrodes import Electrodes
-from levrc.geometry.mesh import Mesh
 from levrc.geometry.setup import TYPICAL_CONTACT
 
 MOST_KEPT = 1e8  # entries of the empty domain's Schur complements. A volume's outgrow its factor
@@ -124,5 +122,4 @@ def forward_model(electrodes: Electrodes, cells: Discretisation) -> Forward:
 
 def check_jacobian_size(cells: Discretisation, numbers: int) -> None:
     """Refuse cells whose Jacobian, with so many numbers for each, would not fit in a few gigabytes."""
-    if cells.cell_count * numbers > 3e8:
-        raise InputError(f"{cells.cell_count} pixels in all are above the limit for these electrodes. Use fewer.")
+    check_limit(cells.cell_count, 3e8 // numbers, "pixels in all", "Use fewer, or fewer electrodes.")

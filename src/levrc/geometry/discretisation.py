@@ -1,19 +1,45 @@
-"""How a domain is cut into cells, each with one conductivity. Methods that solve for cells ask no more than this."""
+"""How a domain is cut into cells, each with one conductivity, and into the finite elements that solve for them."""
 
 from abc import ABC, abstractmethod
+from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Self
 
 import numpy as np
 from scipy import sparse
 
 from levrc.arrays import Array
-from levrc.geometry.mesh import Mesh
 
 if TYPE_CHECKING:
     from levrc.geometry.electrodes import Electrodes
 
 RIM = 0.08  # nearer to the boundary than this, a point's sensitivity is no guide to an object's
+
+
+@dataclass(frozen=True, eq=False)
+class Contacts:
+    """The faces on the boundary that electrodes cover, wholly or in part."""
+
+    faces: Array  # contacts × nodes
+    mass: Array  # contacts × nodes × nodes: ∫ φᵢ φⱼ over the covered part, for the hat functions φ
+    electrode: Array
+
+    @classmethod
+    def on_edges(cls, nodes: Array, edges: Array, covered: Array, electrode: Array) -> Self:
+        """In a plane. `covered` is contacts × (from, to), as fractions of the edge."""
+        lengths = np.linalg.norm(nodes[edges[:, 1]] - nodes[edges[:, 0]], axis=1) * np.diff(covered)[:, 0]
+        hats = np.stack([1 - covered, covered], axis=-1)  # at the two ends of the covered stretch
+        unit_mass = np.array([[2, 1], [1, 2]]) / 6
+        return cls(edges, lengths[:, None, None] * (hats.transpose(0, 2, 1) @ unit_mass @ hats), electrode)
+
+
+@dataclass(frozen=True, eq=False)
+class Mesh:
+    nodes: Array  # nodes × (x, y and any z)
+    simplices: Array
+    cell: Array  # the conductivity value that each simplex takes
+    cell_count: int
+    contacts: Contacts
 
 
 class Discretisation(ABC):

@@ -9,7 +9,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from levrc.arrays import Array
-from levrc.geometry.mesh import Contacts, Mesh
+from levrc.geometry.discretisation import Contacts, Mesh
 from levrc.geometry.triangulation import lattice, triangulate
 
 if TYPE_CHECKING:
@@ -17,7 +17,6 @@ if TYPE_CHECKING:
     from levrc.geometry.plates import Plates
 
 _SPOTS = 6  # of an electrode's quadrature, along each pixel. With 3, its error outgrows the mesh's
-_CANDIDATES = 24  # faces that are tried for each spot
 
 
 def extrude(plates: Plates, grid: Volume) -> Mesh:
@@ -80,7 +79,7 @@ def _locate(spots: Array, corners: Array) -> tuple[Array, Array]:
     """The nearest face of each spot, and the values of its three hat functions there."""
     sides = corners[:, 1:] - corners[:, :1]
     duals = np.linalg.solve(sides @ sides.transpose(0, 2, 1), sides)
-    _, candidates = KDTree(corners.mean(axis=1)).query(spots, _CANDIDATES)
+    _, candidates = KDTree(corners.mean(axis=1)).query(spots, 24)  # the faces that are tried for each spot
     face, hats, distance = np.zeros(len(spots), int), np.zeros((len(spots), 3)), np.full(len(spots), np.inf)
     for candidate in candidates.T:
         left = np.flatnonzero(distance > 1e-9)

@@ -7,9 +7,8 @@ import numpy as np
 from scipy import ndimage, sparse
 
 from levrc.arrays import Array
-from levrc.geometry.discretisation import Discretisation
+from levrc.geometry.discretisation import Discretisation, Mesh
 from levrc.geometry.extrusion import extrude
-from levrc.geometry.mesh import Mesh
 from levrc.geometry.outline import Outline
 from levrc.geometry.triangulation import triangulate
 

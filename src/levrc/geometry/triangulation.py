@@ -9,7 +9,7 @@ from scipy.spatial import Delaunay, KDTree
 
 from levrc.arrays import Array
 from levrc.errors import InputError
-from levrc.geometry.mesh import Contacts, Mesh
+from levrc.geometry.discretisation import Contacts, Mesh
 from levrc.geometry.polygons import pairs
 
 if TYPE_CHECKING:

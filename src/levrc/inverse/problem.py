@@ -7,8 +7,7 @@ import numpy as np
 
 from levrc.arrays import Array
 from levrc.geometry.setup import Setup
-from levrc.inverse.calibration.assumptions import Assumptions
-from levrc.inverse.calibration.calibration import Calibration, calibrate
+from levrc.inverse.calibration.calibration import Assumptions, Calibration, calibrate
 from levrc.inverse.calibration.space import DataSpace
 from levrc.inverse.noise.model import NoiseModel, noise_model
 from levrc.measurement import Measurement, remove_ground, undriven_mask

@@ -15,7 +15,6 @@ from levrc.inverse.problem import Problem
 from levrc.networks.weights import TASKS, Card, Weights
 
 FOLDER = Path(__file__).parents[1] / "weights"
-_DISC_ELECTRODES = range(16, 33)
 _RESEARCH_NOISE = 4e-3  # about the most that the disc networks' devices have
 
 
@@ -76,7 +75,7 @@ def covers(card: Card, setup: Setup) -> bool:
         return True
     if card.dataset["rig"] == "any-disc":
         pitches = np.diff(np.sort(ours.centres), append=min(ours.centres) + 2 * np.pi)
-        return isinstance(ours.outline, Disc) and len(ours) in _DISC_ELECTRODES and pitches.max() < 1.5 * pitches.min()
+        return isinstance(ours.outline, Disc) and 16 <= len(ours) <= 32 and pitches.max() < 1.5 * pitches.min()
     return _alike(ours, parse_setup(card.dataset["setup"]).electrodes)
 
 

@@ -1,26 +1,29 @@
 """What a network is shown, and what it makes of that. Training and reconstruction both come here.
 
 A network keeps the kind of input that it learned from, so a kind is never changed: a new one goes beside it, and new
-networks get the newest. Kind 1 is in `first_inputs.py`. Kind 2 starts from the problem as every method gets it.
+networks get the newest. Kind 1 has a noise model of its own. Kind 2 starts from the problem as every method gets it.
 """
 
+from dataclasses import replace
+from functools import cached_property, lru_cache
 from pathlib import Path
 
 import numpy as np
 
 from levrc.arrays import Array
+from levrc.forward.response import series_effects
 from levrc.geometry.grid import Grid, resampled
 from levrc.geometry.symmetry import all_symmetries, restore, symmetries, transform
+from levrc.inverse.calibration.calibration import Calibration
+from levrc.inverse.noise.model import NoiseModel
 from levrc.inverse.pixels.calderon import calderon
 from levrc.inverse.pixels.linearised import linearise
-from levrc.inverse.pixels.sharpening import Sharpening, block_mean
-from levrc.inverse.problem import Problem
+from levrc.inverse.problem import Problem, scale_of
 from levrc.learned.catalogue import load_weights
-from levrc.learned.first_inputs import as_first_released, first_planes
+from levrc.learned.sharpening import Sharpening, block_mean
 from levrc.networks.inference import predict
 from levrc.networks.weights import Card
 
-BLURRIEST = 2e-2  # the noise level that the most regularised linearised image is made for
 NEWEST_KIND, LINEARISED_PLANES = 2, 10
 
 
@@ -28,7 +31,7 @@ def network_inputs(problem: Problem, card: Card, sharpening: Sharpening | None) 
     """Give ... × channels × an image, with `card.pixels / card.shrink` pixels along each axis."""
     if not card.task.sees_calderon:
         grid = problem.setup.electrodes.grid_like(card.pixels)
-        planes = first_planes(problem, card.pixels) if card.input_kind == 1 else _planes(problem, grid)
+        planes = _first_planes(problem, card.pixels) if card.input_kind == 1 else _planes(problem, grid)
         images = grid.image(np.stack(np.broadcast_arrays(*planes), axis=-2, dtype=np.float32))
         return resampled(images, card.input_shape)
     image, peak = normalised_calderon(problem, card)
@@ -55,7 +58,9 @@ def network_output(problem: Problem, source: str | Path) -> Array:
 
 def normalised_calderon(problem: Problem, card: Card) -> tuple[Array, Array]:
     """Give Calderón's image C as C / max|C|, and max|C|."""
-    image = calderon(as_first_released(problem) if card.input_kind == 1 else problem, card.pixels, card.calderon_radius)
+    image = calderon(
+        _as_first_released(problem) if card.input_kind == 1 else problem, card.pixels, card.calderon_radius
+    )
     peak = np.maximum(abs(image).max(axis=(-2, -1), keepdims=True), 1e-12)
     return image / peak, peak
 
@@ -68,7 +73,7 @@ def _planes(problem: Problem, grid: Grid) -> list[Array]:
     """
     linearisation = linearise(problem.noise_model, grid)
     size = np.sqrt(np.mean(problem.whitened**2, axis=-1))
-    blurriest = np.sqrt(BLURRIEST**2 + (4 * problem.noise) ** 2 + (0.2 * size) ** 2)
+    blurriest = np.sqrt(2e-2**2 + (4 * problem.noise) ** 2 + (0.2 * size) ** 2)
     images = [linearisation.contrast(problem, np.asarray(level)) for level in np.geomspace(problem.noise, blurriest, 5)]
     scale = abs(images[-2]).max(axis=-1, keepdims=True) + 0.003
     return [
@@ -79,3 +84,42 @@ def _planes(problem: Problem, grid: Grid) -> list[Array]:
         np.log1p(size / problem.noise)[..., None] / 2,
         3 * grid.depths,
     ]
+
+
+class _FirstNoiseModel(NoiseModel):
+    """The noise of kind 1: drifts of a fixed size, and a fixed level for a protocol that repeats little."""
+
+    @cached_property
+    def level_drifts(self) -> Array:
+        return 0.03 * bool(self.calibration.drift) * self.space.reduce(self.calibration.reference[None])
+
+    @cached_property
+    def contact_drifts(self) -> Array:
+        sizes, calibration = self.calibration.electrodes.sizes, self.calibration
+        resistances = bool(calibration.drift) * (0.2 * calibration.empty.contact + 5e-4) / sizes
+        return resistances[:, None] * series_effects(len(sizes)) @ self.space.matrix.T
+
+    def _level_by_evidence(self, change: Array) -> Array:
+        return np.full(change.shape[:-2], 1e-3)
+
+
+def _as_first_released(problem: Problem) -> Problem:
+    """Pose it as plain differences under the paper's noise, unless no uniform conductor fits the reference."""
+    model = _first_model(problem.calibration)
+    return Problem.under(model, problem.voltages, scale_of(model, problem.voltages, steady=5))
+
+
+@lru_cache(maxsize=2)
+def _first_model(calibration: Calibration) -> NoiseModel:
+    empty, stated = calibration.empty, calibration.stated
+    return _FirstNoiseModel(Calibration(empty, replace(stated, compare="differences")) if empty.fits else calibration)
+
+
+def _first_planes(problem: Problem, pixels: int) -> list[Array]:
+    """Give images from sharp to blurred, their common scale, and a map of how well the protocol sees each place."""
+    problem = _as_first_released(problem)
+    linearisation = linearise(problem.noise_model, problem.setup.grid(pixels))
+    images = [linearisation.contrast(problem, np.asarray(level)) for level in np.geomspace(problem.noise, 2e-2, 4)]
+    scale = abs(images[-2]).max(axis=-1, keepdims=True) + 0.02
+    planes = [np.arcsinh(3 * image / scale) for image in images]
+    return [*planes, np.log(scale) / 2, np.log1p(linearisation.resolution(problem)) / 2]

@@ -25,7 +25,6 @@ from levrc.reconstruction.remarks import DEVICE_WARNINGS, found
 from levrc.reconstruction.solve import solve_scaled
 
 RECENT = 64  # frames that a page can still ask for
-_MOST_TOLD = 10  # bad frames
 
 
 @dataclass(frozen=True, eq=False)
@@ -151,7 +150,7 @@ class Feed:
         return capture
 
     def _count_bad(self, fault: str) -> None:
-        if self.bad < _MOST_TOLD:
+        if self.bad < 10:
             self._tell("warning", f"skipped a frame after frame {self._number}: {fault}")
         self._publish(bad=self.bad + 1, _fault=fault.split(". ")[0].rstrip("."))
 

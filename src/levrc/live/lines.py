@@ -14,9 +14,8 @@ from levrc.formats.bare.resemblance import Expected
 from levrc.formats.bare.vectors import frame_kinds, recording_of
 from levrc.formats.containers.lines import Line, tidied, with_minus_signs
 from levrc.formats.containers.log import best_delimiter
-from levrc.formats.containers.numbers import decimal_marks, parse_number
 from levrc.formats.containers.sheet import MOST_OTHERS, Sheet, numbered_order
-from levrc.formats.containers.text import tidy_text
+from levrc.formats.containers.text import decimal_marks, parse_number, tidy_text
 from levrc.formats.recording import Recording
 from levrc.geometry.setup import Setup
 

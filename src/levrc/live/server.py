@@ -15,12 +15,10 @@ from websockets.sync.server import ServerConnection, serve
 
 from levrc.errors import InputError
 from levrc.live.feed import Feed, View
-from levrc.plots.page import live_page
-from levrc.plots.reel import CONTRAST, Reel
+from levrc.plots.page import CONTRAST, Reel, live_page
 from levrc.reconstruction.remarks import FRAME_WARNINGS, found
 
 LOOPBACK = "127.0.0.1"
-_IDLE_SECONDS = 0.25  # between a page's messages while nothing arrives, so that its button is heard
 
 
 @contextmanager
@@ -83,7 +81,7 @@ class _Watcher:
     def news(self) -> dict[str, Any]:
         feed = self._feed
         with feed.changed:
-            feed.changed.wait_for(self._unsent, _IDLE_SECONDS)
+            feed.changed.wait_for(self._unsent, 0.25)  # not for long, so that the page's button is heard
             view, frames = feed.view, self._unsent()
             message: dict[str, Any] = {"status": feed.status}
         if view is None:

@@ -18,8 +18,6 @@ from levrc.live.lines import Arrival, LineReader
 
 POLL_SECONDS = 0.05
 SETTLED_SECONDS = 2.0  # after which a file that cannot be read is taken for bad, and no longer for half written
-_MOST_LINE_BYTES = 2**22
-_MOST_WAITING = 2000  # chunks
 
 Event = Arrival | str
 
@@ -66,7 +64,7 @@ def _from_lines(chunks: Callable[[], Iterator[bytes | str]], setup: Setup) -> It
             yield chunk
             continue
         *lines, rest = re.split(rb"\r*\n|\r(?=[^\r\n])", rest + chunk)
-        if len(rest) > _MOST_LINE_BYTES:
+        if len(rest) > 2**22:  # a source that never ends its line must not fill the memory
             lines, rest = [*lines, rest], b""
         for line in lines:
             yield from reader.take(line)
@@ -76,7 +74,7 @@ def _from_lines(chunks: Callable[[], Iterator[bytes | str]], setup: Setup) -> It
 
 def _read_ahead(chunks: Iterator[bytes | str]) -> Iterator[bytes | str]:
     """Read in a thread of its own, since a port's buffer would overflow while a reference is calibrated."""
-    waiting: Queue[bytes | str | None] = Queue(_MOST_WAITING)
+    waiting: Queue[bytes | str | None] = Queue(2000)
 
     def read() -> None:
         try:

@@ -11,7 +11,6 @@ from levrc.lungs.breaths import Breaths, find_breaths, find_period
 from levrc.lungs.heart import without_heart
 from levrc.lungs.images import Images
 
-FRAMES, SECONDS = 4000, 60  # a stretch has the more of the two
 SLOWEST = 15.0  # s for a breath
 SAME_IMAGE = 0.95  # as a correlation
 STEADY = 0.3  # of a breath's tidal variation: the most by which it may move the level
@@ -36,7 +35,7 @@ def stretches(images: Images, rate: float | None) -> Iterator[Stretch]:
     frames = images.frames
     rate = rate and rate / frames.step
     times = np.arange(frames.places[0], frames.places[-1] + 1, frames.step)
-    length = max(FRAMES, int(SECONDS * (rate or 0)))
+    length = max(4000, int(60 * (rate or 0)))  # 4,000 frames, or a minute if that is more
     for own in np.array_split(np.arange(len(times)), max(round(len(times) / length), 1)):
         around = times[max(own[0] - length // 4, 0) : own[-1] + 1 + length // 4]
         places = frames.places[(frames.places >= around[0]) & (frames.places <= around[-1])]

@@ -9,10 +9,9 @@ from levrc.inverse.diagnostics.resolution import DISTINCT
 from levrc.inverse.problem import Problem
 from levrc.inverse.shapes.config import SearchConfig
 from levrc.inverse.shapes.drawing import draw
-from levrc.inverse.shapes.following import followed
+from levrc.inverse.shapes.hypotheses import Inflation, pooled
 from levrc.inverse.shapes.listing import list_objects
-from levrc.inverse.shapes.refine import Refinement, refine
-from levrc.inverse.shapes.uncertainty import Inflation, pooled
+from levrc.inverse.shapes.refine import Refinement, followed, refine
 from levrc.learned.inputs import network_output
 from levrc.methods.method import Estimate, Method, Settings
 

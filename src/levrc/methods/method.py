@@ -12,8 +12,7 @@ from levrc.errors import check_range, unknown
 from levrc.geometry.discretisation import Discretisation
 from levrc.geometry.grid import Grid
 from levrc.geometry.setup import MAX_PIXELS, MIN_PIXELS, Setup
-from levrc.inverse.calibration.assumptions import Assumptions
-from levrc.inverse.calibration.calibration import Calibration
+from levrc.inverse.calibration.calibration import Assumptions, Calibration
 from levrc.inverse.diagnostics.misfit import Misfit
 from levrc.inverse.labels import Found, labels_by_peak, objects_in
 from levrc.inverse.problem import Problem

@@ -4,8 +4,7 @@ import numpy as np
 
 from levrc.arrays import Array
 from levrc.geometry.discretisation import Discretisation
-from levrc.inverse.pixels.data_term import data_term
-from levrc.inverse.pixels.gauss_newton import gauss_newton
+from levrc.inverse.pixels.gauss_newton import data_term, gauss_newton
 from levrc.inverse.pixels.linearised import penalty_weights
 from levrc.inverse.pixels.support_penalty import SupportPenalty
 from levrc.inverse.problem import Problem

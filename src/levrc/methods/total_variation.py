@@ -1,8 +1,7 @@
 """`total-variation`: Gauss-Newton with a penalty that keeps edges."""
 
 from levrc.geometry.discretisation import Discretisation
-from levrc.inverse.pixels.data_term import data_term
-from levrc.inverse.pixels.gauss_newton import gauss_newton
+from levrc.inverse.pixels.gauss_newton import data_term, gauss_newton
 from levrc.inverse.pixels.linearised import penalty_weights
 from levrc.inverse.pixels.total_variation import TotalVariation
 from levrc.inverse.problem import Problem

@@ -3,8 +3,10 @@
 Features are samples × an image × channels, which makes a convolution one matrix product.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -12,11 +14,10 @@ from scipy.special import expit, softmax
 
 from levrc.arrays import Array
 from levrc.errors import InputError
-from levrc.networks.patches import shuffled, unshuffled
 from levrc.networks.weights import UNFITTING, Weights
 
-_NORM_EPSILON = 1e-5  # torch's
 _BATCH = 8  # samples at a time, whose patches stay in the processor's cache
+Permute = Callable[[Any, list[int]], Any]
 
 
 def predict(weights: Weights, inputs: Array) -> Array:
@@ -63,7 +64,7 @@ class _Network:
         self.head_matrix = state["head.weight"].reshape(len(self.head_bias), -1).T
         self.layers = {}
         for name in (key.removesuffix(".matrix") for key in state if key.endswith(".matrix")):
-            gain = state[f"{name}.norm.weight"] / np.sqrt(state[f"{name}.norm.running_var"] + _NORM_EPSILON)
+            gain = state[f"{name}.norm.weight"] / np.sqrt(state[f"{name}.norm.running_var"] + 1e-5)  # torch's ε
             bias = state[f"{name}.norm.bias"] - gain * state[f"{name}.norm.running_mean"]
             self.layers[name] = _Convolution(state[f"{name}.matrix"].T * gain, bias)
 
@@ -93,3 +94,24 @@ def _enlarged(features: Array, shape: tuple[int, ...]) -> Array:
     """Enlarge features by the nearest neighbour."""
     sources = (np.arange(new) * old // new for old, new in zip(features.shape[1:-1], shape[1:-1], strict=True))
     return features[:, *np.ix_(*sources)]
+
+
+def unshuffled(images: Any, patch: int, permute: Permute) -> Any:
+    """Turn samples × channels × an image into samples × a coarser image × channels. `permute` is NumPy's or torch's."""
+    samples, channels, *sides = images.shape
+    coarse = [side // patch for side in sides]
+    blocks = images.reshape(samples, channels, *(size for side in coarse for size in (side, patch)))
+    return permute(blocks, _order(len(sides))).reshape(samples, *coarse, -1)
+
+
+def shuffled(features: Any, patch: int, permute: Permute) -> Any:
+    """Undo `unshuffled`."""
+    samples, *coarse, _ = features.shape
+    blocks, order = features.reshape(samples, *coarse, -1, *[patch] * len(coarse)), _order(len(coarse))
+    inverse = [order.index(axis) for axis in range(len(order))]
+    return permute(blocks, inverse).reshape(samples, -1, *(patch * side for side in coarse))
+
+
+def _order(dimensions: int) -> list[int]:
+    """Samples, blocks, channels, and the pixels within a block."""
+    return [0, *range(2, 2 * dimensions + 2, 2), *range(1, 2 * dimensions + 2, 2)]

@@ -8,7 +8,7 @@ from torch import Tensor, nn
 from torch.nn import functional
 
 from levrc.errors import InputError
-from levrc.networks.patches import shuffled, unshuffled
+from levrc.networks.inference import shuffled, unshuffled
 from levrc.networks.weights import UNFITTING, Card, Weights
 
 

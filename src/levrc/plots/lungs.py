@@ -12,8 +12,6 @@ from levrc.arrays import Array
 from levrc.geometry.setup import Setup
 from levrc.plots.domain import DIVERGING, draw_domain, extent
 
-_MOST_MARKED = 200  # breaths
-
 
 @dataclass(frozen=True, eq=False)
 class Panel:
@@ -54,7 +52,7 @@ def _draw_sides(axes: Axes, panel: Panel) -> None:
 
 def _draw_curve(axes: Axes, panel: Panel) -> None:
     axes.plot(panel.times, panel.curve, color="0.25", linewidth=0.7)
-    if len(panel.marked) <= 2 * _MOST_MARKED:
+    if len(panel.marked) <= 2 * 200:  # more marks would hide the curve
         axes.plot(panel.times[panel.marked], panel.curve[panel.marked], ".", color="#2166ac", markersize=4)
     lines = [textwrap.fill(f"Warning: {warning}", 70) for warning in panel.warnings]
     axes.set_title("\n".join(lines), color="tab:red", fontsize=8, parse_math=False)

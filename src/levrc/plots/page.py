@@ -1,14 +1,113 @@
-"""One self-contained page that plays recordings. Users' text reaches it only as JSON, and is shown only as text."""
+"""One self-contained page that plays recordings. Users' text reaches it only as JSON, and is shown only as text.
 
+Each frame is a few weights on a basis of images. The basis grows whenever a block of frames needs it to, so a long
+recording of a linear method takes about a hundred numbers a frame, and nothing needs to be known beforehand.
+"""
+
+import base64
 import json
 import shutil
 from collections.abc import Sequence
+from dataclasses import dataclass
 from importlib.resources import files
 from pathlib import Path
 from tempfile import TemporaryFile
 from typing import Any
 
+import numpy as np
+
+from levrc.arrays import Array
 from levrc.files import replacing
+from levrc.geometry.polygons import pairs
+from levrc.geometry.setup import Setup
+from levrc.plots.domain import DIVERGING, RATIO_RANGE, rim_of
+
+TOLERANCE = 2e-3  # of a block's largest value, in any pixel
+
+
+@dataclass(frozen=True)
+class Quantity:
+    name: str
+    limits: tuple[float, float]  # the least and the most that the colours span to each side
+    is_logarithm: bool = False
+    rises_to_red: bool = True
+
+
+CONTRAST = Quantity("change of conductivity (%)", (0.5, 100))
+RATIO = Quantity("conductivity over the background's", tuple(np.log(RATIO_RANGE)), is_logarithm=True)
+IMPEDANCE = Quantity("change of impedance (%)", (0.1, 100), rises_to_red=False)
+
+
+class Reel:
+    """Encodes one recording."""
+
+    def __init__(self, setup: Setup, pixels: int, quantity: Quantity) -> None:
+        self._setup, self._grid, self._quantity = setup, setup.plane(pixels), quantity
+        self._basis = np.zeros((0, self._grid.cell_count), np.float32)
+
+    def head(self, title: str, rate: float | None, **texts: Sequence[Any]) -> dict[str, Any]:
+        """Describe the recording to the page. `texts` are `facts` (pairs), `warnings` and `notes`."""
+        setup, quantity = self._setup, self._quantity
+        colours = DIVERGING(np.linspace(0, 1, 255), bytes=True)[:, :3]
+        sides, view = {"+x": 0.0, "+y": 90.0}, "Seen as in the set-up, with its electrodes' numbers."
+        if setup.front is not None:
+            sides = {name: setup.front - 90 * turn for turn, name in enumerate(["front", "left", "back", "right"])}
+            view = "Seen from the feet."
+        elif setup.is_volume:
+            view = "Seen from above: each pixel is the largest change in its column."
+        return texts | {
+            "title": title,
+            "rate": rate,
+            "size": self._grid.size,
+            "cells": _encoded(self._grid.inside.astype(np.uint8)),
+            "half": setup.outline.half_size,
+            "rim": _pairs(rim_of(setup)),
+            "electrodes": _pairs(setup.electrodes.points),
+            "sides": sides,
+            "view": view,
+            "quantity": quantity.name,
+            "limits": quantity.limits,
+            "logarithm": quantity.is_logarithm,
+            "colours": colours[:: 1 if quantity.rises_to_red else -1].tolist(),
+        }
+
+    def block(self, values: Array, numbers: Array, doubtful: Array | bool = False) -> dict[str, Any]:
+        """Encode frames × cells. `numbers` count the frames as their file does."""
+        values = values.astype(np.float32)
+        largest, known = float(abs(values).max()), len(self._basis)
+        left = values - values @ self._basis.T @ self._basis
+        if abs(left).max() > TOLERANCE * largest:
+            self._grow(left, TOLERANCE * largest / 2)
+        return {
+            "basis": _packed(self._basis[known:]),
+            "weights": _packed(values @ self._basis.T),
+            "numbers": numbers.tolist(),
+            "doubtful": np.flatnonzero(doubtful).tolist(),
+            "largest": float(np.quantile(abs(values).max(axis=1), 0.98)),  # a glitch must not pale all else
+        }
+
+    def _grow(self, left: Array, allowed: float) -> None:
+        """Extend the basis by the worst frame's residual, again and again."""
+        added = []
+        while abs(left).max() > allowed:
+            direction = left[np.argmax(np.einsum("ij,ij->i", left, left))]
+            direction = direction - self._basis @ direction @ self._basis
+            added.append(direction / np.linalg.norm(direction))
+            left = left - np.outer(left @ added[-1], added[-1])
+        self._basis = np.vstack([self._basis, *added])
+
+
+def _packed(matrix: Array) -> dict[str, Any]:
+    scale = float(abs(matrix).max(initial=0)) / 32767 or 1.0
+    return {"scale": scale, "data": _encoded(np.round(matrix / scale).astype("<i2"))}
+
+
+def _encoded(array: Array) -> str:
+    return base64.b64encode(array.tobytes()).decode()
+
+
+def _pairs(points: Array) -> list[list[float]]:
+    return pairs(points).round(4).tolist()
 
 
 class Track:

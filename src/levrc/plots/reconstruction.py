@@ -21,8 +21,6 @@ from levrc.files import replacing
 from levrc.geometry.setup import Setup
 from levrc.plots.domain import DIVERGING, LABEL_COLOURS, RATIO_RANGE, draw_domain, extent
 
-_HATCH, _HATCH_COLOUR = "///", "0.65"
-
 
 def draw_conductivity(panel: Axes, setup: Setup, conductivity: Array, background: float, unit: str) -> AxesImage:
     """Draw a conductivity or, of a stack, the first frame on the scale of all."""
@@ -50,12 +48,12 @@ def add_bar(figure: Figure | SubFigure, image: AxesImage, beside: Axes, unit: st
 
 def hatch(panel: Axes, unseen: Array, box: tuple[float, ...]) -> None:
     """Hatch what is unseen. Its row 0 is at the bottom."""
-    hatched = panel.contourf(unseen, [0.5, 1.5], colors="none", hatches=[_HATCH], extent=box, origin="lower")
-    hatched.set_edgecolor(_HATCH_COLOUR)
+    hatched = panel.contourf(unseen, [0.5, 1.5], colors="none", hatches=["///"], extent=box, origin="lower")
+    hatched.set_edgecolor("0.65")
 
 
 def hatch_key(label: str) -> Patch:
-    return Patch(facecolor="none", edgecolor=_HATCH_COLOUR, hatch=_HATCH, label=label)
+    return Patch(facecolor="none", edgecolor="0.65", hatch="///", label=label)
 
 
 def add_texts(figure: Figure, title: str, warnings: Sequence[str]) -> None:

@@ -18,7 +18,6 @@ from levrc.geometry.setup import Setup
 from levrc.plots.domain import DIVERGING, LABEL_COLOURS, electrode_colours, extent, rim_of
 from levrc.plots.reconstruction import add_bar, add_texts, hatch, hatch_key, log_scale
 
-_SLICES = (("z", "x", "y"), ("y", "x", "z"), ("x", "y", "z"))  # the axis that is held, and those across and up
 _CONTOURS = ((0.5, "-"), (0.1, ":"))  # of the chance of an object
 _EDGE = np.linspace(-0.5, 0.5, 5)
 
@@ -45,7 +44,8 @@ def volume_picture(
     norm = log_scale(conductivity, background)
     hidden = np.zeros(conductivity.shape) if unseen is None else unseen
     volumes = np.array([conductivity, 1 - probability[0], hidden])[:, :, ::-1]  # with y rising, as z and x do
-    for panel, (held, across, up) in zip(panels, _SLICES, strict=True):
+    # The axis that is held, and those across and up.
+    for panel, held, across, up in zip(panels, "zyx", "xxy", "yzz", strict=True):
         axis, at = "zyx".index(held), place["xyz".index(held)]
         index = abs(grid.axes[axis] - at).argmin()
         values, chance, blind = volumes.take(-1 - index if held == "y" else index, 1 + axis)

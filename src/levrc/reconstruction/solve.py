@@ -8,7 +8,7 @@ import numpy as np
 
 from levrc.errors import InputError, blaming
 from levrc.geometry.discretisation import Discretisation
-from levrc.inverse.calibration.assumptions import Assumptions
+from levrc.inverse.calibration.calibration import Assumptions
 from levrc.inverse.calibration.levels import with_fitted_levels
 from levrc.inverse.diagnostics.electrodes import suspect_electrodes
 from levrc.inverse.diagnostics.misfit import misfit, response_of
@@ -22,8 +22,7 @@ from levrc.parallel import one_thread
 from levrc.reconstruction import remarks
 from levrc.reconstruction.device_checks import Device
 from levrc.reconstruction.picture_checks import Picture
-from levrc.results.objects import described
-from levrc.results.result import Result
+from levrc.results.result import Result, described
 
 
 def reconstruct(measurement: Measurement, method: str = "levr-c-plus", **settings: Any) -> Result:

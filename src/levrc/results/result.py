@@ -1,6 +1,7 @@
 """The result of a reconstruction, and its file."""
 
 import json
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from itertools import starmap, zip_longest
 from pathlib import Path
@@ -11,12 +12,13 @@ import numpy as np
 from levrc.arrays import Array
 from levrc.errors import InputError, Remark, blaming, check_version
 from levrc.files import replacing
-from levrc.formats.containers.unpacking import read_bytes, unpacking
+from levrc.formats.containers.binary import read_bytes, unpacking
 from levrc.formats.setups.file import describe_setup, parse_setup
 from levrc.geometry.setup import Setup
-from levrc.inverse.labels import objects_in
-from levrc.results.objects import Described, described, scaled
+from levrc.inverse.labels import Found, objects_in
 
+Described = dict[str, Any]
+SIZES = {2: "area", 3: "volume"}
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
@@ -27,6 +29,32 @@ _IMAGES = ("conductivity", "contrast", "support", "labels")
 _UNCERTAINTY = ("probability", "unseen")  # images that only some methods give
 _SCALARS = ("background", "misfit", "noise", "model")
 _TEXTS = ("warnings", "notes", "warning_codes", "note_codes", "names", "objects", "assumptions")
+
+
+def described(found: Sequence[Found], length: float, background: float) -> list[Described]:
+    """Convert objects to physical units, the largest first."""
+    objects = [
+        {
+            "label": each.label,
+            "centre": (length * each.centre).tolist(),
+            SIZES[len(each.centre)]: length ** len(each.centre) * each.size,
+            "conductivity": each.conductivity,
+            "conductivity_interval": each.interval,
+        }
+        for each in sorted(found, key=lambda each: -each.size)
+    ]
+    return scaled(objects, background)
+
+
+def scaled(objects: Sequence[Described], factor: float) -> list[Described]:
+    """Multiply every conductivity of some objects by a factor."""
+
+    def one(each: Described) -> Described:
+        interval = each["conductivity_interval"]
+        interval = interval and [None if end is None else factor * end for end in interval]
+        return each | {"conductivity": factor * each["conductivity"], "conductivity_interval": interval}
+
+    return [one(each) for each in objects]
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,12 +102,19 @@ class Result:
         return None
 
     def _save_vtk(self, path: str | Path) -> None:
-        from levrc.results.vtk import write_vtk
+        """Write a volume for ParaView: one hexahedron for each voxel in the body, in metres."""
+        import meshio
 
-        images = {key: getattr(self, key) for key in _IMAGES}
+        grid, images = self.setup.grid(self.contrast.shape[-1]), {key: getattr(self, key) for key in _IMAGES}
         if self.probability is not None:
             images |= {"resistive": self.probability[1], "conductive": self.probability[2]}
-        write_vtk(path, self.setup.grid(self.contrast.shape[-1]), self.setup.length_scale, images)
+        cube = [[x, y, z] for z in (-1, 1) for x, y in [(-1, -1), (1, -1), (1, 1), (-1, 1)]]
+        steps = 2 * (grid.coordinates - grid.coordinates[0])[:, None] / grid.spacing + cube
+        halves, corners = np.unique(np.round(steps).reshape(-1, 3), axis=0, return_inverse=True)
+        points = self.setup.length_scale * (grid.coordinates[0] + halves / 2 * grid.spacing)
+        values = {name: [image[grid.inside].astype(float)] for name, image in images.items()}
+        with replacing(path) as scratch:
+            meshio.Mesh(points, [("hexahedron", corners.reshape(-1, 8))], cell_data=values).write(scratch, "vtu")
 
     def without_unit(self) -> "Result":
         """Copy it with every conductivity relative to the background."""

@@ -15,12 +15,9 @@ from numpy.lib import format as npy
 
 from levrc.arrays import Array
 from levrc.files import replacing
-from levrc.results.objects import scaled
-from levrc.results.result import Result, arrays_of, shared_members, texts_of
+from levrc.results.result import Result, arrays_of, scaled, shared_members, texts_of
 
-MAX_FRAMES, MAX_PIXELS = 500_000, 2e9
 _BLOCK_BYTES = 2**22
-_MODEL = "<U8"
 
 
 class Stack:
@@ -29,7 +26,7 @@ class Stack:
     def __init__(self, first: Result, folder: Path) -> None:
         self._first, self._count, self._relative = first, 0, False
         self._examples = {
-            key: np.asarray(value, _MODEL if key == "model" else None) for key, value in arrays_of(first).items()
+            key: np.asarray(value, "<U8" if key == "model" else None) for key, value in arrays_of(first).items()
         }
         self._spools: dict[str, IO[bytes]] = {
             key: TemporaryFile(dir=folder)  # noqa: SIM115

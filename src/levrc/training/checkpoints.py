@@ -9,8 +9,8 @@ import torch
 
 from levrc.arrays import Array
 from levrc.errors import InputError, blaming, check_version
-from levrc.formats.containers.unpacking import unpacking
-from levrc.inverse.pixels.sharpening import SAMPLING, Sharpening, block_mean, principal_regression
+from levrc.formats.containers.binary import unpacking
+from levrc.learned.sharpening import SAMPLING, Sharpening, block_mean, principal_regression
 from levrc.networks.weights import Card
 
 FORMAT_VERSION = 2

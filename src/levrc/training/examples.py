@@ -15,10 +15,10 @@ from levrc.datasets.recipe import digest
 from levrc.datasets.store import Dataset
 from levrc.experiment.code import code_digest
 from levrc.files import replacing
-from levrc.formats.containers.npz import read_npz
-from levrc.inverse.pixels.sharpening import Sharpening, block_mean
+from levrc.formats.containers.binary import read_npz
 from levrc.inverse.problem import pose
 from levrc.learned.inputs import network_inputs, normalised_calderon
+from levrc.learned.sharpening import Sharpening, block_mean
 from levrc.networks.weights import Card
 from levrc.parallel import Workers
 

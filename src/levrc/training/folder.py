@@ -1,5 +1,6 @@
-"""A run's folder: a new one, or that of an unfinished run with the same settings and code."""
+"""A run's folder, and the logs in it. The folder is a new one, or that of an unfinished run of the same code."""
 
+import csv
 import secrets
 import sys
 from collections.abc import Iterator
@@ -7,13 +8,24 @@ from contextlib import contextmanager, suppress
 from itertools import count
 from pathlib import Path
 
+import torch
+import wandb
 from filelock import FileLock, Timeout
+from pytorch_lightning.loggers import CSVLogger
 
+from levrc.datasets.generate import name_of
+from levrc.datasets.recipe import Recipe
 from levrc.errors import InputError
 from levrc.files import write_text
+from levrc.networks.weights import Card
+from levrc.plots.charts import gallery
+from levrc.training.batches import Data
+from levrc.training.checkpoints import Checkpoint
+from levrc.training.module import Learner
 
 WEIGHTS, LAST, BEST = "weights.safetensors", "last.ckpt", "best.ckpt"
 _CODE, _WANDB_ID = "code-digest.txt", "wandb-id.txt"
+_CSV = Path("csv/version_0/metrics.csv")
 
 
 def find_folder(stem: Path, code: str) -> Path:
@@ -55,3 +67,33 @@ def wandb_id(folder: Path, checkpoint: Path | None) -> str:
 def _foreign(folder: Path, code: str) -> bool:
     file = folder / _CODE
     return (folder / LAST).exists() and not (file.exists() and file.read_text("utf-8") == code)
+
+
+def csv_logger(folder: Path, checkpoint: Checkpoint | None) -> CSVLogger:
+    """Make a logger that goes on from the rows that led to the checkpoint. Those of a lost epoch are dropped."""
+    rows = []
+    if checkpoint and (earlier := checkpoint.path.parent / _CSV).exists():
+        with earlier.open(encoding="utf-8", newline="") as file:
+            rows = [row for row in csv.DictReader(file) if row["step"] and int(row["step"]) < checkpoint.steps]
+    logger = CSVLogger(folder, name="csv", version=0)
+    logger.experiment.metrics.extend(rows)  # opening it has deleted the old file
+    logger.save()
+    return logger
+
+
+def log_pictures(learner: Learner, data: Data, folder: Path, run: wandb.Run) -> None:
+    inputs, contrast = data.examples[[(sample, 0) for sample in data.validation[:6]]]
+    with torch.inference_mode():
+        estimate = learner.estimate(learner.network(inputs))
+    columns = {"first input": inputs[:, 0], "network": estimate, "true contrast": contrast}
+    if learner.card.dimensions == 3:  # seen from above
+        columns = {title: images.mean(dim=1) for title, images in columns.items()}
+    gallery({title: list(images.numpy()) for title, images in columns.items()}).savefig(folder / "samples.png")
+    run.log({"val/samples": wandb.Image(str(folder / "samples.png"))})
+
+
+def log_weights(file: Path, card: Card, recipe: Recipe, run: wandb.Run) -> None:
+    metadata = {"dataset": name_of(recipe), "dataset_digest": recipe.digest, "kept": card.training["kept"]}
+    artifact = wandb.Artifact(f"{card.method}-{recipe.family}", type="model", metadata=metadata)
+    artifact.add_file(str(file))
+    run.log_artifact(artifact)

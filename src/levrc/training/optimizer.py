@@ -9,7 +9,6 @@ from torch import Tensor
 MOMENTUM = 0.95
 WARM_UP = 0.03  # of the run
 COOL_DOWN = 0.7
-_QUINTIC = (3.4445, -4.775, 2.0315)  # Jordan et al., "Muon" (2024)
 _ADAMW_SIZE = 0.2  # the root mean square of a typical AdamW update, which Muon's are scaled to
 
 
@@ -22,7 +21,7 @@ def orthogonalised(matrix: Tensor, precision: torch.dtype) -> Tensor:
     """Approximate U Vᵀ for U S Vᵀ, by five Newton-Schulz steps X ← a X + (b G + c G²) X with G = X Xᵀ."""
     if matrix.shape[0] > matrix.shape[1]:
         return orthogonalised(matrix.T, precision).T
-    a, b, c = _QUINTIC
+    a, b, c = (3.4445, -4.775, 2.0315)  # Jordan et al., "Muon" (2024)
     matrix = (matrix / matrix.norm().clamp(min=1e-7)).to(precision)
     for _ in range(5):
         gram = matrix @ matrix.T

@@ -24,18 +24,26 @@ from levrc.experiment.code import code_digest
 from levrc.experiment.config import dataset_of, own_path, recipe_of, shared_by_jobs, workers_of
 from levrc.experiment.tracking import check_logger, run_name, tracked
 from levrc.geometry.symmetry import symmetries
-from levrc.inverse.pixels.sharpening import Sharpening
 from levrc.learned.catalogue import load_weights
+from levrc.learned.sharpening import Sharpening
 from levrc.networks.unet import load_state
 from levrc.networks.weights import Card, Weights
 from levrc.parallel import Workers
 from levrc.training.batches import Data, Examples
-from levrc.training.card import card_of, settings_fixed_by, sharpens, with_settings
+from levrc.training.card import card_of, check, settings_fixed_by, sharpens, with_settings
 from levrc.training.checkpoints import Checkpoint, first_sharpening
-from levrc.training.checks import check
 from levrc.training.examples import SHARPENING_SAMPLES, InputCache, sharpening_pairs
-from levrc.training.folder import BEST, LAST, WEIGHTS, claimed, find_folder, wandb_id
-from levrc.training.logs import csv_logger, log_pictures, log_weights
+from levrc.training.folder import (
+    BEST,
+    LAST,
+    WEIGHTS,
+    claimed,
+    csv_logger,
+    find_folder,
+    log_pictures,
+    log_weights,
+    wandb_id,
+)
 from levrc.training.module import Learner
 from levrc.training.trainer import as_launched, build_trainer, started_together
 

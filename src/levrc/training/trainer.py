@@ -21,10 +21,8 @@ from pytorch_lightning.utilities.exceptions import MisconfigurationException
 from levrc.errors import InputError, unknown
 from levrc.training.folder import BEST, LAST
 
-_HARMLESS = "have many workers|exists and is not empty|is smaller than the log|LeafSpec|dirpath has changed"
-_DEFAULTS = {"num_sanity_val_steps": 0, "use_distributed_sampler": False, "enable_model_summary": False}
-
-warnings.filterwarnings("ignore", f".*({_HARMLESS}).*")  # on import, so that spawned processes have it too
+# These are harmless. They are filtered on import, so that spawned processes are quiet too.
+warnings.filterwarnings("ignore", ".*(many workers|is not empty|is smaller than the log|LeafSpec|dirpath has changed)")
 
 
 def as_launched(settings: dict[str, Any]) -> dict[str, Any]:
@@ -51,9 +49,13 @@ def build_trainer(settings: dict[str, Any], folder: Path, loggers: Sequence[Logg
         logging.getLogger(name).setLevel(logging.WARNING)
     _check(settings)
     try:
-        arguments = _DEFAULTS | instantiate(settings, _convert_="all")
-        arguments.setdefault("default_root_dir", folder)
-        arguments.setdefault("enable_progress_bar", sys.stdout.isatty())  # a log file gets a line for each epoch
+        arguments = {
+            "num_sanity_val_steps": 0,
+            "use_distributed_sampler": False,
+            "enable_model_summary": False,
+            "default_root_dir": folder,
+            "enable_progress_bar": sys.stdout.isatty(),  # a log file gets a line for each epoch
+        } | instantiate(settings, _convert_="all")
         if arguments["precision"] == "auto":
             arguments["precision"] = "bf16-mixed" if has_bfloat16(settings["accelerator"]) else "32-true"
         arguments["logger"] = [*loggers, *_objects(arguments.get("logger"))]

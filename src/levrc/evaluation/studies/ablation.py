@@ -2,17 +2,12 @@
 
 import pandas as pd
 
+from levrc.evaluation.phantom_sets import FEW_PHANTOMS
 from levrc.evaluation.report import Section, percent_interval
 from levrc.evaluation.runner import Runner
 from levrc.evaluation.studies.tanks import levelled
 from levrc.evaluation.variants import UNREFERENCED
 
-SQUARE_PHANTOMS = 20
-LOSSES = {
-    "error": lambda samples: samples["error"],
-    "1 − score": lambda samples: 1 - samples["score"],
-    "brier": lambda samples: samples["brier"],
-}
 NEEDED_BY = {  # a set that needs the part, and the loss that it bears on
     "the fine mesh": ("case-1.1", "error"),
     "corners": ("ells", "error"),
@@ -32,9 +27,9 @@ def ablation(runner: Runner) -> Section:
     for part, (name, loss) in NEEDED_BY.items():
         base = UNREFERENCED if part == "the error budget" else "levr-c-plus"
         methods, is_tank = [base, f"{base}/without {part}"], name.endswith("tank")
-        trials = levelled(runner, name, methods) if is_tank else runner.trials(name, methods, SQUARE_PHANTOMS)
+        trials = levelled(runner, name, methods) if is_tank else runner.trials(name, methods, FEW_PHANTOMS)
         samples.append(runner.run(trials, f"Without {part}"))
-        losses = samples[-1].assign(loss=LOSSES[loss])
+        losses = samples[-1].assign(loss=1 - samples[-1]["score"] if loss == "1 − score" else samples[-1][loss])
         whole, without = (losses[losses["method"] == method].set_index("phantom") for method in methods)
         gains = without["loss"] - whole["loss"]
         rows[f"without {part}"] = {

@@ -5,22 +5,21 @@ import pandas as pd
 
 from levrc.evaluation.report import Section
 from levrc.evaluation.runner import Runner
-from levrc.plots.curves import line_plots
+from levrc.plots.charts import line_plots
 
-NOISE_LEVELS = (1e-2, 3e-3, 1e-3, 3e-4, 1e-4, 3e-5, 1e-5)
 ALPHA_OVER_NOISE = 10
-PERTURBATIONS = (0.5, 0.2, 0.05, 0.01, 0.0)
 TRUTHS = {"minimiser": "constant circles", "minimiser/source": "source condition met"}
 
 
 def appendix(runner: Runner) -> Section:
     rate_trials = [
         trial
-        for level in NOISE_LEVELS
+        for level in (1e-2, 3e-3, 1e-3, 3e-4, 1e-4, 3e-5, 1e-5)
         for trial in runner.trials("case-1.1", list(TRUTHS), 1, noise_level=level, alpha=ALPHA_OVER_NOISE * level)
     ]
     perturbed = [
-        runner.trials("case-1.1", ["minimiser"], 1, noise_level=1e-4, perturbation=p)[0] for p in PERTURBATIONS
+        runner.trials("case-1.1", ["minimiser"], 1, noise_level=1e-4, perturbation=p)[0]
+        for p in (0.5, 0.2, 0.05, 0.01, 0.0)
     ]
     rates, stability = runner.run(rate_trials, "Rates"), runner.run(perturbed, "Stability")
     images = [runner.image(trial, "contrast") for trial in perturbed]

@@ -8,7 +8,7 @@ from levrc.evaluation.runner import Runner
 from levrc.experiment.overlap import OVERLAPS
 from levrc.learned.catalogue import load_weights
 from levrc.networks.weights import TASKS, Card
-from levrc.plots.curves import line_plots
+from levrc.plots.charts import line_plots
 
 
 def training(runner: Runner) -> Section:

@@ -10,7 +10,7 @@ from levrc.evaluation.report import Section, error_table, half_interval, label, 
 from levrc.evaluation.runner import Runner
 from levrc.evaluation.trials import Trial
 from levrc.experiment.overlap import OVERLAPS
-from levrc.plots.gallery import gallery
+from levrc.plots.charts import gallery
 
 PUBLISHED_OVERLAPS = {"dice": (0.9750, 1.64e-4), "recall": (0.9880, 3.67e-4), "precision": (0.9633, 3.95e-4)}
 PUBLISHED_ERRORS = {

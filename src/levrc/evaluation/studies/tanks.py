@@ -12,9 +12,7 @@ from levrc.evaluation.runner import Runner
 from levrc.evaluation.scores import CHALLENGE_PIXELS
 from levrc.evaluation.trials import Trial
 from levrc.evaluation.variants import UNREFERENCED, variant
-from levrc.plots.gallery import gallery
-
-GAUSS_NEWTON_PIXELS = 128  # their labels are enlarged; a finer grid costs four times as much and shows no more
+from levrc.plots.charts import gallery
 
 
 def measured(runner: Runner) -> Section:
@@ -71,7 +69,8 @@ def levelled(runner: Runner, name: str, methods: list[str]) -> list[Trial]:
 
 
 def _pixels(method: str) -> int:
-    return GAUSS_NEWTON_PIXELS if "iterations" in variant(method).reads else CHALLENGE_PIXELS
+    """Gauss-Newton's labels are enlarged, since a finer grid costs four times as much and shows no more."""
+    return 128 if "iterations" in variant(method).reads else CHALLENGE_PIXELS
 
 
 def _section(title: str, text: str, runner: Runner, trials: list[Trial]) -> Section:

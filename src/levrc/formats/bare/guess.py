@@ -18,8 +18,6 @@ COUNTS = range(6, 65)
 COVERED = 0.25  # of the wall, by electrodes; the data hardly tell
 CLOSEST = 0.03  # a relative_residual below this is the error of the mesh and of that width
 RARE = 0.1  # the cost of a choice that few devices make
-_FINALISTS = 40
-_HEAD = 20_000  # lines; they hold several frames in any layout
 _STEADY = 0.7  # the least correlation of two frames that follow each other
 
 
@@ -87,7 +85,7 @@ def fits(sheets: list[Sheet], known: Electrodes | None = None) -> list[Fit]:
     Almost any size fits if numbers may be left out, so that is tried only if no other fits well, and only
     for the known count or else the usual ones.
     """
-    sheets = [sheet.head(_HEAD) for sheet in sheets]
+    sheets = [sheet.head(20_000) for sheet in sheets]  # these lines hold several frames in any layout
     counts = sorted({*COUNTS, len(known) if known else COUNTS[0]})
     by_count = {count: {shape: layouts(sheets, *shape) for shape in _shapes(count)} for count in counts}
     found: list[Fit] = []
@@ -99,7 +97,7 @@ def fits(sheets: list[Sheet], known: Electrodes | None = None) -> list[Fit]:
                 found += _fits_on(known if known and is_known else _on_a_disc(count), candidates)
         if any(fit.relative_residual < FITS_WELL for fit in found):
             break
-    finalists = sorted(found, key=lambda fit: fit.misfit)[:_FINALISTS]
+    finalists = sorted(found, key=lambda fit: fit.misfit)[:40]
     finalists = [fit for fit in found if fit in finalists or not (fit.protocol.drive_skip or fit.protocol.measure_skip)]
     return [_as_recorded(fit) for fit in sorted(finalists, key=lambda fit: round(fit.cost, 2))]
 

@@ -4,7 +4,7 @@ A frame is a line, a column, or several lines. Beside its values there may be a 
 shape allows more than one way, the values decide: see `choose`.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -13,15 +13,14 @@ import numpy as np
 from levrc.arrays import Array
 from levrc.errors import InputError
 from levrc.formats.bare.resemblance import Expected
-from levrc.formats.bare.streams import Stream
-from levrc.formats.containers.sheet import MOST_OTHERS, Sheet
+from levrc.formats.containers.sheet import LONG_LINE, MOST_OTHERS, Sheet
 
 # In terms of `Expected.relative_residual`:
 USUAL = 0.2  # the head start of a layout that needs no other evidence
 DECISIVE = 0.05  # the lead that settles a choice
 SUPPORTED = 0.85  # the most for a layout that leaves numbers out without another reason
-_LONG_LINE = 32
-_SAMPLE = 12  # frames that are compared with the model
+_MOST_SLIP = 4  # values lost or gained. A whole pattern's worth could pass for none under a rotating order
+_ALIKE = 0.25  # the relative difference of two frames that needs no second look
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,7 +37,7 @@ class Layout:
     @cached_property
     def sample(self) -> Array:
         good = np.setdiff1d(np.arange(len(self.frames)), list(self.faults))
-        return self.frames[good[:: -(-len(good) // _SAMPLE)]]
+        return self.frames[good[:: -(-len(good) // 12)]]  # a dozen frames
 
     def relative_residual(self, expected: Expected) -> float:
         """Give the median frame's relative residual."""
@@ -139,7 +138,7 @@ def _wrapped(sheet: Sheet, size: int, patterns: int) -> Iterator[Layout]:
         possible = sheet.width > size and sheet.width % size == 0
     else:  # long lines of one length are frames of another size
         ragged = (
-            sheet.width < _LONG_LINE or size % sheet.width == 0 or np.ptp(sheet.lengths[:-1]) > 0 or len(offsets) == 2
+            sheet.width < LONG_LINE or size % sheet.width == 0 or np.ptp(sheet.lengths[:-1]) > 0 or len(offsets) == 2
         )
         possible = ragged and sheet.width < size and sheet.width not in (size / patterns, 1)
     if possible:
@@ -150,7 +149,7 @@ def _wrapped(sheet: Sheet, size: int, patterns: int) -> Iterator[Layout]:
         yield from _in_stream(stream, size, "frames that run on from line to line", preferred=True, lossy=True)
 
 
-def _in_stream(stream: Stream, size: int, words: str, preferred: bool, lossy: bool) -> Iterator[Layout]:
+def _in_stream(stream: "Stream", size: int, words: str, preferred: bool, lossy: bool) -> Iterator[Layout]:
     if starts := stream.marked_starts(size):
         yield Layout(words, *stream.frames(starts, size), usual=True, lossy=lossy)
         return
@@ -174,3 +173,55 @@ def _is_clock(column: Array) -> bool:
         return bool(np.mean(steps < 0) < 0.15 and steps.any())
     step = steps[0] if len(steps) > 1 else 1
     return bool(len(steps) and step > 0 and np.allclose(steps, step, rtol=0.05, atol=0))
+
+
+@dataclass(frozen=True, eq=False)
+class Stream:
+    """Values in a row, with what the file says about where frames begin."""
+
+    values: Array
+    marks: Array  # where a gap or a count in the file may mark a new frame
+    faults: dict[int, str]  # by the place of the first value that each spoils
+
+    def marked_starts(self, size: int) -> list[int] | None:
+        """Give the frames' starts, or None unless the marks are those of frames. A wrong count spoils its stretch."""
+        edges = [*self.marks, len(self.values)]
+        # A remark in the middle of a frame is no mark.
+        inner = {edges[n] for n in range(1, len(edges) - 1) if edges[n + 1] - edges[n - 1] == size}
+        marks = [mark for mark in self.marks if mark not in inner]
+        counts = np.diff(marks, append=len(self.values))
+        if len(marks) < 2 or 3 * counts[counts % size == 0].sum() < len(self.values):
+            return None
+        groups = zip(marks, counts, strict=True)
+        return [mark + n for mark, count in groups for n in range(0, 1 if count % size else count, size)]
+
+    def tracked_starts(self, size: int, first: int) -> list[int]:
+        """Find the frames' starts with no marks: each is where it looks most like the last whole frame."""
+        starts, model = [first], self.values[first : first + size]
+        while (start := starts[-1] + size) < len(self.values):
+            slip = 0
+            if (plain := self._difference(model, start)) > _ALIKE:
+                differences = {n: self._difference(model, start + n) for n in range(-_MOST_SLIP, _MOST_SLIP + 1)}
+                best = min(differences, key=differences.__getitem__)
+                slip = best if differences[best] < plain / 2 else 0
+            if not slip:
+                model = self.values[starts[-1] : start]
+            starts.append(start + slip)
+        return starts
+
+    def frames(self, starts: Sequence[int], size: int) -> tuple[Array, dict[int, str]]:
+        """Cut out frames × values, and say what is wrong with each bad one."""
+        counts = np.diff(starts, append=len(self.values))
+        faults = {int(n): f"it has {counts[n]} values, not {size}" for n in np.flatnonzero(counts != size)}
+        faults |= {int(np.searchsorted(starts, place, "right")) - 1: fault for place, fault in self.faults.items()}
+        frames = np.full((len(starts), size), np.nan)
+        for frame, start in enumerate(starts):
+            if frame not in faults:
+                frames[frame] = self.values[start : start + size]
+        return frames, faults
+
+    def _difference(self, model: Array, start: int) -> float:
+        """Compare the first half of a frame with the model, since values may be lost in the frame too."""
+        values = self.values[start : start + len(model) // 2]
+        model = model[: len(values)]
+        return float(np.nansum(abs(values - model)) / (np.nansum(abs(model)) + 1e-300)) if len(values) > 12 else np.inf

@@ -12,7 +12,6 @@ from levrc.formats.recording import Contents, Recording
 from levrc.formats.setups.file import FORMAT_VERSION
 
 RADIUS = 0.1  # m; it stands in for the real one
-FAR_WORSE = np.log(1.5)  # of the runner-up's cost
 UNKNOWABLE = "the size and shape of the tank, where electrode 1 is, and which way the numbers run"
 
 
@@ -61,7 +60,7 @@ def _sureness(best: Fit, runner_up: Fit | None) -> str:
     figures = f"it leaves {best.relative_residual:.0%} of the voltages' pattern unexplained"
     if runner_up:
         figures += f", and the next best {runner_up.relative_residual:.0%} ({_words(runner_up)})"
-    if best.relative_residual < FITS_WELL and lead > FAR_WORSE:
+    if best.relative_residual < FITS_WELL and lead > np.log(1.5):
         return f"sure: {figures}"
     if best.relative_residual < FITS_WELL and runner_up and lead > RARE / 2 > abs(runner_up.misfit - best.misfit):
         return f"fairly sure: {figures}, which few devices use"

@@ -5,13 +5,12 @@ from dataclasses import dataclass
 from functools import cached_property
 from itertools import groupby
 
-from levrc.formats.containers.numbers import MISSING, is_comment, is_number, split_line
+from levrc.formats.containers.text import MISSING, SI_PREFIXES, is_comment, is_number, split_line
 
-_DATE = r"\d{4}(?P<a>[-/.])\d\d(?P=a)\d\d|\d\d?(?P<b>[-/.])\d\d?(?P=b)\d{4}"
-_CLOCK = r"\d\d?:\d\d:\d\d(\.\d+|,\d{3}(?=[\s\];]))?(Z|[+-]\d\d:\d\d)?"
-_BRACKETED = re.compile(r"\((?<!\w\()((?:\d*\.\d+|\d+,\d{3,})(?:[eE][-+]?\d+)?)\)")
-_BRACKETED_WHOLE = re.compile(r"(?<!\w)(?<![A-Za-z] )\((\d+)\)")  # after a word, it numbers a name
-_TIME = re.compile(rf"(?<![\d.])({_DATE}|{_CLOCK})")
+_TIME = re.compile(
+    r"(?<![\d.])(\d{4}(?P<a>[-/.])\d\d(?P=a)\d\d|\d\d?(?P<b>[-/.])\d\d?(?P=b)\d{4}"  # a date
+    r"|\d\d?:\d\d:\d\d(\.\d+|,\d{3}(?=[\s\];]))?(Z|[+-]\d\d:\d\d)?)"  # a time of day
+)
 _CLUTTER = re.compile(
     r"\x1b\[[\d;]*[A-Za-z]"  # a terminal's colours
     r"|(?<=[\d\])])\s+(#|//)\s.*"  # a comment
@@ -19,7 +18,6 @@ _CLUTTER = re.compile(
     r"""|^b['"]|(\\[rn])+['"]\s*$|np\.[a-z]+\d+(?=\()"""  # how Python prints bytes and NumPy's numbers
     r"|(?<=[:=]) +|(?<=\d) (?=[mµu]?[Vv]\b)"  # spaces that would part a number from its label or its unit
 )
-_PREFIXES = {"m": "e-3", "µ": "e-6", "u": "e-6"}
 _NUMBER = (
     r"[\s\[({<]*(?P<number>[+-]?[\d.,]+(e[+-]?\d+)?)"
     r"([+-][\d.]+(e[+-]?\d+)?[ij])?"  # an imaginary part
@@ -83,12 +81,10 @@ def with_minus_signs(text: str) -> str:
     """Replace a spreadsheet's brackets for negative numbers. They mean nothing if all have them, or some have signs."""
     if "(" not in text or re.search(r"(?<![\w.])-\.?\d", text):
         return text
-    if _BRACKETED.search(text):
-        bracketed, plain = _BRACKETED, r"\d[.,]\d"
-    else:
-        bracketed, plain = _BRACKETED_WHOLE, r"\b\d+\b"
-    has_plain = re.search(plain, bracketed.sub("", text))
-    return bracketed.sub(r"-\1", text) if has_plain else text
+    bracketed, plain = r"\((?<!\w\()((?:\d*\.\d+|\d+,\d{3,})(?:[eE][-+]?\d+)?)\)", r"\d[.,]\d"
+    if not re.search(bracketed, text):  # whole numbers, but not those after a word, which number a name
+        bracketed, plain = r"(?<!\w)(?<![A-Za-z] )\((\d+)\)", r"\b\d+\b"
+    return re.sub(bracketed, r"-\1", text) if re.search(plain, re.sub(bracketed, "", text)) else text
 
 
 def filled(cells: list[str]) -> int:
@@ -104,5 +100,5 @@ def number_in(cell: str, after_word: bool = False) -> str | None:
     # With the wrong separator, a label would swallow the other values.
     if not match or len(re.findall(r"\d[\s,;|]+[-+]?\d", match["label"] or "")) > 1:
         return None
-    number = match["number"] + _PREFIXES.get(match["prefix"], "")
+    number = match["number"] + SI_PREFIXES.get(match["prefix"], "")
     return number if is_number(number) else None

@@ -6,14 +6,11 @@ from collections import Counter
 import numpy as np
 
 from levrc.arrays import Array
-from levrc.errors import InputError
+from levrc.errors import InputError, check_limit
+from levrc.formats.containers.binary import MAX_BYTES
 from levrc.formats.containers.lines import Line, filled, number_in, tidied, with_minus_signs
-from levrc.formats.containers.numbers import DELIMITERS, MISSING, decimal_marks, parse_number
-from levrc.formats.containers.sheet import MOST_OTHERS, Sheet, numbered_order, usual_length
-from levrc.formats.containers.unpacking import check_unpacked_size
-
-_SAMPLE_LINES, _SAMPLE_CHARACTERS = 300, 200_000  # that settle the separator
-_FRAME_WIDTH = 32  # lines this long are whole frames, and so alike
+from levrc.formats.containers.sheet import LONG_LINE, MOST_OTHERS, Sheet, numbered_order, usual_length
+from levrc.formats.containers.text import DELIMITERS, MISSING, decimal_marks, parse_number
 
 
 def read_sheets(text: str) -> list[Sheet]:
@@ -48,8 +45,9 @@ def _are_two_columns(rows: list[str]) -> bool:
 
 
 def _sample(rows: list[str]) -> list[str]:
-    numeric = [row for row in rows[: 10 * _SAMPLE_LINES] if re.search(r"\d", row)][:_SAMPLE_LINES]
-    return numeric[: 3 + np.searchsorted(np.cumsum([len(row) for row in numeric]), _SAMPLE_CHARACTERS)]
+    """Take enough rows with digits to settle the separator."""
+    numeric = [row for row in rows[:3000] if re.search(r"\d", row)][:300]
+    return numeric[: 3 + np.searchsorted(np.cumsum([len(row) for row in numeric]), 200_000)]
 
 
 def _digits_read(line: Line) -> int:
@@ -76,14 +74,14 @@ def _sheet(rows: list[str], delimiter: str) -> Sheet:
     data = [_with_intruders(line, typical) if index in spoilt else line for index, line in enumerate(data)]
 
     spans = np.array([len(line.cells[line.run]) for line in data])
-    check_unpacked_size(8 * len(data) * int(spans.max()))
+    check_limit(len(data) * int(spans.max()), MAX_BYTES / 8, "cells")
     marks = decimal_marks((number for line in data for number in line.numbers[line.run] if number), delimiter)
     values = np.full((len(data), spans.max()), np.nan)
     for row, line in zip(values, data, strict=True):
         numbers = line.numbers[line.run]
         row[: len(numbers)] = [parse_number(number or "", marks, line.place) for number in numbers]
 
-    if data[-1].place == len(rows) and width >= _FRAME_WIDTH and _ends_inside_a_number(data, values, width):
+    if data[-1].place == len(rows) and width >= LONG_LINE and _ends_inside_a_number(data, values, width):
         spoilt[len(data) - 1] = "its last number is cut off"
 
     lengths, places = np.array([line.length for line in data]), np.array([line.place for line in data])

@@ -1,6 +1,7 @@
-"""MATLAB files of version 5 to 7.3, as plain values: arrays, strings, dicts for structs and lists for their arrays."""
+"""MATLAB and HDF5 files as plain values: arrays, strings, dicts for structs and groups, and lists for their arrays."""
 
 import io
+import math
 import struct
 import zlib
 from typing import Any
@@ -8,12 +9,13 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from levrc.formats.containers.hdf5 import MAX_DEPTH, dense, is_hdf5, read_hdf5
-from levrc.formats.containers.unpacking import MAX_BYTES, check_unpacked_size, unpacking
+from levrc.errors import InputError, check_limit
+from levrc.formats.containers.binary import MAX_BYTES, unpacking
 
-_HEADER = 128
 _MATRIX, _COMPRESSED = 14, 15
 _PLAIN_TYPES = {1, 2, 3, 4, 5, 6, 7, 9, 12, 13, 16, 17, 18}
+MAX_DEPTH = 12
+_SIGNATURE = b"\x89HDF"
 
 
 def is_matlab(content: bytes) -> bool:
@@ -27,7 +29,7 @@ def read_matlab(content: bytes) -> dict[str, Any]:
         if is_hdf5(content):
             return read_hdf5(content)
         order = "<" if content[126:128] == b"IM" else ">"
-        _check_elements(memoryview(content)[_HEADER:], order, 0)
+        _check_elements(memoryview(content)[128:], order, 0)  # after the header
         variables = loadmat(io.BytesIO(content))
         return {name: _plain(value) for name, value in variables.items() if not name.startswith("__")}
 
@@ -44,7 +46,7 @@ def _check_elements(data: memoryview, order: str, depth: int) -> int:
             raise ValueError("bad tag")
         if kind == _COMPRESSED:
             body = memoryview(zlib.decompressobj().decompress(body, MAX_BYTES + 1))
-            check_unpacked_size(unpacked + len(body))
+            check_limit(unpacked + len(body), MAX_BYTES, "unpacked bytes")
         unpacked += size if kind in _PLAIN_TYPES else _check_elements(body, order, depth + 1)
         position += 8 + size + (0 if kind == _COMPRESSED else -size % 8)
     return unpacked
@@ -61,3 +63,74 @@ def _plain(value: Any) -> Any:
     if value.dtype.kind == "O":
         return [_plain(entry) for entry in value.ravel(order="F")]
     return "".join(value.ravel()) if value.dtype.kind == "U" else value
+
+
+def is_hdf5(content: bytes) -> bool:
+    return _SIGNATURE in (content[:4], content[512:516])
+
+
+def read_hdf5(content: bytes) -> dict[str, Any]:
+    import h5py
+
+    with h5py.File(io.BytesIO(content)) as file:
+        return _Reader(from_matlab=not content.startswith(_SIGNATURE)).convert(file, 0)
+
+
+def dense(matrix: Any) -> Any:
+    """Make a sparse matrix of patterns dense. A large one is part of a finite element model, and gives None."""
+    matrix.check_format()
+    return matrix.toarray() if math.prod(matrix.shape) <= 2**16 else None
+
+
+class _Reader:
+    def __init__(self, from_matlab: bool) -> None:
+        self.from_matlab = from_matlab
+        self.unpacked = 0
+
+    def convert(self, node: Any, depth: int) -> Any:
+        import h5py
+
+        self._count(1024)  # so that references which multiply cannot run for ever
+        if depth > MAX_DEPTH:
+            raise InputError("its structures are nested too deeply. Save only the patterns and the voltages.")
+        if not isinstance(node, h5py.Group):
+            return self._dataset(node, depth) if isinstance(node, h5py.Dataset) else None
+        names = [name for name in node if name[0] != "#" and isinstance(node.get(name, getlink=True), h5py.HardLink)]
+        members = {name: self.convert(node[name], depth + 1) for name in names}
+        if "MATLAB_sparse" in node.attrs:
+            parts = [members.get(key, np.zeros(0)).ravel() for key in ("data", "ir", "jc")]
+            matrix = sparse.csc_array(tuple(parts), shape=(int(node.attrs["MATLAB_sparse"]), len(parts[2]) - 1))
+            return dense(matrix)
+        # A struct array is stored by field, each a list of references that has no class of its own.
+        if depth and names and all(isinstance(members[n], list) and "MATLAB_class" not in node[n].attrs for n in names):
+            return [dict(zip(names, values, strict=True)) for values in zip(*members.values(), strict=True)]
+        return members
+
+    def _dataset(self, node: Any, depth: int) -> Any:
+        import h5py
+
+        if node.external or node.is_virtual:
+            raise InputError("it points to data in other files, which are never opened. Save it as one file.")
+        if node.attrs.get("MATLAB_empty"):
+            return np.zeros((0, 0))
+        if node.shape is None:
+            return None
+        self._count(node.nbytes)
+        if h5py.check_string_dtype(node.dtype):
+            return "".join(np.ravel(node.asstr(errors="replace")[()]))
+        values = np.asarray(node[()])
+        if h5py.check_vlen_dtype(node.dtype):
+            return list(values.ravel())
+        if values.dtype.kind == "O":
+            return [self.convert(node.file[reference], depth + 1) for reference in values.ravel()]
+        if node.attrs.get("MATLAB_class") in (b"char", "char"):
+            return "".join(map(chr, values.ravel()))
+        if values.dtype.names == ("real", "imag"):
+            values = values["real"] + 1j * values["imag"]
+        elif values.dtype.names:  # a table, with an array for each field
+            return {name: values[name] for name in values.dtype.names}
+        return values.T if self.from_matlab or "MATLAB_class" in node.attrs else values
+
+    def _count(self, size: int) -> None:
+        self.unpacked += size
+        check_limit(self.unpacked, MAX_BYTES, "unpacked bytes")

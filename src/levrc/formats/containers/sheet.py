@@ -12,6 +12,7 @@ from levrc.arrays import Array
 from levrc.errors import InputError
 
 MOST_OTHERS = 8  # numbers on a line that are no voltages
+LONG_LINE = 32  # lines of so many values are whole frames, and so alike
 _NUMBERED = re.compile(r"(\D*)(\d{1,9})(\D*)")
 
 

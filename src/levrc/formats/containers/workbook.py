@@ -11,21 +11,18 @@ import json
 import subprocess
 import sys
 
-_MOST_MEMORY = 4 * 2**30
-_MOST_SECONDS = 300
 OLE_SIGNATURE = b"\xd0\xcf\x11\xe0"
-_ZIP_MEMBERS = (b"xl/workbook.", b"opendocument.spreadsheet")
 
 
 def is_workbook(content: bytes) -> bool:
-    zipped = content.startswith(b"PK\3\4") and any(member in content for member in _ZIP_MEMBERS)
+    zipped = content.startswith(b"PK\3\4") and (b"xl/workbook." in content or b"opendocument.spreadsheet" in content)
     return zipped or content.startswith(OLE_SIGNATURE)
 
 
 def read_workbook(content: bytes) -> dict[str, str]:
     """Give each sheet as text. A failure of the parser's process is raised as it is."""
     command = [sys.executable, "-P", __file__]
-    done = subprocess.run(command, input=content, capture_output=True, timeout=_MOST_SECONDS, check=True)
+    done = subprocess.run(command, input=content, capture_output=True, timeout=300, check=True)
     return json.loads(done.stdout)
 
 
@@ -35,7 +32,7 @@ def _convert() -> None:
     with contextlib.suppress(ImportError, ValueError, OSError):  # not every system has this limit
         import resource
 
-        resource.setrlimit(resource.RLIMIT_AS, (_MOST_MEMORY, _MOST_MEMORY))
+        resource.setrlimit(resource.RLIMIT_AS, (4 * 2**30,) * 2)
     workbook = CalamineWorkbook.from_filelike(io.BytesIO(sys.stdin.buffer.read()))
     sheets = {name: workbook.get_sheet_by_name(name) for name in workbook.sheet_names}
     # Rows keep their numbers, for the messages.

@@ -9,9 +9,8 @@ import numpy as np
 
 from levrc.arrays import Array
 from levrc.errors import InputError
-from levrc.formats.containers.records import Records
+from levrc.formats.containers.binary import Records, read_bytes
 from levrc.formats.containers.text import decode
-from levrc.formats.containers.unpacking import read_bytes
 from levrc.formats.readers.file import File
 from levrc.formats.recording import Recording, plausible_rate
 from levrc.geometry.protocol import Protocol

@@ -13,8 +13,7 @@ import numpy as np
 
 from levrc.arrays import Array
 from levrc.errors import check_version
-from levrc.formats.containers.records import Records
-from levrc.formats.containers.unpacking import unpacking
+from levrc.formats.containers.binary import Records, unpacking
 from levrc.formats.readers.file import File
 from levrc.formats.recording import Recording, plausible_rate
 from levrc.formats.setups.file import describe_setup, parse_setup
@@ -23,8 +22,6 @@ from levrc.measurement import Measurement
 FORMAT_VERSION = 1
 MARK = b"\x89levrc frames\n"
 SUFFIX = ".frames"
-_MOST_HEADER_BYTES = 2**25
-_SYNC_SECONDS = 1.0  # what a power cut can lose
 
 
 class Capture:
@@ -47,7 +44,7 @@ class Capture:
     def _write(self, content: bytes) -> None:
         self._file.write(content)
         self._file.flush()
-        if time.monotonic() > self._synced + _SYNC_SECONDS:
+        if time.monotonic() > self._synced + 1.0:  # so a power cut can lose one second
             os.fsync(self._file.fileno())
             self._synced = time.monotonic()
 
@@ -58,7 +55,7 @@ def read(file: File) -> Recording | None:
         return None
     with unpacking(SUFFIX), file.path.open("rb") as stream:
         stream.seek(len(MARK))
-        header = json.loads(stream.readline(_MOST_HEADER_BYTES))
+        header = json.loads(stream.readline(2**25))
         check_version("capture", header["format_version"], FORMAT_VERSION)
         currents, channels = np.array(header["currents"], float), np.array(header["channels"], float)
         record = np.dtype([("voltages", "<f8", (channels.shape[1], currents.shape[1]))])

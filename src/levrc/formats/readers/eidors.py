@@ -6,8 +6,7 @@ import numpy as np
 
 from levrc.arrays import Array
 from levrc.errors import InputError
-from levrc.formats.readers.file import File
-from levrc.formats.readers.parts import picked_variable
+from levrc.formats.readers.file import File, picked_variable
 from levrc.formats.recording import Recording, numeric, scatter
 
 _REFERENCE_NAMES = ("vh", "v_homog", "vhomog", "data_homog", "homg_data", "vref", "v0", "reference")

@@ -1,22 +1,27 @@
-"""A file as the readers see it. Each view of it is made when a reader first asks, and is empty if it does not apply."""
+"""A file as the readers see it, and the choice among the arrays and sheets within it.
 
+Each view of it is made when a reader first asks, and is empty if it does not apply.
+"""
+
+from collections.abc import Callable, Iterator
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from levrc.arrays import Array
-from levrc.errors import InputError
+from levrc.errors import InputError, attempt, listed, unknown
+from levrc.formats.bare.vectors import lay_out
+from levrc.formats.containers.binary import read_bytes, read_npz, unpacking
 from levrc.formats.containers.matlab import is_matlab, read_matlab
-from levrc.formats.containers.npz import read_npz
 from levrc.formats.containers.text import decode
-from levrc.formats.containers.unpacking import read_bytes, unpacking
 from levrc.formats.containers.workbook import OLE_SIGNATURE, is_workbook, read_workbook
-from levrc.formats.recording import numeric
+from levrc.formats.recording import Contents, Recording, numeric
 from levrc.formats.source import Source
 from levrc.geometry.setup import Setup
 
 _ZIP = b"PK\3\4"
+_FEWEST_VALUES = 4
 
 
 class File:
@@ -76,3 +81,56 @@ class File:
         other = File(Source(self.path), self.setup, self.frequency)
         vars(other).update(head=b"", text=text, variables=variables or {})
         return other
+
+
+def members_of(group: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+    """Yield everything in a group or a struct, by its path. A list of equal vectors is one array of frames."""
+    for name, value in group.items():
+        if isinstance(value, list) and value and all(map(could_be_voltages, value)):
+            value = np.array([each.ravel() for each in value]) if len({each.size for each in value}) == 1 else None
+        if isinstance(value, list) and value and all(isinstance(each, dict) for each in value):
+            value = {key: [each.get(key) for each in value] for key in value[0]}
+        yield prefix + name, value
+        if isinstance(value, dict):
+            yield from members_of(value, f"{prefix}{name}/")
+
+
+def could_be_voltages(value: Array | Any) -> bool:
+    return isinstance(value, np.ndarray) and value.dtype.kind in "iufc" and value.size >= _FEWEST_VALUES
+
+
+def named_part(kind: str, part: str, names: list[str]) -> str:
+    """Find a part's name as it is stored. A path may start with a slash, or have MATLAB's dots."""
+    spellings = [part, part.strip("/"), part.replace(".", "/")]
+    matches = [name for name in spellings if name in names] or [n for n in names if n.lower() == spellings[1].lower()]
+    if not matches:
+        raise unknown(kind, part, names)
+    return matches[0]
+
+
+def one_of(kind: str, labels: dict[str, str], read: Callable[[str], Contents], file: File) -> Contents:
+    """Read the part that was named, or else the only one that holds frames. `labels` describe them in a message."""
+    if not labels:
+        raise InputError("it is empty. Export it again.")
+    if file.part or len(labels) == 1:
+        return read(named_part(kind, file.part, list(labels)) if file.part else next(iter(labels)))
+    usable = {name: contents for name in labels if _holds_frames(contents := attempt(read, name), file.setup)}
+    if len(usable) == 1:
+        return usable.popitem()[1]
+    names = list(usable or labels)
+    raise InputError(
+        f"it holds the {kind}s {listed([labels[n] for n in names], 30)}. Pick one, as in {file.path}:{names[0]}"
+    )
+
+
+def _holds_frames(contents: Contents | InputError, setup: Setup | None) -> bool:
+    if not isinstance(contents, list):
+        return isinstance(contents, Recording)
+    fits = setup is None or not isinstance(attempt(lay_out, contents, setup), InputError)
+    return fits and contents[0].values.size >= _FEWEST_VALUES**2
+
+
+def picked_variable(file: File) -> str | None:
+    """Give the path of the variable that FILE:NAME names, if it names one."""
+    names = list(dict(members_of(file.variables))) if file.part else []
+    return named_part("array", str(file.part), names) if names else None

@@ -4,11 +4,10 @@ import numpy as np
 
 from levrc.errors import InputError
 from levrc.formats.bare.vectors import shape_of, sheets_of
+from levrc.formats.containers.binary import read_npy
 from levrc.formats.containers.log import read_sheets
 from levrc.formats.containers.matlab import is_matlab
-from levrc.formats.containers.npz import read_npy
-from levrc.formats.readers.file import File
-from levrc.formats.readers.parts import could_be_voltages, members_of, one_of, picked_variable
+from levrc.formats.readers.file import File, could_be_voltages, members_of, one_of, picked_variable
 from levrc.formats.recording import Contents
 
 

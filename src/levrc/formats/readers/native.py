@@ -7,8 +7,7 @@ import numpy as np
 
 from levrc.errors import InputError, check_version
 from levrc.files import replacing
-from levrc.formats.readers.file import File
-from levrc.formats.readers.parts import picked_variable
+from levrc.formats.readers.file import File, picked_variable
 from levrc.formats.recording import Recording, numeric
 from levrc.formats.setups.file import describe_setup, parse_setup
 from levrc.measurement import Measurement

@@ -7,13 +7,11 @@ import numpy as np
 
 from levrc.arrays import Array
 from levrc.errors import InputError
-from levrc.formats.readers.quadruples import from_quadruples, with_lost_signs
+from levrc.formats.readers.table import from_quadruples, with_lost_signs
 from levrc.formats.recording import numeric
 from levrc.formats.setups.file import load_setup, parse_setup
 from levrc.geometry.setup import Setup
 from levrc.measurement import Measurement
-
-_POINT_WIDTH = 0.03  # of the radius: a narrow gap electrode stands in for a point
 
 
 def from_pyeit(
@@ -59,7 +57,8 @@ def _geometry(mesh: Any, count: int) -> Setup:
         if np.ptp(distances) < 0.02 * radius:
             outline = {"shape": "disc", "radius": float(distances.max())}
         placement = {"positions": nodes[mesh.el_pos].tolist()}
-    electrodes = placement | {"width": _POINT_WIDTH * float(radius), "model": "gap"}
+    # A narrow gap electrode stands in for a point.
+    electrodes = placement | {"width": 0.03 * float(radius), "model": "gap"}
     return parse_setup({"outline": outline, "electrodes": electrodes}, "pyeit")
 
 

@@ -4,8 +4,7 @@ from collections.abc import Callable
 
 from levrc.errors import InputError
 from levrc.formats.readers import belts, capture, eidors, generic, native, sciospec, table, tanks
-from levrc.formats.readers.file import File
-from levrc.formats.readers.parts import members_of, one_of, picked_variable
+from levrc.formats.readers.file import File, members_of, one_of, picked_variable
 from levrc.formats.recording import Contents
 
 

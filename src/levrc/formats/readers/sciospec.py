@@ -1,20 +1,23 @@
 """Sciospec's `.eit` text files, with one frame in each."""
 
 import re
+from enum import IntEnum
 
 import numpy as np
 
 from levrc.arrays import Array
 from levrc.errors import InputError, warn
-from levrc.formats.containers.numbers import Row, decimal_marks, parse_number
+from levrc.formats.containers.text import Row, decimal_marks, parse_number
 from levrc.formats.readers.file import File
 from levrc.formats.recording import Recording, plausible_rate, scatter
 from levrc.geometry.electrodes import MAX_ELECTRODES
 from levrc.geometry.protocol import Protocol, pair_matrix
 
-_LOWEST, _HIGHEST, _LOGARITHMIC, _FREQUENCIES, _AMPLITUDE, _RATE, _MODE = 5, 6, 7, 8, 9, 10, 14  # lines of the header
-_SINGLE_ENDED, _DIFFERENTIAL = 1, 2
-_SAME_FREQUENCY = 0.02
+
+class _Line(IntEnum):
+    """The lines of the header."""
+
+    LOWEST, HIGHEST, LOGARITHMIC, FREQUENCIES, AMPLITUDE, RATE, MODE = 5, 6, 7, 8, 9, 10, 14
 
 
 def read(file: File) -> Recording | None:
@@ -38,14 +41,14 @@ def read(file: File) -> Recording | None:
     channel, pattern = np.meshgrid(numbers[used] - 1, np.arange(len(drives)))
     frames = scatter(rows[:, used].reshape(1, -1), channel.ravel(), pattern.ravel(), (count, len(drives)))
 
-    mode = _setting(header, _MODE)
-    if mode not in (_SINGLE_ENDED, _DIFFERENTIAL):
+    mode = _setting(header, _Line.MODE)
+    if mode not in (1, 2):
         raise InputError(f"its measuring mode is {mode:g}. Record in mode 1 (single-ended) or 2 (differential).")
-    channels = np.eye(count) if mode == _SINGLE_ENDED else Protocol(measure="pairs").channels(count)
+    channels = np.eye(count) if mode == 1 else Protocol(measure="pairs").channels(count)
     currents = pair_matrix(count, drives)
     frames[:, abs(channels).T @ abs(currents) > 0] = np.nan
-    rate = plausible_rate(_setting(header, _RATE))
-    return Recording(_setting(header, _AMPLITUDE) * currents, channels, frames, rate=rate)
+    rate = plausible_rate(_setting(header, _Line.RATE))
+    return Recording(_setting(header, _Line.AMPLITUDE) * currents, channels, frames, rate=rate)
 
 
 def _numbers(line: Row) -> list[float]:
@@ -70,12 +73,12 @@ def _channels(header: list[Row]) -> Array:
 
 
 def _frequencies(header: list[Row]) -> Array:
-    if len(header) <= _MODE:
+    if len(header) <= _Line.MODE:
         raise InputError("its header is too short to name the measuring mode. Export it with a newer program.")
-    lowest, highest, count = (_setting(header, place) for place in (_LOWEST, _HIGHEST, _FREQUENCIES))
+    lowest, highest, count = (_setting(header, place) for place in (_Line.LOWEST, _Line.HIGHEST, _Line.FREQUENCIES))
     if not (1 <= count <= 10_000 and lowest > 0 and highest > 0):
         raise InputError("its header gives no frequencies. Export it again.")
-    spaced = np.geomspace if _setting(header, _LOGARITHMIC) else np.linspace
+    spaced = np.geomspace if _setting(header, _Line.LOGARITHMIC) else np.linspace
     return spaced(lowest, highest, int(count))
 
 
@@ -83,13 +86,10 @@ def _chosen(frequencies: Array, wanted: float | None) -> int:
     listed = ", ".join(f"{frequency:.0f}" for frequency in frequencies)
     if wanted is None:
         if len(frequencies) > 1:
-            warn(
-                "first-frequency",
-                f"of the frequencies {listed} Hz, the first is used. Choose another with --frequency.",
-            )
+            warn("first-frequency", f"of the frequencies {listed} Hz, the first is used. Choose one with --frequency.")
         return 0
     nearest = int(abs(frequencies - wanted).argmin())
-    if not abs(frequencies[nearest] - wanted) <= _SAME_FREQUENCY * frequencies[nearest]:
+    if not abs(frequencies[nearest] - wanted) <= 0.02 * frequencies[nearest]:
         raise InputError(f"it has no frequency of {wanted:g} Hz. Choose from: {listed}.")
     return nearest
 

@@ -7,23 +7,28 @@ from difflib import get_close_matches
 import numpy as np
 
 from levrc.arrays import Array
-from levrc.errors import InputError
-from levrc.formats.containers.numbers import Row, content_lines, decimal_marks, is_number, parse_number, split_line
+from levrc.errors import InputError, check_limit
+from levrc.formats.bare.resemblance import empty_voltages
+from levrc.formats.bare.vectors import with_signs
+from levrc.formats.containers.text import (
+    SI_PREFIXES,
+    Row,
+    content_lines,
+    decimal_marks,
+    is_number,
+    parse_number,
+    split_line,
+)
 from levrc.formats.readers.file import File
-from levrc.formats.readers.quadruples import from_quadruples, with_lost_signs
-from levrc.formats.recording import MAX_STORED_VALUES, Recording
+from levrc.formats.recording import MAX_STORED_VALUES, Recording, scatter
 from levrc.geometry.electrodes import MAX_ELECTRODES
+from levrc.geometry.setup import Setup
 
 COLUMNS = ("source", "sink", "plus", "minus", "current", "voltage")
-_PREFIXES = {"": 1.0, "m": 1e-3, "µ": 1e-6, "u": 1e-6, "n": 1e-9}
-_UNITS = {
-    "current": {f"{prefix}a": scale for prefix, scale in _PREFIXES.items()} | {"": 1.0, "amp": 1.0, "amps": 1.0},
-    "voltage": {f"{prefix}v": scale for prefix, scale in _PREFIXES.items()} | {"": 1.0, "volt": 1.0, "volts": 1.0},
-}
 _HEADING = re.compile(rf"\W*({'|'.join(COLUMNS)})(?:[\s_/(\[]+(?:in )?(.*?))?[\s)\]]*")
 _LETTERS = dict(zip("abmniv", COLUMNS, strict=True)) | {"u": "voltage"}
-_TITLE_LINES = 100
 _DELIMITERS = (";", "\t", "|", ",", " ")  # names hold spaces, so here the space is last
+_MANY = 0.05  # of the values
 
 
 def read(file: File) -> Recording | None:
@@ -90,7 +95,7 @@ def _row_values(row: Row, header: list[str], columns: list[int], marks: set[str]
 def _find_header(text: str) -> tuple[int, str, list[str]] | None:
     """The line that names most columns; of equals, the last before the numbers."""
     best, most = None, 3
-    for number, line in enumerate(text.split("\n", _TITLE_LINES)[:_TITLE_LINES], start=1):
+    for number, line in enumerate(text.split("\n", 100)[:100], start=1):
         if most == len(COLUMNS) and re.match(r"\W*\d", line):
             break
         for delimiter in reversed(_DELIMITERS):
@@ -124,8 +129,7 @@ def _frame_of_each(header: list[str], rows: list[Row]) -> Array:
         names.append(cells[place] if len(cells) > place else names[-1] if names else "")
     order = list(dict.fromkeys(names))
     order = sorted(order, key=int) if all(name.isdecimal() for name in order) else order
-    if len(order) * len(rows) > MAX_STORED_VALUES:
-        raise InputError(f"{len(order)} frames are above the limit for a table. Split it, or write bare vectors.")
+    check_limit(len(order), MAX_STORED_VALUES // len(rows), "frames", "Split it, or write bare vectors.")
     numbers = {name: number for number, name in enumerate(order)}
     return np.array([numbers[name] for name in names])
 
@@ -154,11 +158,11 @@ def _columns(header: list[str], units: list[str]) -> tuple[list[int], Array]:
             raise InputError(f"the table has {len(matches)} columns for '{name}'. Keep one.")
         place, unit = matches[0]
         unit = re.sub(r"[\s()\[\]-]", "", unit or units[place])
-        if name in _UNITS and unit not in _UNITS[name]:
-            known = "A, mA, uA or nA" if name == "current" else "V, mV, uV or nV"
-            raise InputError(f"the unit of column '{header[place]}' is unknown. Use {known}.")
+        spelling = {"current": "([mµun]?)a|amps?|", "voltage": "([mµun]?)v|volts?|"}.get(name, "().*")
+        if not (known := re.fullmatch(spelling, unit)):
+            raise InputError(f"the unit of column '{header[place]}' is unknown. Use A or V, perhaps after m, u or n.")
         places.append(place)
-        scales.append(_UNITS[name][unit] if name in _UNITS else 1.0)
+        scales.append(float("1" + SI_PREFIXES.get(known[1], "")))
     return places, np.array(scales)
 
 
@@ -176,3 +180,34 @@ def _check(values: Array, lines: list[int], electrodes: int) -> None:
     for message, wrong in faults.items():
         if wrong.any():
             raise InputError(f"line {lines[wrong.argmax()]}: {message}.")
+
+
+def with_lost_signs(numbers: Array, voltages: Array, setup: Setup) -> Array:
+    """Give magnitudes the empty domain's signs. They are magnitudes if none is negative although many must be.
+
+    That must come before pairs are put in order, or a pair and its reverse would cancel.
+    """
+    if (voltages < 0).any() or not numbers.all():
+        return voltages
+    unit = np.eye(len(setup.electrodes))
+    transfer = empty_voltages(setup.electrodes, unit - unit.mean(), unit)
+    source, sink, plus, minus = numbers.T - 1
+    empty = transfer[plus, source] - transfer[minus, source] - transfer[plus, sink] + transfer[minus, sink]
+    return with_signs(voltages, empty) if _MANY < np.mean(empty < 0) < 1 - _MANY else voltages
+
+
+def from_quadruples(numbers: Array, current: Array, voltages: Array, electrodes: int) -> Recording:
+    """Make a recording from values × (source, sink, plus, minus), counted from 1. A minus of 0 is the ground.
+
+    Pairs are put in a standard order and each pattern at one current, so that the order of rows does not matter.
+    """
+    drive, sense = numbers[:, :2], numbers[:, 2:]
+    flips = np.where(drive[:, 0] < drive[:, 1], 1, -1) * np.where(sense[:, 0] > sense[:, 1], 1, -1)
+    drives, pattern = np.unique(np.sort(drive), axis=0, return_inverse=True)
+    senses, channel = np.unique(np.sort(sense), axis=0, return_inverse=True)
+    amplitude = np.array([np.median(abs(current[pattern == index])) for index in range(len(drives))])
+    with np.errstate(over="ignore", invalid="ignore"):
+        frames = scatter(voltages * flips * amplitude[pattern] / current, channel, pattern, (len(senses), len(drives)))
+    unit = np.eye(electrodes + 1)[1:]
+    currents = (unit[:, drives[:, 0]] - unit[:, drives[:, 1]]) * amplitude
+    return Recording(currents, unit[:, senses[:, 1]] - unit[:, senses[:, 0]], frames)

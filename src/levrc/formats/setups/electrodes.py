@@ -26,7 +26,6 @@ ELECTRODE_KEYS = (
 _ASTRAY = 0.1  # the farthest that a position may be from the boundary
 _SLACK = 1e-6
 _HEIGHTS = (0.05, 10)  # of a body, over its width
-_LEVELS_REPEAT = " A short list of levels is taken in turn; for rings above one another, give a level for each."
 
 
 def parse_electrodes(
@@ -124,7 +123,8 @@ def _plates(
     upwards = np.where(on_wall, levels, plates.points.imag)
     in_one_plane = ~on_wall & (levels[:, None] == levels) & _overlap(plates.points.real, plates.widths)
     on_one_wall = on_wall & on_wall[:, None] & _overlap_along_outline(ring)
-    _check_apart((in_one_plane | on_one_wall) & _overlap(upwards, plates.heights), _LEVELS_REPEAT * repeats)
+    hint = " A short list of levels is taken in turn; for rings above one another, give a level for each."
+    _check_apart((in_one_plane | on_one_wall) & _overlap(upwards, plates.heights), hint * repeats)
     return plates
 
 

@@ -9,8 +9,6 @@ import numpy as np
 from levrc.arrays import Array
 from levrc.errors import InputError, unknown
 
-_TRUTHS = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
-
 
 def letters(text: object) -> str:
     return re.sub(r"[\s_-]", "", str(text)).lower()
@@ -67,7 +65,7 @@ class Fields:
         raise unknown(self.prefix + key, value, options)
 
     def flag(self, key: str, default: bool) -> bool:
-        return _TRUTHS[self.choice(key, list(_TRUTHS), str(default))]
+        return self.choice(key, ["true", "yes", "on", "false", "no", "off"], str(default)) in ("true", "yes", "on")
 
     def numbers(self, key: str) -> Array:
         values = self.get(key)

@@ -10,8 +10,8 @@ import numpy as np
 import yaml
 
 from levrc.errors import InputError, blaming, check_version, unknown
+from levrc.formats.containers.binary import read_bytes
 from levrc.formats.containers.text import decode
-from levrc.formats.containers.unpacking import read_bytes
 from levrc.formats.setups.electrodes import ELECTRODE_KEYS, describe_electrodes, parse_electrodes
 from levrc.formats.setups.fields import Fields, letters
 from levrc.geometry import polygons
@@ -26,7 +26,6 @@ UNKNOWN = "unknown"
 CHEST = "chest16"
 BUILT_IN = ("square32", "act3", "act5", "kit4", "ktc2023", CHEST)
 MAX_VERTICES = 2000
-FINE_VOXELS = 36_000  # of a simulation
 _KEYS = (
     "format_version",
     "name",
@@ -90,7 +89,7 @@ def parse_setup(mapping: object, default_name: str = "unnamed") -> Setup:
     electrodes = parse_electrodes(section, outline, centre, scale, top.optional_number("height"))
     pixels, simulation_pixels = Setup.pixels, Setup.simulation_pixels
     if isinstance(electrodes, Plates):
-        pixels, simulation_pixels = electrodes.model_pixels, electrodes.pixels_for(FINE_VOXELS)
+        pixels, simulation_pixels = electrodes.model_pixels, electrodes.pixels_for(36_000)
     name = top.get("name", default_name)
     if not isinstance(name, str):
         raise InputError("name must be one line of text. Put it in quotes.")

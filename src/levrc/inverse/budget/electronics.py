@@ -17,8 +17,6 @@ from levrc.inverse.problem import Problem
 
 POOLING = 6  # values of the mean variance that join each channel's and pattern's, so that none is trusted too far
 GLITCH = 3.0  # standard deviations, beyond which a value's own residual is its error
-MOST_PROFILES = 3
-UNKNOWNS = 6  # about so many for each channel and pattern; fewer repeated values would be fitted away
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,7 +39,8 @@ def read_electronics(problem: Problem) -> Reading:
     """Fit values = A data + N amounts + noise, with the faults N, by generalised least squares."""
     calibration, space = problem.calibration, problem.space
     members = space.valid.any(axis=0).sum() + space.valid.any(axis=1).sum()
-    if space.redundancy < UNKNOWNS * members or calibration.stated.noise is not None:
+    # Each has about six unknowns, which would fit fewer repeated values away.
+    if space.redundancy < 6 * members or calibration.stated.noise is not None:
         return Reading.plain(problem)
     values = space.weigh(problem.raw_change)
     design = space.coordinates
@@ -118,7 +117,7 @@ def _profiles(problem: Problem, residual: Array) -> tuple[Array, Array]:
     table[valid], per_volt[valid] = residual, _per_volt(problem)
     vectors, sizes, strengths = np.linalg.svd(table, full_matrices=False)
     edge = 2.5 * np.median(sizes[: min(valid.any(axis=0).sum(), valid.any(axis=1).sum())])
-    count = min(int(np.sum(sizes > edge)), MOST_PROFILES)
+    count = min(int(np.sum(sizes > edge)), 3)
     strengths = strengths[:count]
     profiles = strengths @ (table * per_volt).T / np.maximum(strengths**2 @ per_volt.T**2, 1e-300)
     return profiles, residual - (vectors[:, :count] * sizes[:count] @ strengths)[valid]

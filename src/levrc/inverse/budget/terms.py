@@ -12,16 +12,15 @@ import numpy as np
 from scipy.linalg import cholesky, solve_triangular
 
 from levrc.arrays import Array
-from levrc.geometry.grid import Grid
-from levrc.inverse.budget.electrodes import electrode_effects
+from levrc.forward.model import Forward, Solution, forward_model
+from levrc.forward.response import pack, unpack
+from levrc.geometry.electrodes import Electrodes
+from levrc.geometry.grid import Grid, Volume
 from levrc.inverse.budget.electronics import Reading, read_electronics
 from levrc.inverse.budget.prior import variance_factor
 from levrc.inverse.budget.weighting import Weighted, model_error_penalty
 from levrc.inverse.noise.model import NOISE_FLOOR
 from levrc.inverse.problem import Problem
-
-_OF_ELECTRODES = ("contacts", "places", "widths", "wall", "gains")
-_PICTURED = ("noise", "faults", "leaks", "body")  # the terms that stay in data which have been cleaned
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,11 +86,7 @@ class Budget:
     def _penalty(self, body: Array) -> float:
         """Give minus the log prior of what is put down to this body's error."""
         error = self.terms["body"] @ self.solved
-        return (
-            float(model_error_penalty(np.linalg.norm(error, axis=0) / np.linalg.norm(body + error)))
-            if body.any()
-            else 0.0
-        )
+        return float(model_error_penalty(np.linalg.norm(error) / np.linalg.norm(body + error) if body.any() else 0))
 
     def _fixed_point(self, body: Array, free: Array | float, start: float) -> tuple[float, Self]:
         """Iterate MacKay's update. Gives the log evidence and the budget."""
@@ -117,7 +112,7 @@ class Budget:
 
     def around(self, grid: Grid, conductivity: Array) -> Self:
         """Recompute the electrodes' effects as they are in this body."""
-        grams = {name: _gram(each) for name, each in electrode_effects(self.problem, grid, conductivity).items()}
+        grams = {name: _gram(each) for name, each in _electrode_effects(self.problem, grid, conductivity).items()}
         scaled = {name: gram * np.trace(self.terms[name]) / np.trace(gram) for name, gram in grams.items()}
         return replace(self, terms=self.terms | scaled)
 
@@ -139,7 +134,7 @@ class Budget:
     def cleaned(self) -> Problem:
         """Pose the problem as if it had a reference: without the errors of the electrodes, electronics and liquid."""
         calibration, space = self.problem.calibration, self.problem.space
-        data = self.data - sum(term for name, term in self.terms.items() if name not in _PICTURED) @ self.solved
+        data = self.data - (sum(self.terms.values()) - self._white - self.terms["body"]) @ self.solved
         change = self.background * calibration.empty.voltages(space.inverse @ data) * space.valid
         noise = np.maximum(self.background * np.sqrt(np.mean(np.diag(self._white))), NOISE_FLOOR)
         voltages = (calibration.reference + change) * self.problem.scale
@@ -154,7 +149,7 @@ def _gram(effects: Array) -> Array:
 def _device_terms(problem: Problem, noise: float) -> dict[str, Array]:
     """Give a real device's further terms at their usual strengths. `noise` is the trace of the noise's covariance."""
     empty, contacts = problem.calibration.empty, problem.noise_model.contact_drifts
-    effects = electrode_effects(problem, empty.grid, 1.0)
+    effects = _electrode_effects(problem, empty.grid, 1.0)
     effects["alike"] = 3 * np.array([contacts.sum(axis=0), effects["widths"].sum(axis=0)])  # in all electrodes
     effects["depth"] = empty.depth_drift @ problem.space.matrix.T
     leaks = np.diag(np.sum(problem.space.matrix**2, axis=1))
@@ -165,4 +160,32 @@ def _limits(has_reference: bool) -> dict[str, tuple[float, float]]:
     """Bound the learned factors. The faults have none: a gain's effect is the data, and could pass for any body."""
     limits = {"noise": (1.0, np.inf), "body": (1e-12, np.inf), "leaks": (1e-3, np.inf)}
     limits["level"] = (1e-2 if has_reference else 1, 1)
-    return limits | dict.fromkeys(_OF_ELECTRODES, (1e-3, 30))
+    return limits | dict.fromkeys(("contacts", "places", "widths", "wall", "gains"), (1e-3, 30))
+
+
+def _moved_ends(electrodes: Electrodes, forward: Forward, solution: Solution, reach: float) -> Array:
+    """Give the response to moving each electrode's ends outwards: 2 ends × effects × response.
+
+    Moving an end changes Rᵢⱼ in proportion to KᵢKⱼ, where K is the strength of the field's singularity there.
+    """
+    beside, shares = electrodes.beside(reach)
+    drops = forward.potentials(solution, beside) - forward.potentials(solution, electrodes.coordinates)
+    squares = pack(drops[..., None] * drops[..., None, :]).sum(axis=2) * shares[:, None, :, None]
+    return np.concatenate(squares, axis=1) / reach
+
+
+def _electrode_effects(problem: Problem, grid: Grid, conductivity: Array | float) -> dict[str, Array]:
+    """Give the effect of each usual error of the electrodes on this body's reduced data, one in each row.
+
+    A plate's edge can also be crooked, and its face covered in part. The voxels along the wall stand in for that.
+    """
+    empty, electrodes = problem.calibration.empty, problem.setup.electrodes
+    forward = forward_model(electrodes, grid)
+    solution = forward.solve(conductivity, empty.contact)
+    first, last = _moved_ends(electrodes, forward, solution, electrodes.reach(grid.size))
+    sensed = (forward.basis @ unpack(solution.response))[:, None] * forward.basis[:, :, None]
+    effects = {"places": last - first, "widths": last + first, "gains": pack(sensed + sensed.swapaxes(1, 2))}
+    if isinstance(grid, Volume):  # a voxel's conductivity is a hundred times as unsure as an end's place
+        effects["wall"] = 100 * forward.jacobian(solution, np.flatnonzero(grid.depths < max(grid.spacing)))
+    usual = 5e-4 if empty.measured else 5e-3  # a drift since the reference, or a misplacement
+    return {name: usual * each @ problem.space.matrix.T for name, each in effects.items()}

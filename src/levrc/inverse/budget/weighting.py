@@ -2,17 +2,15 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from levrc.arrays import Array
-from levrc.inverse.calibration.assumptions import USUAL_MODEL_ERROR
-
-_STRENGTHS = np.append(0, np.geomspace(0.3, 1e10, 72))  # of the model's error over the noise, in the best seen number
-_SLOPES = np.array([0.5, 1, 1.5])
+from levrc.inverse.calibration.calibration import USUAL_MODEL_ERROR
 
 
-def model_error_penalty(share: Array) -> Array:
+def model_error_penalty(share: Any) -> Array:
     """Give minus the log prior of a model's error that is this share of the change. It steepens near the whole."""
     return (share + 4 * share**4) / USUAL_MODEL_ERROR
 
@@ -61,6 +59,7 @@ class Weighted:
 
     @cached_property
     def _profiles(self) -> tuple[Array, Array, Array]:
-        shapes = self.energies ** _SLOPES[:, None]
-        profiles = 1 + (_STRENGTHS[:, None, None] * shapes).reshape(-1, len(self.data))
+        """The variances that are tried, for each λ and γ, with their inverses and logarithms."""
+        strengths, shapes = np.append(0, np.geomspace(0.3, 1e10, 72)), self.energies ** np.array([[0.5], [1], [1.5]])
+        profiles = 1 + (strengths[:, None, None] * shapes).reshape(-1, len(self.data))
         return profiles, 1 / profiles, np.log(profiles)

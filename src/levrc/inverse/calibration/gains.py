@@ -7,6 +7,7 @@ common level where it does not. So the data choose between ratios and difference
 """
 
 from dataclasses import dataclass
+from itertools import product
 
 import numpy as np
 
@@ -19,8 +20,6 @@ CONTACT_SHARE = 0.3  # the same for a value on a driven electrode, whose contact
 USUAL_OFFSET = 0.02  # of a pattern's largest value; the prior mean of a, which settles what the data leave open
 FREE = 0.15  # a spread beyond this is no tolerance of parts: the gains, or the body's depth, are unknown
 UNSIGNED = 0.3  # of a pattern's median: an inclusion can reverse a smaller value, and a magnitude would hide that
-_SPREADS = np.append(0, np.geomspace(MODEL_SHARE, 2, 20))
-_OFFSETS = np.geomspace(5e-4, 0.5, 16)
 _FAULTY = 1e-4  # the prior chance that one value is far off on a device whose others agree
 _FEW_REVERSED = 0.02
 
@@ -84,7 +83,8 @@ def _most_probable(excess: Array, expected: Array, unit: Array) -> tuple[float, 
         size = np.hypot(np.hypot(spread, MODEL_SHARE) * expected, offset * unit)
         return float(np.sum(np.log(size) + np.sqrt(2) * abs(excess) / size) + offset / USUAL_OFFSET)
 
-    return min(((float(spread), float(offset)) for spread in _SPREADS for offset in _OFFSETS), key=lambda x: cost(*x))
+    spreads, offsets = [0.0, *np.geomspace(MODEL_SHARE, 2, 20).tolist()], np.geomspace(5e-4, 0.5, 16).tolist()
+    return min(product(spreads, offsets), key=lambda pair: cost(*pair))
 
 
 def _unlike_the_rest(excess: Array, expected: Array, error: Array, spread: float) -> Array:

@@ -10,15 +10,13 @@ from levrc.arrays import Array
 from levrc.forward.model import Forward
 from levrc.geometry.plates import Plates
 from levrc.geometry.setup import Setup
-from levrc.inverse.calibration.assumptions import Assumptions
-from levrc.inverse.calibration.calibration import calibrate
+from levrc.inverse.calibration.calibration import Assumptions, calibrate
 from levrc.inverse.calibration.empty import EmptyDomain
 from levrc.inverse.calibration.gains import MODEL_SHARE
 from levrc.measurement import Measurement
 
 USUAL_ERROR = 0.1  # of a level
 CONVINCING = 3.0  # the log odds that other levels need
-_VOXELS = 3500  # of the meshes that are tried
 
 
 def with_fitted_levels(measurement: Measurement, assumptions: Assumptions) -> Measurement:
@@ -74,6 +72,5 @@ def _room(plates: Plates) -> tuple[Array, Array]:
 
 
 def _unexplained(empty: EmptyDomain, plates: Plates) -> Array:
-    return empty.unexplained_by(
-        empty.model_on(Forward(plates.grid(plates.pixels_for(_VOXELS)).mesh(plates), plates.model))
-    )
+    coarse = plates.grid(plates.pixels_for(3500))
+    return empty.unexplained_by(empty.model_on(Forward(coarse.mesh(plates), plates.model)))

@@ -3,11 +3,9 @@
 import numpy as np
 
 from levrc.arrays import Array
-from levrc.errors import InputError
+from levrc.errors import InputError, check_limit
 from levrc.forward.response import current_basis, upper_triangle
 from levrc.measurement import ground_leak, remove_ground
-
-MAX_DESIGN_ENTRIES = 2e8
 
 
 class DataSpace:
@@ -21,10 +19,7 @@ class DataSpace:
         self.channels, self.valid, self.weights = channels, valid, weights
         basis = current_basis(len(currents))
         rows, columns = upper_triangle(basis.shape[1])
-        if valid.size * len(rows) > MAX_DESIGN_ENTRIES:
-            raise InputError(
-                f"{valid.size} values on {len(currents)} electrodes are above the limit. Use fewer patterns."
-            )
+        check_limit(valid.size, 2e8 // len(rows), f"values on {len(currents)} electrodes", "Use fewer patterns.")
         sensing, driving = (basis.T @ channels)[:, :, None], (basis.T @ currents)[:, None]
         design = sensing[rows] * driving[columns] + sensing[columns] * driving[rows]
         design[rows == columns] /= 2

@@ -3,13 +3,14 @@
 import numpy as np
 
 from levrc.arrays import Array
+from levrc.inverse.calibration.calibration import USUAL_MODEL_ERROR
 from levrc.inverse.calibration.empty import EmptyDomain
 from levrc.inverse.noise.linear import LinearModel, linear_model
 from levrc.inverse.problem import Problem
 from levrc.measurement import electrode_mask, remove_ground
 
 NOTICEABLE = 0.02  # of a pattern's largest value: the least error on an electrode's values that counts
-STANDS_OUT = 20  # the ratio of its values' squared errors to the others' (Fisher's F)
+STANDS_OUT = 50  # the ratio of its values' squared errors to the others' (Fisher's F)
 STUCK = 5.0  # the factor by which three quarters of an electrode's values are off. A neighbour shares only half
 
 
@@ -19,7 +20,7 @@ def loose_electrodes(model: LinearModel, change: Array, least: float = NOTICEABL
     The worst is left out, then the next, and so on. As in Rosner's test for outliers, the last one that stands out
     from the rest is bad along with all before it, so that two bad ones cannot hide each other.
     """
-    empty, noise = model.noise_model.calibration.empty, 0.01 * np.sqrt(model.energies[-1])
+    empty, noise = model.noise_model.calibration.empty, USUAL_MODEL_ERROR * np.sqrt(model.energies[-1])
     owned = _owned(empty)[:, model.noise_model.valid]
     owned[owned.mean(axis=1) > 0.6] = False  # one that drives every pattern has nothing to be compared with
     counts = np.maximum(owned.sum(axis=1), 1)

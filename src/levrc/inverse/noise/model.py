@@ -11,8 +11,7 @@ from scipy.special import softmax
 
 from levrc.arrays import Array
 from levrc.forward.response import series_effects
-from levrc.inverse.calibration.assumptions import USUAL_DRIFT
-from levrc.inverse.calibration.calibration import Calibration
+from levrc.inverse.calibration.calibration import USUAL_DRIFT, Calibration
 from levrc.inverse.calibration.space import DataSpace
 
 MIN_REDUNDANCY = 20  # fewer repeated values say too little about the noise

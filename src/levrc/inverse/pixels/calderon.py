@@ -15,7 +15,6 @@ from levrc.inverse.pixels.linearised import linearise
 from levrc.inverse.problem import Problem
 
 FREQUENCIES = 28  # midpoints along each axis; an even number avoids k = 0, where H is 0/0
-COMPLETION_PIXELS = 64
 
 
 def calderon(problem: Problem, pixels: int, radius: float) -> Array:
@@ -26,7 +25,7 @@ def calderon(problem: Problem, pixels: int, radius: float) -> Array:
     else:
         # The formula needs the whole map between voltages and currents, free of drift and of the contacts.
         empty = calibration.empty.forward.response(1.0, CONTACT_RANGE[0])
-        change = linearise(problem.noise_model, problem.setup.grid(COMPLETION_PIXELS)).response_change(problem)
+        change = linearise(problem.noise_model, problem.setup.grid(64)).response_change(problem)
     before = unpack(empty)
     admittance_change = -np.linalg.solve(before + unpack(change), unpack(change) @ np.linalg.inv(before))
 

@@ -18,7 +18,6 @@ from levrc.inverse.noise.linear import CONTRAST_POWER, LinearModel, linear_model
 NOISE_FIGURES = {2: 0.5, 3: 1.0}  # by dimensions. At 0.5, a volume's image would leave half of the change unexplained
 BLUR = 0.17  # the standard deviation of a desired image
 NEGLIGIBLE = 5e-3  # of the strongest pattern in a random body's image; weaker ones are left out
-_FIGURE_PIXELS = 32  # on which the noise figure is taken, so that λ does not depend on the size of the image
 
 
 class Greit:
@@ -35,7 +34,8 @@ class Greit:
         effects = calibration.empty.sensitivity[1] @ to_directions
         targets = calibration.empty.grid
 
-        coarse = _blurred(effects, targets, calibration.setup.grid(min(_FIGURE_PIXELS, targets.size)))
+        # The noise figure is taken at one size, so that λ does not depend on that of the image.
+        coarse = _blurred(effects, targets, calibration.setup.grid(min(32, targets.size)))
         self.noise = self._noise_for_figure(coarse, calibration.empty.central_effect @ to_directions)
         patterns = _blurred(effects, targets, self.grid) * self._filter(self.noise)[:, None]
         explained = self.model.energies / (self.model.energies + self.noise**2)

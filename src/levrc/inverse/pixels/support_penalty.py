@@ -12,8 +12,6 @@ from levrc.arrays import Array
 from levrc.errors import InputError
 from levrc.geometry.discretisation import Discretisation
 
-TOLERANCE = 1e-5
-
 DAMPED_BELOW = 0.4
 
 
@@ -24,7 +22,7 @@ class SupportPenalty:
 
     def __init__(self, cells: Discretisation, matrix: Array, weights: Array, counts: bool) -> None:
         """`weights` is w for each cell. Unless it `counts`, a step leaves out its gradient, as the paper's does."""
-        self.counts, self._stepper = counts, Stepper(matrix)
+        self.counts, self._matrix = counts, matrix
         self._spread = (weights * cells.sizes) ** -0.5
         self._rows = np.empty((cells.cell_count, matrix.shape[1]), np.float32)  # double precision is the fallback
 
@@ -35,61 +33,31 @@ class SupportPenalty:
         # Cells that near zero are damped, as a logarithm would damp them, so that they cannot block the step.
         damping = np.minimum((1 + contrast) / DAMPED_BELOW, 1)
         scale, offset = damping * self._spread, self.counts * damping * contrast / self._spread
-        scaled = self._stepper.step(jacobian(scale=scale, out=self._rows), residual, offset)
+        scaled = data_space_step(self._matrix, jacobian(scale=scale, out=self._rows), residual, offset)
         if scaled is None:
             self._rows = jacobian(scale=scale)
-            scaled = self._stepper.step(self._rows, residual, offset)
+            scaled = data_space_step(self._matrix, self._rows, residual, offset)
         if scaled is None:
             raise InputError("α is too small to solve for. Use a larger one.")
         return scale * scaled
 
 
-class Stepper:
-    """One regularised least-squares step in data space: x = Bᵀ (I + B Bᵀ)⁻¹ r for B = matrix jacobianᵀ.
+def data_space_step(matrix: Array, jacobian: Array, residual: Array, offset: Array) -> Array | None:
+    """Minimise ‖B x − residual‖² + ‖x + offset‖² for B = matrix jacobianᵀ. Gives None if the precision is too short.
 
-    A square `matrix` with orthogonal rows, as the paper's is, spares two matrix products in each step.
+    Nearly all the work is in B Bᵀ. In single precision it only preconditions, and refinement removes its error.
     """
-
-    def __init__(self, matrix: Array) -> None:
-        self._matrix = matrix
-        self._inverse = _inverse_if_orthogonal(matrix)
-        self._identity = np.eye(len(matrix)) if self._inverse is None else self._inverse @ self._inverse.T
-
-    def step(self, jacobian: Array, residual: Array, offset: Array) -> Array | None:
-        """Minimise ‖B x − residual‖² + ‖x + offset‖², or give None if the Jacobian's precision is too short.
-
-        Nearly all the work is in B Bᵀ. In single precision it only preconditions, and refinement removes its error.
-        """
-        matrix, precision = self._matrix, jacobian.dtype
-        try:
-            solve = self._solver(jacobian.T @ jacobian)
-        except LinAlgError:
-            return None
-        step, dual = -offset, np.zeros(len(residual))
-        for _ in range(6):
-            explained = matrix @ (step.astype(precision) @ jacobian) if step.any() else 0
-            dual_change = solve(residual - dual - explained)
-            change = jacobian @ (dual_change @ matrix).astype(precision)
-            step, dual = step + change, dual + dual_change
-            if np.linalg.norm(change) <= TOLERANCE * (np.linalg.norm(step) + np.linalg.norm(offset)):
-                return step
-        return step if precision == np.float64 else None
-
-    def _solver(self, gram: Array) -> Callable[[Array], Array]:
-        """Factor (I + M G Mᵀ)⁻¹, which for an invertible M is M⁻ᵀ (M⁻¹ M⁻ᵀ + G)⁻¹ M⁻¹."""
-        inverse = self._inverse
-        if inverse is None:
-            narrow = self._matrix.astype(gram.dtype)
-            gram = narrow @ gram @ narrow.T
-        factor = cho_factor((self._identity + gram).T, lower=True, overwrite_a=True, check_finite=False)
-        if inverse is None:
-            return lambda vector: cho_solve(factor, vector, check_finite=False)
-        return lambda vector: cho_solve(factor, inverse @ vector, check_finite=False) @ inverse
-
-
-def _inverse_if_orthogonal(matrix: Array) -> Array | None:
-    squares = np.sum(matrix**2, axis=1)
-    if len(matrix) != len(matrix.T) or not squares.all():
+    precision, narrow = jacobian.dtype, matrix.astype(jacobian.dtype)
+    try:
+        factor = cho_factor(np.eye(len(matrix)) + narrow @ (jacobian.T @ jacobian) @ narrow.T, check_finite=False)
+    except LinAlgError:
         return None
-    inverse, probe = matrix.T / squares, np.cos(np.arange(len(matrix)))
-    return inverse if np.allclose(inverse @ (matrix @ probe), probe, rtol=0, atol=1e-8) else None
+    step, dual = -offset, np.zeros(len(residual))
+    for _ in range(6):
+        explained = matrix @ (step.astype(precision) @ jacobian)
+        dual_change = cho_solve(factor, residual - dual - explained, check_finite=False)
+        change = jacobian @ (dual_change @ matrix).astype(precision)
+        step, dual = step + change, dual + dual_change
+        if np.linalg.norm(change) <= 1e-5 * (np.linalg.norm(step) + np.linalg.norm(offset)):
+            return step
+    return step if precision == np.float64 else None

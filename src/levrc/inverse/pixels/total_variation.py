@@ -9,7 +9,6 @@ from levrc.arrays import Array
 from levrc.geometry.discretisation import Discretisation
 
 WEIGHT = 0.003  # λ over α, between what is best on validation circles and on noisy tanks
-INNER_STEPS = 200
 STRIDE = 0.02  # of the primal step, in log σ
 FAINTEST = 1e-3  # numbers in the data that would hold a step back by less than this are left out
 
@@ -46,7 +45,7 @@ class TotalVariation:
 
         target = (residual @ directions[:, seen]).astype(np.float32) + start @ patterns
         logarithm, ahead = start, start
-        for _ in range(INNER_STEPS):
+        for _ in range(200):
             self._dual += (self._gradient @ ahead).reshape(self._dual.shape) / (4 * len(self._dual) * STRIDE)
             self._dual /= np.maximum(reduce(np.hypot, self._dual) / self._bounds, 1)
             smoothed = logarithm - STRIDE * (self._dual.ravel() @ self._gradient)

@@ -10,10 +10,7 @@ import numpy as np
 from levrc.arrays import Array
 from levrc.geometry.grid import Grid
 from levrc.inverse.budget.prior import Prior
-from levrc.inverse.shapes.fields import Field
-from levrc.inverse.shapes.parts import LARGEST_MU, Bump, CellJacobian, Object, Part, Region
-
-_LARGEST_LOG = 2 * np.arctanh(LARGEST_MU)
+from levrc.inverse.shapes.parts import LARGEST_MU, Bump, CellJacobian, Field, Object, Part, Region
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,7 +86,7 @@ class Body:
 
     def painted(self, grid: Grid) -> "Painting":
         smooth = sum((part.log_conductivity(grid) for part in self.smooth.values()), np.zeros(grid.cell_count))
-        logarithm, layers = smooth.clip(-_LARGEST_LOG, _LARGEST_LOG), {}
+        logarithm, layers = smooth.clip(*2 * np.arctanh([-LARGEST_MU, LARGEST_MU])), {}
         for key, region in self.regions.items():
             layers[key] = layer = Layer.of(region, grid, logarithm)
             logarithm[layer.cells] += np.log(layer.mixed)

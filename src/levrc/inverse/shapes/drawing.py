@@ -10,11 +10,9 @@ from levrc.arrays import Array
 from levrc.geometry.grid import Grid
 from levrc.inverse.labels import label_of, labels_by_peak
 from levrc.inverse.shapes.body import Layer
-from levrc.inverse.shapes.fields import Field
 from levrc.inverse.shapes.figures import Figure
-from levrc.inverse.shapes.hypotheses import Mixture
-from levrc.inverse.shapes.parts import LARGEST_MU, Bump, Object, Region
-from levrc.inverse.shapes.uncertainty import Inflation
+from levrc.inverse.shapes.hypotheses import Inflation, Mixture
+from levrc.inverse.shapes.parts import LARGEST_MU, Bump, Field, Object, Region
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,18 +9,15 @@ from copy import copy
 from dataclasses import replace
 
 import numpy as np
-from scipy.linalg import cho_factor, cho_solve
 
 from levrc.arrays import Array
 from levrc.forward.model import forward_model
 from levrc.geometry.grid import Grid
 from levrc.inverse.budget.weighting import Weighted
-from levrc.inverse.calibration.assumptions import USUAL_MODEL_ERROR
-from levrc.inverse.calibration.calibration import Calibration
+from levrc.inverse.calibration.calibration import USUAL_MODEL_ERROR, Calibration
 from levrc.inverse.shapes.body import Body, Painting
 from levrc.inverse.shapes.config import SearchConfig
-from levrc.inverse.shapes.crowding import Crowding
-from levrc.inverse.shapes.posterior import Point, Posterior
+from levrc.inverse.shapes.posterior import Crowding, Point, Posterior
 
 FIRST_DAMPING = 1e-2
 
@@ -119,35 +116,23 @@ class Fitter:
 
     def _step(self, posterior: Posterior, damping: float) -> tuple[Point, float]:
         """Find a point of lower cost, or the same one if no damping finds any. Also gives the damping to try next."""
-        start, prior, free = posterior.point, posterior.prior, posterior.free
-        if not free.any():
-            return start, damping
         # The damping lies between the prior's precision and the data's, to hold back first what the data see least.
-        scale = np.diag(np.sqrt(prior.precision * np.diag(posterior.curvature)))
-        for _ in range(5):
-            factor = cho_factor((posterior.curvature + damping * scale)[np.ix_(free, free)])
-            best = self._walk(posterior, factor)
-            if best is not start:
+        scale = np.diag(np.sqrt(posterior.prior.precision * np.diag(posterior.curvature)))
+        for _ in range(5 * posterior.free.any()):
+            if (best := self._walk(posterior, damping * scale)) is not posterior.point:
                 return best, damping / 10
             damping = max(10 * damping, FIRST_DAMPING)
-        return start, damping
+        return posterior.point, damping
 
-    def _walk(self, posterior: Posterior, factor: tuple[Array, bool]) -> Point:
-        """Take the best of two steps on one factor, or stay at the start.
+    def _walk(self, posterior: Posterior, damping: Array) -> Point:
+        """Take the best of two steps on one Jacobian, or stay at the start.
 
         The valley of size against value is narrow and curved. The first step leaves it, and the second returns to it.
         """
-        start, free = posterior.point, posterior.free
-        points, residual = [start], posterior.residual
-        costs = [posterior.cost(start, residual)]
+        start, tried = posterior.point.body, [(posterior.point, posterior.residual)]
         for _ in range(2):
-            parameters = points[-1].body.parameters.copy()
-            parameters[free] += cho_solve(factor, posterior.descent(points[-1], residual)[free])
-            body = start.body.moved(parameters, posterior.prior)
-            before = start.body.objects
-            if any(not each.figure.is_simple and before[key].figure.is_simple for key, each in body.objects.items()):
+            body = start.moved(tried[-1][0].body.parameters + posterior.step(*tried[-1], damping), posterior.prior)
+            if any(start.objects[key].figure.is_simple > each.figure.is_simple for key, each in body.objects.items()):
                 break
-            points.append(self._point(body))
-            residual = self._residual(points[-1], posterior.correction)
-            costs.append(posterior.cost(points[-1], residual))
-        return points[np.argmin(costs)]
+            tried.append((point := self._point(body), self._residual(point, posterior.correction)))
+        return min(tried, key=lambda each: posterior.cost(*each))[0]

@@ -10,10 +10,8 @@ from levrc.arrays import Array
 from levrc.geometry.grid import Grid
 from levrc.inverse.labels import Found, label_of, patches
 from levrc.inverse.shapes.drawing import Drawing
-from levrc.inverse.shapes.fields import Field
-from levrc.inverse.shapes.hypotheses import Mixture
-from levrc.inverse.shapes.parts import LARGEST_MU, MATERIALS, Object
-from levrc.inverse.shapes.uncertainty import Inflation
+from levrc.inverse.shapes.hypotheses import Inflation, Mixture
+from levrc.inverse.shapes.parts import LARGEST_MU, MATERIALS, Field, Object
 
 _TAILS = np.array([0.05, 0.95])
 

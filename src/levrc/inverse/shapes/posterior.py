@@ -2,14 +2,70 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import permutations
+from typing import Self
 
 import numpy as np
 
 from levrc.arrays import Array
 from levrc.inverse.budget.prior import Prior
 from levrc.inverse.shapes.body import Body, Painting
-from levrc.inverse.shapes.crowding import Crowding
 from levrc.inverse.shapes.parts import CellJacobian
+
+TAIL = 10.0  # beyond this cost it grows only as a logarithm, so that clear data can make objects touch
+
+
+@dataclass(frozen=True, eq=False)
+class Crowding:
+    """The prior that regions side by side keep apart: −2 log p = Σ K log(1 + Σ r² / K), over such pairs.
+
+    Along the edge of one, r is how far it comes within the clearance of the other, as a share of that clearance,
+    times (μ₁ μ₂)². Objects of a strong contrast shield the faces that they turn to each other, which would swell until
+    one covers the other. The data do see those of weaker objects, which may well overlap.
+    """
+
+    cost: float
+    intrusions: Array  # r, weighted for the tail
+    slopes: Array  # of those: intrusions × parameters
+
+    @classmethod
+    def none(cls, body: Body) -> Self:
+        return cls(0.0, np.zeros(0), np.zeros((0, len(body.parameters))))
+
+    @classmethod
+    def of(cls, body: Body, clearance: float) -> Self:
+        """Evaluate the prior. A clearance of 0 switches it off."""
+        beside = [pair for pair in permutations(body.regions, 2) if not {pair, pair[::-1]} & {*body.nested}]
+        pairs = [cls.none(body), *(cls._between(body, *pair, clearance) for pair in beside if clearance)]
+        intrusions = np.concatenate([pair.intrusions for pair in pairs])
+        return cls(sum(pair.cost for pair in pairs), intrusions, np.concatenate([pair.slopes for pair in pairs]))
+
+    @classmethod
+    def _between(cls, body: Body, first: int, second: int, clearance: float) -> Self:
+        edge = body.regions[first].figure.edge(32)
+        intrusions = 1 + body.regions[second].figure.depth(edge) / clearance
+        near = intrusions > 0
+        if not near.any():
+            return cls.none(body)
+        intrusions, product = intrusions[near], body.regions[first].mu * body.regions[second].mu
+        slopes = np.zeros((near.sum(), len(body.parameters)))
+        for key, other in [(first, second), (second, first)]:
+            region, own = body.regions[key], body.places[key]
+            # The two edges face each other, so either one's outward motion closes the gap.
+            slopes[:, own] = product**2 * region.motion(region.figure.spots_near(edge[near])) / clearance
+            slopes[:, own.start] = 2 * product * body.regions[other].mu * intrusions
+        intrusions = product**2 * intrusions
+        excess = 1 + np.sum(intrusions**2) / TAIL
+        return cls(TAIL * np.log(excess), intrusions / np.sqrt(excess), slopes / np.sqrt(excess))
+
+    @property
+    def pull(self) -> Array:
+        """Half of the cost's gradient."""
+        return self.intrusions @ self.slopes
+
+    @property
+    def curvature(self) -> Array:
+        return self.slopes.T @ self.slopes
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,7 +130,7 @@ class Posterior:
         misfit = float(np.sum(residual**2 / self.variances))
         return misfit + self.prior.penalty(point.body.parameters) + point.crowding.cost
 
-    def descent(self, point: Point, residual: Array) -> Array:
+    def _descent(self, point: Point, residual: Array) -> Array:
         """Give minus half of the cost's gradient."""
         pull = self.prior.precision * (point.body.parameters - self.prior.mean)
         return self.jacobian @ (residual / self.variances) - pull - point.crowding.pull
@@ -82,19 +138,21 @@ class Posterior:
     @cached_property
     def free(self) -> Array:
         """The parameters that do not press against a bound."""
-        parameters, rising = self.point.body.parameters, self.descent(self.point, self.residual) > 0
+        parameters, rising = self.point.body.parameters, self._descent(self.point, self.residual) > 0
         return np.where(rising, parameters < self.prior.high, parameters > self.prior.low)
 
-    @cached_property
-    def _newton_step(self) -> Array:
+    def step(self, point: Point, residual: Array, damping: Array | float = 0.0) -> Array:
+        """Give Newton's step in the free parameters from a point nearby, with `damping` added to the curvature."""
         step, free = np.zeros(len(self.free)), self.free
-        step[free] = np.linalg.solve(self.curvature[np.ix_(free, free)], self.descent(self.point, self.residual)[free])
+        step[free] = np.linalg.solve(
+            (self.curvature + damping)[np.ix_(free, free)], self._descent(point, residual)[free]
+        )
         return step
 
-    @property
+    @cached_property
     def predicted_gain(self) -> float:
         """The log evidence that one more step would gain if the data were linear in the parameters."""
-        return float(self._newton_step @ self.curvature @ self._newton_step / 2)
+        return float(self.step(self.point, self.residual) @ self._descent(self.point, self.residual) / 2)
 
     @cached_property
     def evidence(self) -> float:
@@ -139,4 +197,4 @@ class Posterior:
         weighted = effects / self.variances
         shared = weighted @ self.jacobian.T
         curvature = np.sum(weighted * effects, axis=1) - np.sum(shared @ self.covariance * shared, axis=1)
-        return weighted @ self.residual - shared @ self._newton_step, np.maximum(curvature, 0)
+        return weighted @ self.residual - shared @ self.step(self.point, self.residual), np.maximum(curvature, 0)

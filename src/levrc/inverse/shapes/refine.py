@@ -1,4 +1,4 @@
-"""The physics of `levr-c-plus`: from a learned support to the bodies that the data favour."""
+"""The physics of `levr-c-plus`: from a learned support, or from the frame before, to the body that the data favour."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -10,12 +10,11 @@ from levrc.inverse.budget.terms import Budget
 from levrc.inverse.problem import Problem
 from levrc.inverse.shapes.body import Body
 from levrc.inverse.shapes.config import SearchConfig
-from levrc.inverse.shapes.fields import Field
 from levrc.inverse.shapes.fitter import Fitter
-from levrc.inverse.shapes.hypotheses import Mixture
-from levrc.inverse.shapes.parts import Region
+from levrc.inverse.shapes.hypotheses import Hypothesis, Mixture
+from levrc.inverse.shapes.parts import Field, Region
 from levrc.inverse.shapes.posterior import Posterior
-from levrc.inverse.shapes.scan import Scan
+from levrc.inverse.shapes.proposals import Scan, scan
 from levrc.inverse.shapes.search import Search
 from levrc.inverse.shapes.seeds import gathered, seeds_from
 from levrc.inverse.shapes.structure_prior import StructurePrior
@@ -62,20 +61,15 @@ def refine(problem: Problem, network: Callable[[Problem], Array], config: Search
         seen = gathered(class_probabilities, fitter.grid, level)
         first = _first_fit(fitter.reweighted(budget.weighted), seen)
     flat = Field.flat(fitter.grid, levelled=calibration.drift > 0) if config.field else None
-    for _ in range(2):
-        if budget.learns:
-            budget = _learned_from(budget, first)
-            fitter = fitter.reweighted(budget.weighted)
-        search = Search(fitter, first, StructurePrior(seen, fitter.grid, calibration, config), flat)
-        converged, assumed = search.run(), budget.background
-        if budget.learns:
-            budget = _learned_from(budget, search.best)
-        if abs(budget.background / assumed - 1) < config.settled:
-            break
-        first = search.best
+    budget = _learned_from(budget, first)
+    fitter = fitter.reweighted(budget.weighted)
+    search = Search(fitter, first, StructurePrior(seen, fitter.grid, calibration, config), flat)
+    converged = search.run()
+    budget = _learned_from(budget, search.best)
     if level is not None:
         search.mirror(level)
-    return Refinement(search.parts, class_probabilities, search.scan, search.best, fitter, budget, converged)
+    found = scan(search.best, fitter.weighted)
+    return Refinement(search.parts, class_probabilities, found, search.best, fitter, budget, converged)
 
 
 def _first_fit(fitter: Fitter, class_probabilities: Array) -> Posterior:
@@ -83,6 +77,43 @@ def _first_fit(fitter: Fitter, class_probabilities: Array) -> Posterior:
 
 
 def _learned_from(budget: Budget, fit: Posterior) -> Budget:
-    painting = fit.point.painting
-    variations = fit.slopes / np.sqrt(fit.prior.precision)[:, None]
+    if not budget.learns:
+        return budget
+    painting, variations = fit.point.painting, fit.slopes / np.sqrt(fit.prior.precision)[:, None]
     return budget.around(painting.grid, painting.conductivity).learned(fit.response_change, variations)
+
+
+def followed(problem: Problem, last: Refinement, searched: Refinement) -> Refinement | None:
+    """Fit a frame from the last one, under the error budget of the last search. None if an object came or went."""
+    model = searched.budget.problem.noise_model
+    if problem.calibration is not model.calibration:  # other values are missing
+        return None
+    budget = searched.budget.for_frame(Problem.under(model, problem.voltages, problem.scale))
+    weighted = searched.fitter.weighted.with_data(budget.data)
+    fitter = searched.fitter.reweighted(weighted)
+    fit = fitter.follow(last.fit, last.motion)
+    found = scan(fit, weighted)
+    if _has_changed(fit, found, searched):  # or the mesh's error has
+        fit = fitter.fit(fit.body, like=fit)
+        found = scan(fit, weighted)
+        if _has_changed(fit, found, searched):
+            return None
+    parts = [Mixture.of([Hypothesis.of(fit, key)]) for key in fit.body.parts]
+    budget = budget.settled(weighted.whitener.T @ (fit.residual / fit.variances))
+    motion = (fit.body.parameters - last.fit.body.parameters) * fit.body.positions
+    return replace(searched, parts=parts, scan=found, fit=fit, budget=budget, class_probabilities=None, motion=motion)
+
+
+def _has_changed(fit: Posterior, found: Scan, searched: Refinement) -> bool:
+    before, config = searched.fit, searched.fitter.config
+    fits_worse = np.linalg.norm(fit.residual) > config.leeway * np.linalg.norm(before.residual)
+    has_come = found.gains.max() > max(searched.scan.gains.max(), 0) + config.negligible
+    has_gone = any(
+        not 1 / config.leeway < _strength(fit, key) / _strength(before, key) < config.leeway for key in fit.body.objects
+    )
+    return bool(fits_worse or has_come or has_gone or fit.body.nested != before.body.nested)
+
+
+def _strength(fit: Posterior, key: int) -> float:
+    each = fit.body.objects[key]
+    return fit.point.painting.step(key) * each.figure.radius**each.dimensions

@@ -9,14 +9,13 @@ import numpy as np
 from levrc.arrays import Array
 from levrc.inverse.shapes import proposals
 from levrc.inverse.shapes.body import Body
-from levrc.inverse.shapes.fields import Field
 from levrc.inverse.shapes.fitter import Fitter
 from levrc.inverse.shapes.hypotheses import Hypothesis, Mixture
-from levrc.inverse.shapes.parts import Bump, Object, Part, Region
+from levrc.inverse.shapes.parts import Field, Object, Part, Region
 from levrc.inverse.shapes.posterior import Posterior
-from levrc.inverse.shapes.scan import Scan, scan
+from levrc.inverse.shapes.proposals import scan
+from levrc.inverse.shapes.solids import Surface
 from levrc.inverse.shapes.structure_prior import FIELD, StructurePrior
-from levrc.inverse.shapes.surface import Surface
 
 Change = Mapping[int, Part | None]  # parts by their numbers; None takes one away
 
@@ -26,7 +25,6 @@ class Search:
 
     def __init__(self, fitter: Fitter, first: Posterior, prior: StructurePrior, flat: Field | None) -> None:
         self._fitter, self._prior, self._flat, self._config = fitter, prior, flat, fitter.config
-        self._scanned: tuple[Posterior, Scan] | None = None
         self._tried: dict[int, dict[str, Hypothesis]] = {}
         self._mirrors: dict[int, Hypothesis] = {}
         # The network's outlines have served as the start. As a prior they would count the data twice.
@@ -39,13 +37,10 @@ class Search:
     def run(self) -> bool:
         """Search, and say whether it converged. A round ends early once so much has changed that all is tried again."""
         for _ in range(3 * self._config.most_parts):
-            parts, log_precision = self.best.body.structure, self.best.log_precision
+            parts, sharper = self.best.body.structure, self.best.log_precision + 4 * self._config.negligible
             for task in self._round():
                 task()
-                if (
-                    parts != self.best.body.structure
-                    or self.best.log_precision > log_precision + 4 * self._config.negligible
-                ):
+                if parts != self.best.body.structure or self.best.log_precision > sharper:
                     break
             else:
                 return len(parts) < self._config.most_parts
@@ -72,13 +67,6 @@ class Search:
         ]
         return [mixture for mixture in mixtures if mixture.hypotheses]
 
-    @property
-    def scan(self) -> Scan:
-        """The scan for one more object beside the best body."""
-        if self._scanned is None or self._scanned[0] is not self.best:
-            self._scanned = self.best, scan(self.best, self._fitter.weighted)
-        return self._scanned[1]
-
     def _round(self) -> list[Callable[[], None]]:
         """List a round's tasks. The body's structure comes before its outlines, and the dearest changes last."""
         objects = self.best.body.objects
@@ -88,7 +76,7 @@ class Search:
             *(partial(self._take_each, key, self._other_material(key)) for key in objects),
             partial(self._take_best, self._other_parts()),
             *(partial(self._take_each, key, self._other_outlines(key)) for key in objects),
-            partial(self._take_best, self._halves(proposals.halves, objects)),
+            partial(self._take_best, self._halves(proposals.halves)),
         ]
 
     # These are generators, so each proposal starts from what is best by then.
@@ -106,42 +94,31 @@ class Search:
 
     def _other_parts(self) -> Iterator[Change]:
         body = self.best.body
-        # Some changes are dear, and can gain only where the model's error is well above the noise.
-        is_poor = self.best.variances.max() > 10 * self.best.variances.min()
         yield from ({key: None} for key in body.parts if key == FIELD or self.best.significance(key) < 10)
         for key in body.parts:
             for proposal in proposals.other_edge(self.best.point.painting, key):
                 yield {FIELD: None, self._prior.new_key(): proposal} if key == FIELD else {key: proposal}
-        for outer, inner in body.nested:  # terraces may be one slope
-            if inner in body.regions and is_poor:
-                yield {
-                    outer: None,
-                    inner: Bump.like(body.regions[inner].figure, self.best.point.painting.step(inner)),
-                }
+        for outer, inner in body.nested:
             if inner in body.covering and self._config.splitting and (two := proposals.halves(body.objects[outer])):
                 yield {outer: two[0], inner: two[1]}  # a cut across one object may be the gap between two
         if len(body.parts) >= self._config.most_parts:
             return
-        found = self.scan
+        found = scan(self.best, self._fitter.weighted)
         odds = self._prior.odds_beside(self.best, found.points, found.below + np.sign(found.strengths))
         place = int(np.argmax(found.gains + odds))
         if found.gains[place] + odds[place] > 0 and self._config.scan:
-            added = found.ball(place)
-            yield {self._prior.new_key(odds[place]): added}
-            # What seems to lie on an object may be its other half. Once added, it would bar the way to that.
-            centre, radius = added.figure.centre, added.figure.radius
-            touched = [key for key, each in body.objects.items() if each.figure.depth(centre) > -radius]
-            yield from self._halves(proposals.halves, touched)
-        if is_poor:
-            yield from self._halves(proposals.smooth_halves, body.objects)
+            yield {self._prior.new_key(odds[place]): found.ball(place)}
+        # These are dear, and can gain only where the model's error is well above the noise.
+        if self.best.variances.max() > 10 * self.best.variances.min():
+            yield from self._halves(proposals.smooth_halves)
             if self._flat and FIELD not in body.parts:
                 yield {FIELD: self._flat}
                 if faint := [key for key, each in body.objects.items() if abs(each.mu) < 0.25]:
                     yield {FIELD: self._flat} | dict.fromkeys(faint)
 
-    def _halves(self, halve: Callable[[Object], list[Object]], keys: Iterable[int]) -> Iterator[Change]:
-        for key in keys:
-            two = halve(self.best.body.objects[key])
+    def _halves(self, halve: Callable[[Object], list[Object]]) -> Iterator[Change]:
+        for key, each in self.best.body.objects.items():
+            two = halve(each)
             if two and len(self.best.body.parts) < self._config.most_parts and self._config.splitting:
                 yield {key: two[0], self._prior.new_key(): two[1]}
 
@@ -186,7 +163,7 @@ class Search:
         """Fit a body, and give its log odds against the best. The fit gives up if they cannot come near `lead`."""
         needed = self.best.evidence + self._prior.log_prior(self.best.body) - self._prior.log_prior(body)
         fit = self._fitter.fit(body, self.best, bar=needed + lead - self._config.negligible)
-        return fit, self._prior.discounted(fit.evidence - needed, self.best, fit)
+        return fit, -np.inf if self._prior.forbids(fit.body, self.best.body) else fit.evidence - needed
 
 
 def _name(part: Part | None) -> str:

@@ -10,10 +10,10 @@ from levrc.arrays import Array
 from levrc.geometry import polygons
 from levrc.geometry.grid import Grid, Volume
 from levrc.inverse.budget.prior import Prior
-from levrc.inverse.shapes.contour import Contour
 from levrc.inverse.shapes.figures import SMALLEST_RADIUS, Figure, radius_of_ball, size_of_ball
+from levrc.inverse.shapes.outlines import Contour
 from levrc.inverse.shapes.parts import KINDS, Region
-from levrc.inverse.shapes.scan import SMALL
+from levrc.inverse.shapes.proposals import SMALL
 from levrc.inverse.shapes.solids import ELLIPSOID
 
 THINNEST = 0.04  # probability that belongs to an object's cloud

@@ -1,16 +1,19 @@
 """The kinds of outline in a volume. Each maps a few parameters to a depth below its surface."""
 
 from abc import ABC, abstractmethod
-from functools import cache, partial
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cache, cached_property, partial
 from itertools import combinations_with_replacement
 
 import numpy as np
 from scipy.linalg import null_space
+from scipy.spatial import KDTree
 
 from levrc.arrays import Array
+from levrc.geometry.grid import Grid
 from levrc.inverse.budget.prior import Prior
 from levrc.inverse.shapes.figures import DEPARTURE, STEP, with_place
-from levrc.inverse.shapes.surface import Surface, directions
 
 _MOST_STRETCH = 1.0
 _DEGREES = (3, 4)  # of a blob's harmonics
@@ -22,6 +25,78 @@ _STRETCHES = np.array(
         *(np.outer(a, b) + np.outer(b, a) for a, b in zip(np.eye(3), np.roll(np.eye(3), 1, axis=0), strict=True)),
     ]
 )
+
+
+def directions(count: int) -> Array:
+    """Unit vectors on Fibonacci's spiral, each with an equal share of the sphere."""
+    z = 1 - (2 * np.arange(count) + 1) / count
+    turns = np.pi * (3 - np.sqrt(5)) * np.arange(count)
+    return np.column_stack([np.sqrt(1 - z**2) * np.cos(turns), np.sqrt(1 - z**2) * np.sin(turns), z])
+
+
+@dataclass(frozen=True, eq=False)
+class Surface:
+    """A figure in a volume: where a depth is zero. It is seen whole from its centre. Its spots are places near it."""
+
+    centre: Array
+    radius: float
+    depth: Callable[[Array], Array]
+
+    is_simple = True
+
+    @cached_property
+    def moments(self) -> Array:
+        """The covariance of the places inside."""
+        rays = self.spots - self.centre
+        shares = np.linalg.norm(rays, axis=1) ** 3
+        return 3 / 5 * (rays.T * shares) @ rays / shares.sum()
+
+    @property
+    def elongation(self) -> Array:
+        variances, axes = np.linalg.eigh(self.moments)
+        return np.sqrt(variances[2] - variances[1]) * axes[:, 2]
+
+    @property
+    def corners(self) -> Array:
+        return self.spots
+
+    @cached_property
+    def spots(self) -> Array:
+        return self.edge(192)
+
+    def edge(self, count: int) -> Array:
+        """Find so many places on the surface, by bisection along rays."""
+        rays, lengths = directions(count), np.zeros(count)
+        for step in 8 * self.radius * 0.5 ** np.arange(1, 14):
+            lengths += step * (self.depth(self.centre + (lengths + step)[:, None] * rays) > 0)
+        return self.centre + lengths[:, None] * rays
+
+    def spots_near(self, places: Array) -> Array:
+        return places
+
+    def trace(self, grid: Grid, reach: float) -> tuple[Array, Array, Array]:
+        # An edge that is drawn as a ramp of a voxel to either side gains volume where it is curved. This takes it back.
+        depth = self.depth(grid.coordinates) - max(grid.spacing) ** 2 / (6 * max(self.radius, max(grid.spacing) / 2))
+        cells = np.flatnonzero(depth > -reach)
+        return cells, depth[cells], grid.coordinates[cells]
+
+    def interpolate(self, values: Array, spots: Array) -> Array:
+        return values[KDTree(self.spots).query(spots)[1]]
+
+    def within(self, grid: Grid) -> tuple[Array, float]:
+        _, depth, places = self.trace(grid, max(grid.spacing))
+        covered = np.clip(0.5 + depth / (np.sqrt(2) * max(grid.spacing)), 0, 1)
+        if not covered.any():
+            return self.centre, 0.0
+        return np.average(places, axis=0, weights=covered), float(covered.sum() * grid.cell_size)
+
+    def mirrored(self, level: float) -> "Surface":
+        """Mirror it in the plane z = `level`."""
+
+        def image(places: Array) -> Array:
+            return places * [1, 1, -1] + [0, 0, 2 * level]
+
+        return Surface(image(self.centre), self.radius, lambda places: self.depth(image(places)))
 
 
 class Solid(ABC):

@@ -1,18 +1,42 @@
-"""The sweep over the regularisation parameter: every α × every contrast case, for levr-c and Tikhonov."""
+"""The error against the noise, and against the regularisation parameter α in every contrast case."""
 
 import pandas as pd
 from matplotlib.figure import Figure
 
-from levrc.evaluation.report import Section, error_table, half_interval
+from levrc.evaluation.phantom_sets import FEW_PHANTOMS
+from levrc.evaluation.report import Section, error_table, half_interval, mean_errors
 from levrc.evaluation.runner import Runner
 from levrc.evaluation.scores import split_errors
 from levrc.evaluation.trials import Trial
-from levrc.plots.curves import line_plots
-from levrc.plots.gallery import gallery
+from levrc.plots.charts import gallery, line_plots
 
-METHODS = ["levr-c", "tikhonov"]
-_CELL = ["set", "alpha", "method"]
-_MEASURES = {"percent": "E (%)", "error_inside": "E⁺, inside the support", "error_outside": "E⁻, outside it"}
+_COMPARED = ["levr-c", "tikhonov"]
+
+
+def noise(runner: Runner) -> Section:
+    levels = runner.config["noise_levels"]
+    stored = runner.dataset("case-1.1").recipe.noise
+    trials = {
+        level: runner.trials("case-1.1", runner.methods, FEW_PHANTOMS, noise_level=level if level > stored else None)
+        for level in levels
+    }
+    samples = runner.run([trial for group in trials.values() for trial in group], "Noise")
+    samples["noise"] = [level for level, group in trials.items() for _ in group]
+    means = 100 * samples.groupby(["noise", "method"])["error"].mean().unstack()
+    lines = {method: (means.index, means[method]) for method in runner.methods}
+    return Section(
+        "Noise",
+        "Case 1.1 with more noise. No method is told the level, which is estimated from reciprocity.",
+        samples,
+        {
+            f"Error (%) over {samples['phantom'].nunique()} phantoms": error_table(samples, "noise").rename(
+                columns="δ = {:g}".format
+            )
+        },
+        {"Mean error against the noise level.": line_plots({"error (%)": lines}, "δ")},
+        mean_errors(samples, "noise"),
+        means.reset_index(),
+    )
 
 
 def alpha(runner: Runner) -> Section:
@@ -21,11 +45,11 @@ def alpha(runner: Runner) -> Section:
         trial
         for case in config["cases"]
         for value in config["alphas"]
-        for trial in runner.trials(case, METHODS, config["alpha_phantoms"], alpha=value)
+        for trial in runner.trials(case, _COMPARED, config["alpha_phantoms"], alpha=value)
     ]
     samples = runner.run(trials, "α").assign(alpha=[trial.settings.alpha for trial in trials])
     samples[["error_inside", "error_outside"]] = _split_by_learned_support(runner, trials)
-    errors = samples.groupby(_CELL, sort=False)["error"]
+    errors = samples.groupby(["set", "alpha", "method"], sort=False)["error"]
     samples["cell_mean"] = errors.transform("mean")
     samples["cell_interval"] = errors.transform(half_interval)
 
@@ -66,11 +90,12 @@ def _split_by_learned_support(runner: Runner, trials: list[Trial]) -> list[tuple
 
 def _curves(samples: pd.DataFrame) -> Figure:
     panels = {}
+    titles = {"percent": "E (%)", "error_inside": "E⁺, inside the support", "error_outside": "E⁻, outside it"}
     for case, rows in samples.assign(percent=100 * samples["error"]).groupby("set", sort=False):
-        for measure, title in _MEASURES.items():
+        for measure, title in titles.items():
             cells = rows.groupby(["method", "alpha"])[measure].agg(["mean", half_interval])
             panels[f"{case}: {title}"] = {
-                method: (cells.loc[method].index, *cells.loc[method].to_numpy().T) for method in METHODS
+                method: (cells.loc[method].index, *cells.loc[method].to_numpy().T) for method in _COMPARED
             }
     return line_plots(panels, "α")
 
@@ -80,7 +105,7 @@ def _first_phantom(runner: Runner, trials: list[Trial]) -> Figure:
     for trial in trials:
         if (trial.source, trial.index) == (trials[0].source, 0):
             pairs.setdefault(f"α = {trial.settings.alpha:g}", []).append(trial)
-    truth = {"truth": [runner.image(trials[0], "truth")] * len(METHODS)}
+    truth = {"truth": [runner.image(trials[0], "truth")] * len(_COMPARED)}
     columns = {title: [runner.image(trial, "contrast") for trial in pair] for title, pair in pairs.items()}
     errors = {title: [f"{runner.image(trial, 'error'):.1%}" for trial in pair] for title, pair in pairs.items()}
-    return gallery(truth | columns, METHODS, errors, "truth")
+    return gallery(truth | columns, _COMPARED, errors, "truth")

@@ -16,7 +16,6 @@ SAMPLING = 4  # the image is band-limited, so averages over blocks of this size 
 SMALLEST = 1e-14  # component that is used, relative to the largest: about a hundred times the rounding
 SIGNAL_TO_NOISE = (300, 30, 3, 0.3, 0.01)  # one output each: the ratio at which its filter is ½
 GAIN = 6  # brings faint inclusions up to the bend of the arcsinh that follows; 4 and 16 did equally well
-_COMPARED_SIDE = 40  # larger targets are thinned to this to find the ratios, whose cost is its sixth power
 
 
 def block_mean(images: Array, size: int) -> Array:
@@ -66,7 +65,7 @@ def _canonical_correlations(patterns: Array, targets: Array) -> tuple[Array, Arr
 
     Each value is the share of one mixture of components that is linear in the target. The rest is noise to this layer.
     """
-    stride = -(-targets.shape[-1] // _COMPARED_SIDE)
+    stride = -(-targets.shape[-1] // 40)  # thinned to 40 a side, since the cost is the sixth power of that
     patterns, targets = (array[:, ::stride, ::stride].reshape(len(array), -1) for array in (patterns, targets))
     moment = (targets.T @ targets).astype(float) / len(targets)
     ridge = 1e-5 * np.trace(moment) / len(moment) * np.eye(len(moment))

@@ -1,0 +1,5 @@
+# @package _global_
+defaults:
+  - override /dataset: circles
+  - override /model: unet
+trainer: {max_epochs: 20}

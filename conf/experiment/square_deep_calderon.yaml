@@ -1,0 +1,5 @@
+# @package _global_
+defaults:
+  - override /dataset: circles
+  - override /model: deep_calderon
+trainer: {max_epochs: 12}
