@@ -1,17 +1,22 @@
 PYTHON ?= python3
 BIN := .venv/bin
+PYTEST := $(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist worksteal
 INSTALL := $(BIN)/python -m pip install --quiet --no-compile --disable-pip-version-check --constraint constraints.txt
 # Libraries are compiled as they are first imported. Without that cache, each process of the tests starts three times slower.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test lint collect browser bench experiments ship
+.PHONY: demo quick test lint collect browser bench experiments ship tables
 
 demo: .venv/core
 	$(BIN)/python examples/demo.py
 
+quick:
+	$(MAKE) --jobs 2 --no-print-directory lint collect
+	$(PYTEST) -m "not slow"
+
 test:
 	$(MAKE) --jobs 2 --no-print-directory browser lint collect
-	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist worksteal
+	$(PYTEST)
 
 lint: .venv/dev
 	$(BIN)/ruff check .
@@ -34,8 +39,8 @@ bench: .venv/dev
 
 experiments: .venv/experiments
 
-ship:
-	$(PYTHON) -m pipeline ship
+ship tables:
+	$(PYTHON) -m pipeline $@
 
 # The pip that comes with Python 3.11 takes twice as long over the libraries.
 $(BIN)/python:

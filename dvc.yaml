@@ -1,7 +1,4 @@
 # Stages watch the values in the configs and the numbers in revisions.py, so that a comment reruns nothing.
-vars:
-  - networks: {bodies: {}, volumes: {}}  # so that a params.yaml without them still serves
-
 stages:
   generate:
     foreach: ${datasets}
@@ -34,7 +31,12 @@ stages:
           - networks.${dataset}.${key}
           - conf/dataset/${dataset}.yaml: [validation]
           - conf/model/base.yaml:
-          - conf/model/${item.model}.yaml:
+          - conf/experiment/${item.experiment}.yaml:
+          # The experiment names one of these.
+          - conf/model/deep_calderon.yaml:
+          - conf/model/unet.yaml:
+          - conf/model/unet_plus.yaml:
+          - conf/model/unet_volume.yaml:
           - conf/train.yaml: [defaults, seed, resume]
           - conf/trainer/default.yaml:
           - src/levrc/revisions.py: [TRAINING]
@@ -73,6 +75,7 @@ stages:
     params:
       - evaluation
       - conf/evaluate.yaml: [defaults, studies, methods, split, phantoms, cases, alphas, alpha_phantoms, noise_levels, tank]
+      - conf/solver/default.yaml:
       - conf/solver/minimiser.yaml:
       - conf/solver/paper.yaml:
       - src/levrc/revisions.py: [EVALUATION]
@@ -81,6 +84,7 @@ stages:
       - pipeline/results/metrics.json
       - pipeline/results/report.html
       - pipeline/results/samples
+      - pipeline/results/tables
       - pipeline/results/weights.json
       # Git keeps the plots and the summary, so that a clone with no remote can show and compare them.
       - pipeline/results/plots:

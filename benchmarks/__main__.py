@@ -1,125 +1,34 @@
-"""Print the tables of docs/performance.md. Name some of the functions in `TABLES` to print only those."""
+"""python -m benchmarks [NAME …] measures the tables in `TABLES`, or those that are named, into results/benchmarks."""
 
+import csv
 import os
 import platform
 import sys
 import tempfile
 from pathlib import Path
 
-import numpy as np
+from benchmarks import devices, measured, merit, performance
+from levrc.errors import unknown
+from levrc.files import replacing
 
-import levrc
-from benchmarks import command, learning, recordings, solvers, volumes
-from benchmarks.timing import Timing, measure
-
-SAME = 1e-6  # the largest relative difference between two answers to one problem
-SAME_IMAGE = 1e-3  # 20 iterations amplify rounding
-
-
-def speed(folder: Path) -> None:
-    _heading("Work", "Baseline", "levrc", "Ratio", "Difference")
-    _compare("Forward, N = 320", measure(solvers.plain_forward, 320), measure(solvers.forward, 320), SAME)
-    ours = measure(solvers.reconstruction, "levr-c")
-    _compare("`levr-c`, N = 80, 20 iterations", measure(solvers.dense_reconstruction), ours, SAME_IMAGE)
-    _compare("`levr-c-plus` against `levr-c`", ours, measure(solvers.reconstruction, "levr-c-plus"))
-    pyeit = measure(solvers.pyeit_jacobian, "square32")
-    _compare("Forward + Jacobian, square", pyeit, measure(solvers.jacobian, "square32"), SAME)
-    _compare("… expanded to pyEIT's 928 rows", pyeit, measure(solvers.jacobian, "square32", True), SAME)
-    pyeit = measure(solvers.pyeit_jacobian, "ktc2023")
-    _compare("Forward + Jacobian, KTC2023 disc", pyeit, measure(solvers.jacobian, "ktc2023"))
-    _compare("Calderón + network, a sample", measure(solvers.plain_forward, 80), measure(solvers.support_in_a_batch))
-    in_memory = measure(learning.training, folder, learning.SAMPLES, True)
-    _compare("Training, a sample", in_memory, measure(learning.training, folder, learning.SAMPLES))
-
-
-def start(folder: Path) -> None:
-    _heading("Work", "Importing the libraries", "levrc", "Ratio")
-    imports, whole = command.seconds(folder)
-    _row(
-        "A whole `levrc reconstruct` of `examples/rod.csv`",
-        f"{imports:.2f} s",
-        f"{whole:.2f} s",
-        f"{whole / imports:.2f}×",
+TABLES = {
+    table.__name__: table
+    for table in (
+        *(performance.speed, performance.start, performance.scaling),
+        *(performance.frames, performance.hours, performance.volume),
+        *(measured.ktc2023, measured.act3, measured.balls, measured.chests, measured.solids),
+        *(merit.merit, devices.devices),
     )
-
-
-def scaling(folder: Path) -> None:
-    _heading("Work", "Size", "Time and peak memory")
-    for pixels in (40, 80, 160, 256):
-        _row("`levr-c`", f"N = {pixels}", _shown(measure(solvers.reconstruction, "levr-c", pixels)))
-    for count in (16, 32, 64):
-        timing = measure(solvers.reconstruction, "tikhonov", 80, solvers.with_electrodes(count))
-        _row("`tikhonov`, N = 80", f"{count} electrodes, {count * (count - 1) // 2} numbers", _shown(timing))
-    for name in ("kit4", "act3", "ktc2023"):
-        timing = measure(solvers.reconstruction, "levr-c-plus", 80, levrc.load_setup(name))
-        _row("`levr-c-plus`", f"`{name}`", _shown(timing))
-    for title, prepare in [("Generation, a sample", learning.generation), ("Training, a sample", learning.training)]:
-        for samples in (learning.SAMPLES // 10, learning.SAMPLES):
-            _row(title, f"{samples} samples", _shown(measure(prepare, folder, samples)))
-
-
-def frames(_: Path) -> None:
-    _heading("A frame", "Baseline", "levrc", "Ratio", "Difference")
-    pyeit = measure(recordings.pyeit_frame)
-    _compare("`Imager`, alone", pyeit, measure(recordings.imager, 1))
-    _compare(f"`Imager`, in a batch of {recordings.BATCH}", pyeit, measure(recordings.imager, recordings.BATCH))
-    _compare("`levr-c-plus --follow`", measure(recordings.circling, False), measure(recordings.circling, True))
-
-
-def hours(folder: Path) -> None:
-    _heading("Work", "10 minutes", "An hour")
-    for words in (["lungs"], ["reconstruct", "--method", "greit"]):
-        timings = (measure(recordings.command, folder, minutes, *words) for minutes in (10, 60))
-        _row(f"`{' '.join(words)}`", *map(_shown, timings))
-    loads = (recordings.live(folder, minutes) for minutes in (10, 60))
-    _row("`live -`", *(f"{rate:.0f} frames/s, {peak:.0f} MB" for rate, peak in loads))
-
-
-def volume(_: Path) -> None:
-    _heading("In a volume", "Baseline", "levrc", "Ratio", "Difference")
-    size, small = volumes.SIZES[0], volumes.PYEIT_SIZE
-    plain, ours = measure(volumes.plain_forward, size), measure(volumes.forward, size)
-    _compare(f"Forward, {volumes.nodes(size):,} nodes", plain, ours, SAME)
-    for size in volumes.SIZES[1:]:
-        _row(f"Forward, {volumes.nodes(size):,} nodes", "", _shown(measure(volumes.forward, size)), "", "")
-    pyeit, ours = measure(volumes.pyeit_jacobian, small), measure(volumes.jacobian, small)
-    _compare(f"Forward + Jacobian, {volumes.nodes(small):,} nodes", pyeit, ours)
-
-
-TABLES = (speed, start, scaling, frames, hours, volume)
-
-
-def _compare(title: str, baseline: Timing, ours: Timing, tolerance: float | None = None) -> None:
-    difference = None
-    if tolerance is not None:
-        difference = np.linalg.norm(ours.answer - baseline.answer) / np.linalg.norm(baseline.answer)
-        if not difference <= tolerance:
-            raise SystemExit(f"{title}: the answers differ by {difference:.1e}, more than {tolerance:g}.")
-    ratio = baseline.seconds / ours.seconds
-    shown = f"{ratio:.0f}×" if ratio > 10 else f"{ratio:.2f}×"
-    _row(title, _shown(baseline), _shown(ours), shown, "" if difference is None else f"{difference:.0e}")
-
-
-def _shown(timing: Timing) -> str:
-    factor, unit = (1, "s") if timing.seconds > 0.3 else (1e3, "ms") if timing.seconds > 3e-4 else (1e6, "µs")
-    duration = f"{factor * timing.seconds:.3g} {unit}"
-    return f"{duration}, {timing.megabytes:.0f} MB"
-
-
-def _heading(*titles: str) -> None:
-    _row(*titles)
-    _row(*["---"] * len(titles))
-
-
-def _row(*cells: str) -> None:
-    print("|", " | ".join(cells), "|", flush=True)
-
+}
 
 if __name__ == "__main__":
     os.environ["TQDM_DISABLE"] = "1"
-    print(f"{platform.system()} on {platform.machine()}, Python {platform.python_version()}, one thread each")
-    for table in TABLES:
-        if table.__name__ in (sys.argv[1:] or [table.__name__]):
-            print()
-            with tempfile.TemporaryDirectory() as scratch:
-                table(Path(scratch))
+    for name in set(sys.argv[1:]) - TABLES.keys():
+        sys.exit(str(unknown("benchmark", name, TABLES)))
+    print(f"{platform.system()} on {platform.machine()}, Python {platform.python_version()}")
+    for name in sys.argv[1:] or TABLES:
+        with tempfile.TemporaryDirectory() as scratch:
+            rows = list(TABLES[name](Path(scratch)))
+        print("", *map(" | ".join, rows), sep="\n", flush=True)
+        with replacing(f"results/benchmarks/{name}.csv") as path, path.open("w", encoding="utf-8", newline="") as file:
+            csv.writer(file, lineterminator="\n").writerows(rows)

@@ -14,6 +14,7 @@ from scipy import ndimage
 
 import levrc
 from benchmarks.cheap_devices import write_device
+from benchmarks.timing import Rows
 
 IN_PLACE = 0.15  # of the tank's radius, between an object's centre and that of its region
 OUTCOMES = ("right", "right, with a warning", "wrong, with a warning", "silently wrong", "refused")
@@ -48,19 +49,28 @@ def _trial(root: Path, seed: int) -> str:
     return outcome(root / str(seed))
 
 
+def outcomes(folder: Path, seeds: range) -> dict[int, str]:
+    with ProcessPoolExecutor() as pool:
+        return dict(zip(seeds, pool.map(partial(_trial, folder), seeds), strict=True))
+
+
+def devices(folder: Path) -> Rows:
+    counts = Counter(outcomes(folder, range(200)).values())
+    yield "", *OUTCOMES
+    yield "levr-c-plus", *(str(counts[name]) for name in OUTCOMES)
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--first", type=int, default=0, help="the first seed. Tune on those from 1000 only")
     parser.add_argument("--count", type=int, default=200)
     parser.add_argument("--folder", type=Path, help="keep the devices' files here, to try another version on them")
     options = parser.parse_args()
-    seeds = range(options.first, options.first + options.count)
-    with tempfile.TemporaryDirectory() as scratch, ProcessPoolExecutor() as pool:
-        outcomes = dict(zip(seeds, pool.map(partial(_trial, options.folder or Path(scratch)), seeds), strict=True))
-    counts = Counter(outcomes.values())
+    with tempfile.TemporaryDirectory() as scratch:
+        found = outcomes(options.folder or Path(scratch), range(options.first, options.first + options.count))
     for name in OUTCOMES:
-        examples = [str(seed) for seed in seeds if outcomes[seed] == name != "right"]
-        print(f"{name:<23}{counts[name]:>4}  {' '.join(examples[:20])}")
+        seeds = [str(seed) for seed, each in found.items() if each == name]
+        print(f"{name:<23}{len(seeds):>4}  {' '.join(seeds[:20]) if name != 'right' else ''}")
 
 
 if __name__ == "__main__":

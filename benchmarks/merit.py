@@ -1,11 +1,12 @@
 """GREIT's five figures of merit and its noise figure, for levrc and for pyEIT on the same targets.
 
 The targets are small conductive discs from pyEIT's solver, on a finer mesh than its GREIT has, with 16 electrodes and
-adjacent pairs. `python -m benchmarks.merit` prints the table.
+adjacent pairs. `python -m benchmarks merit` makes the table.
 """
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from pathlib import Path
 
 import numpy as np
 from pyeit import mesh
@@ -15,6 +16,7 @@ from pyeit.eit.greit import GREIT
 from scipy.optimize import brentq
 
 import levrc
+from benchmarks.timing import Rows
 from levrc.arrays import Array
 
 PIXELS = 32
@@ -111,7 +113,7 @@ def at_figure(figure: float, known: Targets) -> tuple[Contender, float]:
     return theirs(greit, known.reference), weight
 
 
-def main() -> None:
+def merit(_: Path) -> Rows:
     known = targets()
     levrcs = ours(known.reference)
     matched, weight = at_figure(noise_figure(levrcs, known), known)
@@ -121,11 +123,6 @@ def main() -> None:
         "pyEIT's defaults": theirs(pyeit_greit(), known.reference),
         "pyEIT with p = 0.5, as in its example": theirs(pyeit_greit(p=0.5), known.reference),
     }
-    print("| | noise figure |", " | ".join(FIGURES), "|\n" + "|---" * (2 + len(FIGURES)) + "|")
+    yield "", "noise figure", *FIGURES
     for name, contender in contenders.items():
-        cells = [noise_figure(contender, known), *summary(contender, known).values()]
-        print(f"| {name} |", " | ".join(f"{cell:.3f}" for cell in cells), "|")
-
-
-if __name__ == "__main__":
-    main()
+        yield name, *(f"{cell:.3f}" for cell in [noise_figure(contender, known), *summary(contender, known).values()])

@@ -5,13 +5,14 @@ import os
 import resource
 import sys
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass
 from statistics import median
 from typing import Any
 
 REPEAT_SECONDS = 2.0
+Rows = Iterator[Sequence[str]]  # of a table, the header first
 
 
 @dataclass(frozen=True)

@@ -1,1 +1,1 @@
-"""The commands behind dvc.yaml and `make ship`."""
+"""The commands behind dvc.yaml, `make ship` and `make tables`."""

@@ -1,4 +1,4 @@
-"""python3 -m pipeline generate DATASET | train DATASET NETWORK | evaluate | ship
+"""python3 -m pipeline generate DATASET | train DATASET NETWORK | evaluate | ship | tables
 
 Any Python can start this: it moves to the checkout's environment when its own has no levrc and DVC.
 """
@@ -16,9 +16,9 @@ if not (find_spec("levrc") and find_spec("dvc")):
         sys.exit("levrc: error: the pipeline needs the experiment stack. Run `make experiments`.")
     os.execv(python, [str(python), "-m", "pipeline", *sys.argv[1:]])
 
-from pipeline import ship, stages  # noqa: E402 (they need that environment)
+from pipeline import ship, stages, tables  # noqa: E402 (they need that environment)
 
-COMMANDS = {"generate": stages.generate, "train": stages.train, "evaluate": stages.evaluate, "ship": ship.ship}
+COMMANDS = {each.__name__: each for each in (stages.generate, stages.train, stages.evaluate, ship.ship, tables.tables)}
 if len(sys.argv) < 2 or sys.argv[1] not in COMMANDS:
     sys.exit(__doc__)
-COMMANDS[sys.argv[1]](*sys.argv[2:])  # type: ignore[operator]
+COMMANDS[sys.argv[1]](*sys.argv[2:])

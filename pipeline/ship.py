@@ -26,10 +26,11 @@ def ship() -> None:
     for target, source in copies.items():
         with replacing(target) as scratch:
             shutil.copyfile(source, scratch)
-    for stale in set(_files(SHIPPED_RESULTS)) - set(copies):
+    others = [file for folder in ("benchmarks", "by-hand") for file in _files(SHIPPED_RESULTS / folder)]
+    for stale in set(_files(SHIPPED_RESULTS)) - {*copies, *others}:
         stale.unlink()
         print(f"Removed {stale}, which this evaluation does not have.")
-    print(f"Shipped {WEIGHTS} to {SHIPPED_WEIGHTS}, and {RESULTS} to {SHIPPED_RESULTS}. Commit them with dvc.lock.")
+    print(f"Shipped {WEIGHTS} to {SHIPPED_WEIGHTS}, and {RESULTS} to {SHIPPED_RESULTS}. Run `make tables`, and commit.")
 
 
 def _files(folder: Path) -> list[Path]:

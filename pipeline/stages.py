@@ -20,27 +20,14 @@ def generate(dataset: str) -> None:
 
 def train(dataset: str, network: str) -> None:
     settings = _read("params.yaml")["networks"][dataset][network]
-    _levrc(
-        "train",
-        *_dataset_overrides(dataset),
-        f"model={settings['model']}",
-        f"trainer.max_epochs={settings['epochs']}",
-        f"model.learning_rate={settings['learning_rate']}",
-        f"export={WEIGHTS / network}.safetensors",
-        *_overrides(settings),
-    )
+    own = _overrides(settings, epochs="trainer.max_epochs", learning_rate="model.learning_rate")
+    export = f"export={WEIGHTS / network}.safetensors"
+    _levrc("train", f"experiment={settings['experiment']}", *_dataset_overrides(dataset), export, *own)
 
 
 def evaluate() -> None:
-    settings = _read("params.yaml")["evaluation"]
-    _levrc(
-        "evaluate",
-        f"out={RESULTS}",
-        *(f"weights.{method}={WEIGHTS}" for method in _NETWORK_METHODS),
-        f"solver.alpha={settings['alpha']}",
-        f"solver.iterations={settings['iterations']}",
-        *_overrides(settings),
-    )
+    own = _overrides(_read("params.yaml")["evaluation"], alpha="solver.alpha", iterations="solver.iterations")
+    _levrc("evaluate", f"out={RESULTS}", *(f"weights.{method}={WEIGHTS}" for method in _NETWORK_METHODS), *own)
 
 
 def stages_behind_weights() -> list[str]:
@@ -57,23 +44,19 @@ def _dataset_overrides(name: str) -> list[str]:
     settings = _read("params.yaml")["datasets"][name]
     source = Path(_read(f"conf/setup/{settings['setup']}.yaml")["source"])
     _mind(source)
-    return [
-        f"setup={settings['setup']}",
-        f"dataset={name}",
-        f"dataset.samples={settings['samples']}",
-        f"paths.datasets=artifacts/pipeline/{name}",
-        *_overrides(settings),
-    ]
+    own = _overrides(settings, samples="dataset.samples")
+    return [f"setup={settings['setup']}", f"dataset={name}", f"paths.datasets=artifacts/pipeline/{name}", *own]
 
 
-def _overrides(settings: dict[str, Any]) -> list[str]:
+def _overrides(settings: dict[str, Any], **keys: str) -> list[str]:
+    """Give a stage's own overrides. `keys` are Hydra's names for those of its settings that may be null."""
     overrides = shlex.split(os.path.expandvars(settings["overrides"] or ""))
     for override in overrides:
         key, _, value = override.lstrip("+").partition("=")
         if key not in _HARMLESS_GROUPS:
             _mind(Path("conf", key, f"{value}.yaml"))
             _mind(Path(value))
-    return overrides
+    return [f"{key}={settings[name]}" for name, key in keys.items() if settings[name] is not None] + overrides
 
 
 def _mind(file: Path) -> None:

@@ -8,6 +8,8 @@ from levrc.evaluation.scores import relative_error
 from levrc.inverse.problem import pose
 from tests.support import fitted
 
+pytestmark = pytest.mark.slow
+
 SQUARE = levrc.load_setup("square32")
 
 

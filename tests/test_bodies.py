@@ -26,6 +26,8 @@ from levrc.methods.levr_c_plus import Plus
 from levrc.methods.method import Settings
 from tests.support import disc, forward_of, with_rod
 
+pytestmark = pytest.mark.slow
+
 SQUARE = levrc.load_setup("square32")
 GRID = SQUARE.grid(48)
 BOX = 0.1 + np.exp(0.4j) * np.array([0.5 - 0.2j, 0.5 + 0.2j, -0.5 + 0.2j, -0.5 - 0.2j])

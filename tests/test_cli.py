@@ -13,6 +13,8 @@ from PIL import Image
 import levrc
 from tests.support import centre_of, disc, disc_description, run, with_rod
 
+pytestmark = pytest.mark.slow
+
 SETUP = disc()
 ROD = with_rod(SETUP, noise=1e-4)
 QUICK = ["--method", "calderon", "--pixels", "32"]

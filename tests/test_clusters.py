@@ -17,6 +17,8 @@ from levrc.training.examples import block_examples
 from levrc.training.module import Learner
 from tests.support import LEVRC, ROOT, TINY, configured, kill_when, run, signal_when, trained
 
+pytestmark = pytest.mark.slow
+
 LOOPBACK = "lo0" if sys.platform == "darwin" else "lo"
 
 

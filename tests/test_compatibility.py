@@ -10,7 +10,7 @@ import torch
 import levrc
 from levrc.datasets.store import Dataset
 from levrc.inverse.problem import pose
-from levrc.learned.inputs import network_output
+from levrc.learned.inputs import network_inputs, network_output
 from levrc.learned.sharpening import Sharpening
 from levrc.networks.weights import Weights
 from levrc.training.run import train
@@ -117,3 +117,16 @@ def test_training_goes_on_from_a_checkpoint_of_version_2(tmp_path):
     weights = trained(tmp_path, *options)
     assert weights.card.training["history"][:-1] == stored["history"]
     assert np.array_equal(weights.sharpening["whiten"], stored["sharpening"]["whiten"])
+
+
+@pytest.mark.parametrize("device", sorted((V2 / "devices").iterdir()), ids=lambda path: path.stem)
+def test_released_networks_are_shown_what_they_learned_from_on_any_device(device):
+    problem, shown = pose(levrc.load(device)), np.load(V2 / "inputs.npz")
+    for weights in [*V1.glob("*.safetensors"), *V2.glob("*.safetensors")]:
+        expected = shown[f"{device.stem}/{weights.parent.name}/{weights.stem}"].astype(float)
+        assert network_inputs(problem, Weights.load(weights).card, None) == pytest.approx(expected, abs=0.01)
+
+
+def test_a_result_of_version_3_has_its_codes_and_assumptions():
+    (result,) = levrc.load_results(V1.with_name("v3") / "result.npz")
+    assert result.warnings[0].code == "rescaled" and result.assumptions["weights"] == "disc-plus"

@@ -20,6 +20,8 @@ from levrc.phantoms.families import FAMILIES, circles
 from levrc.phantoms.phantom import Bump, Phantom
 from tests.support import ROOT, TINY_DATA, configured, kill_when, wait_until
 
+pytestmark = pytest.mark.slow
+
 MANY_BLOCKS = [*TINY_DATA, "dataset.samples=300"]
 SQUARE = levrc.load_setup("square32")
 

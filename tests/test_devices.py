@@ -13,6 +13,8 @@ from levrc.formats.setups.file import parse_setup
 from tests.lab import ROD, ball_vector, description, noisy, setup_of, shows_only, vector
 from tests.support import objects
 
+pytestmark = pytest.mark.slow
+
 MAGNITUDES = setup_of(magnitudes=True)
 EMPTY, WITH_ROD = abs(vector()), abs(vector(ROD))
 GAINS = np.exp(np.random.default_rng(0).normal(0, 0.6, 208))

@@ -12,10 +12,16 @@ from scipy import stats
 import levrc
 from levrc.evaluation.report import percent_interval
 from levrc.evaluation.run import evaluate
+from levrc.evaluation.runner import Runner
 from levrc.evaluation.scores import relative_error, split_errors
+from levrc.evaluation.studies import ablation, paper
+from levrc.evaluation.trials import run_trial
+from levrc.inverse.pixels.calderon import calderon
 from levrc.inverse.shapes.search import Search
 from levrc.learned.catalogue import FOLDER
 from tests.support import LEVRC, ROOT, TINY, configured, kill_when, run
+
+pytestmark = pytest.mark.slow
 
 SMALL = ["solver.iterations=2", "parallel.workers=1"]
 
@@ -27,18 +33,41 @@ def test_errors_follow_the_papers_formulas():
     assert percent_interval(pd.Series([0.1, 0.2, 0.3])) == "20.00 ± 24.84"  # t = 4.303 for two degrees of freedom
 
 
-def test_every_study_reaches_the_report(tmp_path, monkeypatch):
+def test_the_studies_find_what_theory_and_the_paper_say(tmp_path, monkeypatch):
     monkeypatch.setattr(Search, "run", lambda _: True)  # it is most of the time, and other tests judge it
-    weights = shutil.copy(FOLDER / "square.safetensors", tmp_path / "<b>mine.safetensors")
-    config = configured("evaluate", tmp_path, *SMALL, "phantoms=1", "alphas=[1e-2,1e-3]", "noise_levels=[1e-4,1e-2]")
-    config["weights"]["levr-c"] = str(weights)
+    monkeypatch.setattr(ablation, "NEEDED_BY", {"the fine mesh": ablation.NEEDED_BY["the fine mesh"]})
+    monkeypatch.setattr(paper, "UNFAMILIAR", ["resistive"])
+    monkeypatch.setattr(paper, "BODIES", ["rectangles"])
+    options = ["phantoms=1", "cases=case-1.1", "alphas=[1e-1,1e-3]", "noise_levels=[1e-4,1e-2]", "solver.iterations=4"]
+    config = configured("evaluate", tmp_path, *SMALL, *options, "methods=[tikhonov,levr-c,levr-c-plus]")
+    config["weights"]["levr-c"] = str(shutil.copy(FOLDER / "square.safetensors", tmp_path / "<b>mine.safetensors"))
     report = evaluate(config)
-    page, metrics = report.read_text(), json.loads((report.parent / "metrics.json").read_text())
-    assert re.findall(r'<h2 id="(.*?)"', page) == config["studies"]
+    page, found = report.read_text(), json.loads((report.parent / "metrics.json").read_text())
     assert "&lt;b&gt;mine" in page and not re.search(r'(src|href)="(?!data:|#)', page)
-    samples = pd.read_csv(report.parent / "samples" / "cases.csv").set_index(["set", "method"])["error"]
-    assert metrics["cases"]["case-1.3/levr-c"] == pytest.approx(100 * samples["case-1.3", "levr-c"], abs=1e-3)
-    assert metrics["appendix"]["bound_share"] < 1
+    errors = [found["cases"][f"case-1.1/{name}"] for name in ("levr-c-plus", "levr-c", "tikhonov", "zero")]
+    assert errors == sorted(errors) and f"{errors[1]:.2f}" in (report.parent / "tables/cases-1.csv").read_text()
+    assert found["support"]["levr-c/dice"] > 90 and found["appendix"]["bound_share"] < 1
+    assert found["unfamiliar"]["resistive/levr-c-plus"] < found["unfamiliar"]["resistive/levr-c"]
+    assert found["bodies"]["rectangles/levr-c-plus"] < found["bodies"]["rectangles/tikhonov"]
+    assert found["noise"]["0.0001/levr-c"] < found["noise"]["0.01/levr-c"] < errors[-1]
+    assert found["alpha"]["case-1.1/0.001/tikhonov"] < found["alpha"]["case-1.1/0.1/tikhonov"]
+    assert found["ablation"]["case-1.1/levr-c-plus"] < found["ablation"]["case-1.1/without the fine mesh"]
+    assert found["simulated-tank"]["levr-c-plus"] > 0.7 and found["uncertainty"]["square/brier"] < 1
+
+
+def test_trials_are_kept_until_their_own_method_behaves_otherwise(tmp_path, monkeypatch):
+    def runs_after(edit):
+        calls.clear()
+        monkeypatch.setattr("levrc.evaluation.runner.code_digest", lambda module: edit)
+        runner = Runner(configured("evaluate", tmp_path, *SMALL, "phantoms=3"))
+        runner.run(runner.trials("case-1.1", ["calderon", "greit"]), "")
+        return calls.count("calderon"), calls.count("greit")
+
+    calls = []
+    monkeypatch.setattr("levrc.evaluation.runner.run_trial", lambda s, t: calls.append(t.method) or run_trial(s, t))
+    assert [runs_after(edit) for edit in ("first", "first", "a renaming")] == [(3, 3), (0, 0), (1, 1)]
+    monkeypatch.setattr("levrc.methods.calderon.calderon", lambda *arguments: 0.9 * calderon(*arguments))
+    assert runs_after("a fainter image") == (4, 1)
 
 
 def test_the_published_figures_are_what_the_code_and_the_shipped_weights_give(tmp_path):
@@ -98,7 +127,7 @@ def test_a_folder_holds_one_evaluation_and_the_users_own_files(cli, tmp_path):
     assert cli("evaluate", *options, "studies=[noise]")[0] == 0
     (tmp_path / "out/figures/mine.png").touch()
     assert cli("evaluate", *options, "studies=[cases]")[0] == 0
-    assert {path.name for path in tmp_path.glob("out/*/*")} == {"cases.csv", "cases-1.png", "mine.png"}
+    assert {path.name for path in tmp_path.glob("out/*/*")} == {"cases.csv", "cases-1.csv", "cases-1.png", "mine.png"}
 
     run(*LEVRC, "evaluate", "--multirun", *options, "studies=[cases]", "cases=case-1.1,case-1.3", cwd=tmp_path)
     assert [pd.read_csv(tmp_path / f"out/{job}/samples/cases.csv")["set"][0] for job in "01"] == [

@@ -14,6 +14,8 @@ from tests.test_binary_formats import NATIVE, ROD, SETUP, eidors_variables, save
 from tests.test_recordings import save_hdf5, save_ods, save_xls, save_xlsx, sciospec
 from tests.test_text_formats import text_of
 
+pytestmark = pytest.mark.slow
+
 VECTOR = ROD.voltages.T[ROD.valid.T]
 LINE = ", ".join(f"{value:.4g}" for value in VECTOR)
 BELT = Chest(seconds=0.1).frames()

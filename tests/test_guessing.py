@@ -10,6 +10,8 @@ import levrc
 from levrc.geometry.protocol import Protocol
 from tests.lab import ROD, description, noisy, potentials, setup_of, shows_only, vector
 
+pytestmark = pytest.mark.slow
+
 DEVICES = [
     {"count": 16},
     {"count": 16, "order": "rotating"},

@@ -5,8 +5,12 @@ import sys
 import sysconfig
 from zipfile import ZipFile
 
+import pytest
+
 import levrc
 from tests.support import ROOT, TINY, centre_of, disc, run, with_rod
+
+pytestmark = pytest.mark.slow
 
 
 def packed(wheel):

@@ -8,6 +8,7 @@ from benchmarks.plain import PlainForward, dense_gauss_newton
 from levrc.inverse.diagnostics.electrodes import suspect_electrodes
 from levrc.inverse.pixels.support_penalty import data_space_step
 from levrc.inverse.problem import pose
+from levrc.measurement import electrode_mask
 from levrc.methods.method import Settings
 from levrc.methods.tikhonov import minimise
 from tests.support import centre_of, disc, with_rod
@@ -144,3 +145,10 @@ def test_a_result_that_does_not_explain_the_data_says_so():
     assert any(
         "does not explain" in text for text in levrc.reconstruct(replace(measurement, voltages=spoiled)).warnings
     )
+
+
+def test_two_loose_electrodes_do_not_hide_each_other():
+    sound = with_rod(disc(32), noise=1e-4)
+    own = electrode_mask(sound.currents, sound.channels, [6, 20])
+    loose = sound.voltages * np.where(own, np.random.default_rng(0).uniform(0.3, 3, own.shape), 1)
+    assert suspect_electrodes(pose(replace(sound, voltages=loose))) == (6, 20)

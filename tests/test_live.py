@@ -23,6 +23,8 @@ from levrc.live.lines import LineReader
 from tests.lab import ROD, description, flat, noisy, setup_of, vector
 from tests.support import LEVRC, centre_of, wait_until
 
+pytestmark = pytest.mark.slow
+
 
 def line(place=None, seed=0, factors=1):
     return ",".join(f"{value:.6g}" for value in noisy(vector(place) * factors, 1e-3, seed)).encode() + b"\r\n"

@@ -16,6 +16,8 @@ from levrc.lungs.measures import measures, numbering, upright
 from tests.chest import Chest, draeger, goe_mf, own_values, sheffield
 from tests.support import ROOT
 
+pytestmark = pytest.mark.slow
+
 CHEST = levrc.load_setup("chest16")
 
 

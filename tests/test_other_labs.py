@@ -7,6 +7,8 @@ import levrc
 from tests.lab import ROD, setup_of, shows_only
 from tests.support import ROOT, centre_of, objects
 
+pytestmark = pytest.mark.slow
+
 PADDED = setup_of(magnitudes=True)
 
 

@@ -9,6 +9,8 @@ from selenium.webdriver import ActionChains, Keys
 from tests.chest import Chest, goe_mf
 from tests.lab import ROD, description, noisy, vector
 
+pytestmark = pytest.mark.slow
+
 HOSTILE = "<img src=x onerror=alert(1)><!--<script>$a$ & 'é'"
 
 

@@ -15,6 +15,8 @@ from levrc.experiment.config import dataset_of
 from levrc.networks.weights import Weights
 from tests.support import ROOT, TINY, TINY_DATA, configured, contents, run, signal_when
 
+pytestmark = pytest.mark.slow
+
 FOLDERS = ["conf", "data", "src", "results", "pipeline"]
 FILES = [".dvc/config", ".dvc/.gitignore", ".dvcignore", ".gitignore", "data.dvc", "dvc.yaml", "Makefile"]
 DATASET = "artifacts/pipeline/circles"
@@ -66,7 +68,7 @@ def checkout(tmp_path):
         shutil.copy(ROOT / name, path / name)
     params = yaml.safe_load((ROOT / "params.yaml").read_text())
     square = params["networks"]["circles"]["square"] | {"epochs": 1, "overrides": "model.widths=[8,16] logger=csv"}
-    params["networks"] = {"circles": {"square": square}, "mixed": {}, "discs": {}}
+    params["networks"] = {name: {} for name in params["networks"]} | {"circles": {"square": square}}
     params["datasets"] = {"circles": params["datasets"]["circles"]}
     params["datasets"]["circles"] |= {"samples": 40, "overrides": " ".join([*TINY_DATA[1:], "parallel.workers=1"])}
     params["evaluation"] |= {
@@ -165,7 +167,8 @@ def test_a_pipeline_is_run_changed_stopped_restored_and_shipped(checkout):
     checkout.dvc("pull")
     assert contents(path / "pipeline") == made
     checkout.run("make ship")
-    assert contents(path / "results") == contents(path / "pipeline/results")
+    others = {name: content for name, content in released[0].items() if name.parts[0] in ("benchmarks", "by-hand")}
+    assert contents(path / "results") == contents(path / "pipeline/results") | others
     assert Weights.load(path / "src/levrc/weights/square.safetensors").card.architecture["widths"] == [8, 16]
     assert checkout.outdated() == set()
 

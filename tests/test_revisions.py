@@ -15,6 +15,8 @@ from levrc.phantoms.families import FAMILIES
 from tests.probes import PROBES, RECORD, without_avx512
 from tests.support import ROOT, TINY, configured
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.mark.parametrize("kind", PROBES)
 def test_behaviour_moves_only_with_its_revision(kind, tmp_path):

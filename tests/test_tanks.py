@@ -13,6 +13,8 @@ from levrc.evaluation.scores import challenge_score
 from levrc.forward.response import add_noise
 from tests.support import objects
 
+pytestmark = pytest.mark.slow
+
 RESISTIVE, CONDUCTIVE = 1, 2
 KIT4_OBJECTS = {
     "1_0": [],

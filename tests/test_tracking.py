@@ -6,6 +6,7 @@ import socket
 import subprocess
 import sys
 
+import pytest
 import yaml
 from wandb.proto.wandb_internal_pb2 import Record
 from wandb.sdk.launch.sweeps.utils import create_sweep_command_args
@@ -13,6 +14,8 @@ from wandb.sdk.launch.sweeps.utils import create_sweep_command_args
 from levrc.datasets.recipe import Recipe
 from levrc.networks.weights import Weights
 from tests.support import LEVRC, ROOT, TINY, run
+
+pytestmark = pytest.mark.slow
 
 
 def wandb_records(path):

@@ -5,31 +5,34 @@ import numpy as np
 import pandas as pd
 import pytest
 import torch
+import yaml
 from scipy.fft import dct
 
 import levrc
+from levrc.datasets.recipe import Recipe
 from levrc.experiment.overlap import overlaps
+from levrc.learned.catalogue import load_weights
 from levrc.learned.sharpening import GAIN, Sharpening
-from levrc.networks.unet import UNet
+from levrc.networks.weights import TASKS
 from levrc.training import trainer
 from levrc.training.card import card_of
 from levrc.training.module import Learner
 from levrc.training.optimizer import MuonAdamW
 from tests.support import ROOT, TINY, configured, trained, with_rod
 
+pytestmark = pytest.mark.slow
+
 EARLY_STOPPING = "{_target_:pytorch_lightning.callbacks.EarlyStopping,monitor:val/loss,min_delta:9,patience:1}"
-OPTIONS = [f"{path.parent.name}={path.stem}" for path in sorted(ROOT.glob("conf/*/*.yaml")) if path.stem != "base"]
 
 
-@pytest.mark.parametrize("option", OPTIONS)
-def test_every_config_composes_into_a_network(tmp_path, option):
-    needed = {"parallel=dask": ["parallel.address=unused"]}
-    needed |= dict.fromkeys(["dataset=volumes", "setup=act5"], ("experiment=volume",))
-    card = card_of(configured("train", tmp_path, option, *needed.get(option, [])), None)
-    with torch.device("meta"):
-        sides = [card.pixels // card.shrink] * card.dimensions
-        output = UNet(**card.architecture)(torch.zeros(2, card.architecture["inputs"], *sides))
-    assert output.shape[2:] == (card.pixels,) * card.dimensions
+@pytest.mark.parametrize("name", [name for task in TASKS.values() for name in task.shipped])
+def test_each_shipped_network_has_the_experiment_that_makes_it(tmp_path, name):
+    networks = yaml.safe_load((ROOT / "params.yaml").read_text())["networks"].values()
+    (experiment,) = (each[name]["experiment"] for each in networks if name in each)
+    ours, shipped = card_of(configured("train", tmp_path, f"experiment={experiment}"), None), load_weights(name).card
+    assert Recipe(**ours.dataset) == Recipe(**shipped.dataset) and ours.threshold == shipped.threshold
+    assert ours.architecture["widths"] == shipped.architecture["widths"]
+    assert ours.training["trainer"]["max_epochs"] == len(shipped.training["history"])
 
 
 def test_overlaps_follow_the_papers_formulas():

@@ -17,6 +17,8 @@ from levrc.reconstruction.solve import solve
 from levrc.results.stack import Stack
 from tests.support import ROOT, disc, with_rod
 
+pytestmark = pytest.mark.slow
+
 SETUP = disc(protocol={"drive": "pairs", "drive_skip": 2})
 
 

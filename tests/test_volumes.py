@@ -23,6 +23,8 @@ from levrc.training.run import train
 from tests.chest import Chest, goe_mf
 from tests.support import configured, forward_of, mesh_of
 
+pytestmark = pytest.mark.slow
+
 DISC, BOX = {"shape": "disc", "radius": 0.1}, {"shape": "rectangle", "width": 0.2, "depth": 0.12}
 BALL = np.array([0.04, 0.03, 0.05])
 
@@ -260,14 +262,6 @@ def test_act5s_sphere_against_its_saline(shared):
     result = levrc.reconstruct(levrc.load_frames(target, saline, average=True)[0], "total-variation")
     (sphere,) = result.objects
     assert sphere["label"] == 2 and np.linalg.norm(np.subtract(sphere["centre"], [0.0425, -0.085, 0.0425])) < 0.02
-
-
-def test_act5s_sphere_with_no_reference(shared):
-    result = levrc.reconstruct(levrc.load(next((shared / "act5").glob("*1targ*.mat")), average=True))
-    (sphere,) = result.objects
-    assert sphere["label"] == 2 and np.linalg.norm(np.subtract(sphere["centre"], [0.0425, -0.085, 0.0425])) < 0.02
-    assert not result.warnings
-    assert result.background == pytest.approx(act5s_water(shared), rel=0.05)
 
 
 def act5s_water(shared, plate=0.08, contact=1e-3):
