@@ -28,12 +28,13 @@ def test_data_that_are_scaled_along_with_their_reference_give_the_same_contrast(
     assert second.assumptions == first.assumptions
 
 
-def test_a_stated_drift_keeps_a_change_of_the_gain_out_of_an_ideal_devices_image():
+@pytest.mark.parametrize(("drift", "shift"), [(None, 1 / 1.1 - 1), (0.3, 0)])
+def test_an_ideal_devices_gain_is_drawn_as_a_change_of_the_body_unless_drift_is_stated(drift, shift):
     rod = with_rod(SQUARE, value=3, noise=1e-4)
-    drifted, options = replace(rod, voltages=1.1 * rod.voltages), {"pixels": 24, "iterations": 3}
-    assumed, stated = (levrc.reconstruct(drifted, "tikhonov", drift=drift, **options) for drift in (None, 0.3))
-    assert (assumed.assumptions["drift"], stated.assumptions["drift"]) == (0, 0.3)
-    assert abs(np.median(stated.contrast)) < 0.03 < abs(np.median(assumed.contrast))
+    both = (rod, replace(rod, voltages=1.1 * rod.voltages))
+    steady, drifted = (levrc.reconstruct(each, "tikhonov", drift=drift, pixels=24, iterations=3) for each in both)
+    assert np.median(drifted.contrast - steady.contrast) == pytest.approx(shift, abs=0.02)
+    assert drifted.assumptions["drift"] == (drift or 0)
 
 
 def test_a_stored_results_assumptions_make_it_again(tmp_path):

@@ -61,11 +61,14 @@ def refine(problem: Problem, network: Callable[[Problem], Array], config: Search
         seen = gathered(class_probabilities, fitter.grid, level)
         first = _first_fit(fitter.reweighted(budget.weighted), seen)
     flat = Field.flat(fitter.grid, levelled=calibration.drift > 0) if config.field else None
-    budget = _learned_from(budget, first)
-    fitter = fitter.reweighted(budget.weighted)
-    search = Search(fitter, first, StructurePrior(seen, fitter.grid, calibration, config), flat)
-    converged = search.run()
-    budget = _learned_from(budget, search.best)
+    for _ in range(2):  # the background scales every signal, so a search that moves it is done again
+        budget = _learned_from(budget, first)
+        fitter = fitter.reweighted(budget.weighted)
+        search = Search(fitter, first, StructurePrior(seen, fitter.grid, calibration, config), flat)
+        converged, assumed = search.run(), budget.background
+        first, budget = search.best, _learned_from(budget, search.best)
+        if abs(budget.background / assumed - 1) < 0.01:
+            break
     if level is not None:
         search.mirror(level)
     found = scan(search.best, fitter.weighted)
