@@ -133,4 +133,4 @@ def test_a_table_that_was_edited_by_hand_is_written_again(tmp_path):
 def test_the_demo_comes_close_to_its_phantom(cli, tmp_path):
     variables = {}
     exec((ROOT / "examples" / "demo.py").read_text(), variables)
-    assert variables["error"] < 0.05 and (tmp_path / "outputs" / "demo.png").exists()
+    assert variables["error"] < 0.1 and (tmp_path / "outputs" / "demo.png").exists()

@@ -46,7 +46,7 @@ def test_the_studies_find_what_theory_and_the_paper_say(tmp_path, monkeypatch):
     assert "&lt;b&gt;mine" in page and not re.search(r'(src|href)="(?!data:|#)', page)
     errors = [found["cases"][f"case-1.1/{name}"] for name in ("levr-c-plus", "levr-c", "tikhonov", "zero")]
     assert errors == sorted(errors) and f"{errors[1]:.2f}" in (report.parent / "tables/cases-1.csv").read_text()
-    assert found["support"]["levr-c/dice"] > 90 and found["appendix"]["bound_share"] < 1
+    assert found["support"]["levr-c/precision"] > 90 and found["appendix"]["bound_share"] < 1
     assert found["unfamiliar"]["resistive/levr-c-plus"] < found["unfamiliar"]["resistive/levr-c"]
     assert found["bodies"]["rectangles/levr-c-plus"] < found["bodies"]["rectangles/tikhonov"]
     assert found["noise"]["0.0001/levr-c"] < found["noise"]["0.01/levr-c"] < errors[-1]

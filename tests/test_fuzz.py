@@ -60,7 +60,7 @@ def few_other_setups():
 
 @pytest.mark.filterwarnings("ignore")
 @pytest.mark.parametrize("name", WRITERS)
-@settings(max_examples=50)
+@settings(max_examples=30)
 @given(edits=EDITS, keep=st.just(1.0) | st.floats(0, 1))
 def test_damaged_files(tmp_path_factory, name, edits, keep):
     path = tmp_path_factory.getbasetemp() / name

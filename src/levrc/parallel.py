@@ -3,11 +3,12 @@
 Every job runs on one thread, wherever it runs, so results do not depend on the number of workers.
 """
 
+import signal
 import sys
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import lru_cache, partial
 from itertools import chain, islice
 from typing import Any, TypeVar
 
@@ -38,7 +39,9 @@ class Workers:
     @contextmanager
     def _backend(self, processes: int) -> Iterator[None]:
         if self.address is None:
-            with parallel_config("loky", n_jobs=processes, inner_max_num_threads=1):
+            # Only the parent heeds Ctrl-C. A worker that stopped inside a message would leave it waiting for the rest.
+            deaf = partial(signal.signal, signal.SIGINT, signal.SIG_IGN)
+            with parallel_config("loky", n_jobs=processes, inner_max_num_threads=1, initializer=deaf):
                 yield
             return
         from distributed import Client

@@ -24,12 +24,15 @@ class SearchConfig:
 
     # The prior on a body's structure
     presence: tuple[float, float] = (0.005, 0.95)  # of a part that the network did not see, and of one that it did
+    sure: float = 0.75  # the probability from which the network counts as sure of a part
+    overruling: float = 8.0  # the odds that it costs to overrule the network, for each usual model error that is left
     clearance: float = 0.05  # that solid objects keep from each other
 
     # When to stop
     negligible: float = 6.0  # the odds against a hypothesis at which it no longer counts
     steps: int = 6  # of Levenberg-Marquardt under one correction
     corrections: int = 3  # by the fine mesh
+    settled: float = 0.01  # the background scales every signal, so a search that moves it by more is done again
     leeway: float = 2.0  # by which a followed frame's residual or an object's strength may change without a search
 
     def allows(self, part: Part | None) -> bool:

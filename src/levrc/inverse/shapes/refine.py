@@ -61,13 +61,13 @@ def refine(problem: Problem, network: Callable[[Problem], Array], config: Search
         seen = gathered(class_probabilities, fitter.grid, level)
         first = _first_fit(fitter.reweighted(budget.weighted), seen)
     flat = Field.flat(fitter.grid, levelled=calibration.drift > 0) if config.field else None
-    for _ in range(2):  # the background scales every signal, so a search that moves it is done again
+    for _ in range(2):
         budget = _learned_from(budget, first)
         fitter = fitter.reweighted(budget.weighted)
         search = Search(fitter, first, StructurePrior(seen, fitter.grid, calibration, config), flat)
         converged, assumed = search.run(), budget.background
         first, budget = search.best, _learned_from(budget, search.best)
-        if abs(budget.background / assumed - 1) < 0.01:
+        if abs(budget.background / assumed - 1) < config.settled:
             break
     if level is not None:
         search.mirror(level)

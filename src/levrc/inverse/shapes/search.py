@@ -76,7 +76,7 @@ class Search:
             *(partial(self._take_each, key, self._other_material(key)) for key in objects),
             partial(self._take_best, self._other_parts()),
             *(partial(self._take_each, key, self._other_outlines(key)) for key in objects),
-            partial(self._take_best, self._halves(proposals.halves)),
+            partial(self._take_best, self._halves(proposals.halves, objects)),
         ]
 
     # These are generators, so each proposal starts from what is best by then.
@@ -107,18 +107,23 @@ class Search:
         odds = self._prior.odds_beside(self.best, found.points, found.below + np.sign(found.strengths))
         place = int(np.argmax(found.gains + odds))
         if found.gains[place] + odds[place] > 0 and self._config.scan:
-            yield {self._prior.new_key(odds[place]): found.ball(place)}
+            added = found.ball(place)
+            yield {self._prior.new_key(odds[place]): added}
+            # What seems to lie on an object may be its other half. Once added, it would bar the way to that.
+            centre, radius = added.figure.centre, added.figure.radius
+            touched = [key for key, each in body.objects.items() if each.figure.depth(centre) > -radius]
+            yield from self._halves(proposals.halves, touched)
         # These are dear, and can gain only where the model's error is well above the noise.
         if self.best.variances.max() > 10 * self.best.variances.min():
-            yield from self._halves(proposals.smooth_halves)
+            yield from self._halves(proposals.smooth_halves, body.objects)
             if self._flat and FIELD not in body.parts:
                 yield {FIELD: self._flat}
                 if faint := [key for key, each in body.objects.items() if abs(each.mu) < 0.25]:
                     yield {FIELD: self._flat} | dict.fromkeys(faint)
 
-    def _halves(self, halve: Callable[[Object], list[Object]]) -> Iterator[Change]:
-        for key, each in self.best.body.objects.items():
-            two = halve(each)
+    def _halves(self, halve: Callable[[Object], list[Object]], keys: Iterable[int]) -> Iterator[Change]:
+        for key in keys:
+            two = halve(self.best.body.objects[key])
             if two and len(self.best.body.parts) < self._config.most_parts and self._config.splitting:
                 yield {key: two[0], self._prior.new_key(): two[1]}
 
@@ -163,7 +168,7 @@ class Search:
         """Fit a body, and give its log odds against the best. The fit gives up if they cannot come near `lead`."""
         needed = self.best.evidence + self._prior.log_prior(self.best.body) - self._prior.log_prior(body)
         fit = self._fitter.fit(body, self.best, bar=needed + lead - self._config.negligible)
-        return fit, -np.inf if self._prior.forbids(fit.body, self.best.body) else fit.evidence - needed
+        return fit, self._prior.discounted(fit.evidence - needed, self.best, fit)
 
 
 def _name(part: Part | None) -> str:

@@ -63,9 +63,23 @@ class StructurePrior:
         parts = sum(self._odds[key] - part.prior.learns for key, part in body.parts.items())
         return parts + kinds + _log_urn(materials, self._materials)
 
-    def forbids(self, body: Body, before: Body) -> bool:
-        """Say whether a change nests objects in a deep tank, where a ball's signal is that of a disc with a halo."""
-        return self._deep and len(body.nested) > len(before.nested)
+    def discounted(self, odds: float, before: Posterior, fit: Posterior) -> float:
+        """Adjust the log odds for a change, given that a wrong model leaves false objects.
+
+        The more a fit leaves unexplained, the more the network's word counts on which parts there are. But that leaves
+        a change in doubt, not ruled out.
+        """
+        # A ball's signal is that of a disc with a halo.
+        if self._deep and len(fit.body.nested) > len(before.body.nested):
+            return -np.inf
+        against = self._disputed(fit.body) - self._disputed(before.body)
+        # Of the better fit, or else taking a needed part away would be rewarded for the harm that it does.
+        neg_log_prior = min(fit.neg_log_prior, before.neg_log_prior, self._config.negligible)
+        return max(odds - self._config.overruling * against * neg_log_prior, min(odds, 0) - self._config.negligible / 2)
+
+    def _disputed(self, body: Body) -> int:
+        """Count the parts that the network is not sure of, less those that it is sure of."""
+        return sum(-1 if self._odds[key] > logit(self._config.sure) else 1 for key in body.parts)
 
 
 def _log_urn(draws: list[str], weights: Mapping[str, float]) -> float:
