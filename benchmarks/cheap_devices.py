@@ -13,8 +13,6 @@ from pyeit.eit import protocol
 from pyeit.eit.fem import EITForward
 from pyeit.mesh import shape
 
-from levrc.arrays import Array
-
 MISPLACEMENT = 0.01  # of each electrode, in radians
 
 
@@ -72,7 +70,7 @@ def _objects(count: int, aspect: float, rng: Generator) -> list[tuple[complex, f
             return list(zip(centres.tolist(), radii.tolist(), values.tolist(), strict=True))
 
 
-def _through_electronics(clean: Array, unsigned: bool, rng: Generator) -> tuple[Array, dict[str, Any]]:
+def _through_electronics(clean: np.ndarray, unsigned: bool, rng: Generator) -> tuple[np.ndarray, dict[str, Any]]:
     """Gains, signs and a scale that both frames share; then noise, a floor under it, and a converter's steps."""
     size = clean.shape[1]
     gain_spread = float(rng.choice([0, 0.1, 0.5], p=[0.35, 0.3, 0.35]))
@@ -87,11 +85,11 @@ def _through_electronics(clean: Array, unsigned: bool, rng: Generator) -> tuple[
     return abs(logged) if unsigned else logged, {"gain_spread": gain_spread, "noise": share, "bits": bits}
 
 
-def _rim(angles: Array, aspect: float) -> Array:
+def _rim(angles: np.ndarray, aspect: float) -> np.ndarray:
     return np.stack([np.cos(angles), aspect * np.sin(angles)], axis=1)
 
 
-def _electrode_angles(count: int) -> Array:
+def _electrode_angles(count: int) -> np.ndarray:
     return np.pi - 2 * np.pi * np.arange(count) / count
 
 

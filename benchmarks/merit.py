@@ -17,7 +17,6 @@ from scipy.optimize import brentq
 
 import levrc
 from benchmarks.timing import Rows
-from levrc.arrays import Array
 
 PIXELS = 32
 RADIUS, CONTRAST = 0.06, 0.1  # of a target
@@ -28,16 +27,16 @@ FIGURES = ("amplitude", "position error", "resolution", "shape deformation", "ri
 
 @dataclass(frozen=True)
 class Contender:
-    image: Callable[[Array], Array]  # from a frame of pyEIT's values to one value for each point
-    points: Array
+    image: Callable[[np.ndarray], np.ndarray]  # from a frame of pyEIT's values to one value for each point
+    points: np.ndarray
 
 
 @dataclass(frozen=True)
 class Targets:
-    reference: Array
-    frames: Array
-    places: Array
-    strengths: Array  # contrast × area
+    reference: np.ndarray
+    frames: np.ndarray
+    places: np.ndarray
+    strengths: np.ndarray  # contrast × area
 
 
 def targets(step: int = 1) -> Targets:
@@ -51,8 +50,8 @@ def targets(step: int = 1) -> Targets:
     return Targets(solver.solve_eit(np.ones(len(centres))).real, frames, places, CONTRAST * (inside @ areas))
 
 
-def ours(reference: Array) -> Contender:
-    def measurement(frame: Array) -> levrc.Measurement:
+def ours(reference: np.ndarray) -> Contender:
+    def measurement(frame: np.ndarray) -> levrc.Measurement:
         return levrc.from_pyeit(ADJACENT, frame, reference)
 
     imager, grid = levrc.Imager(measurement(reference), PIXELS), measurement(reference).setup.grid(PIXELS)
@@ -65,7 +64,7 @@ def pyeit_greit(**settings: float) -> GREIT:
     return greit
 
 
-def theirs(greit: GREIT, reference: Array) -> Contender:
+def theirs(greit: GREIT, reference: np.ndarray) -> Contender:
     points, inside = (greit.xg + 1j * greit.yg).ravel(), ~greit.mask
     return Contender(lambda frame: greit.solve(frame, reference).real[inside], points[inside])
 
@@ -78,7 +77,7 @@ def noise_figure(contender: Contender, known: Targets) -> float:
     return float(abs(signal).mean() / step / in_image)
 
 
-def figures(contender: Contender, known: Targets) -> dict[str, Array]:
+def figures(contender: Contender, known: Targets) -> dict[str, np.ndarray]:
     """One value for each target."""
     rows, points = [], contender.points
     for frame, place, strength in zip(known.frames, known.places, known.strengths, strict=True):

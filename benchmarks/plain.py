@@ -7,11 +7,10 @@ from scipy.linalg import cho_factor, cho_solve
 from scipy.sparse.linalg import splu
 from skfem.helpers import dot, grad
 
-from levrc.arrays import Array
 from levrc.forward.elements import hat_basis
 from levrc.geometry.discretisation import Mesh
 from levrc.inverse.pixels.gauss_newton import LARGEST_DROP, MIN_CONDUCTIVITY
-from levrc.inverse.pixels.support_penalty import DAMPED_BELOW
+from levrc.inverse.pixels.penalties import DAMPED_BELOW
 
 _STIFFNESS = skfem.BilinearForm(lambda u, v, w: w["sigma"] * dot(grad(u), grad(v)))
 
@@ -26,17 +25,17 @@ class PlainForward:
         np.add.at(loads, (contacts.faces, contacts.electrode[:, None]), contacts.mass.sum(axis=2))
         self.means = loads / loads.sum(axis=0)  # nodes × electrodes
 
-    def fields(self, conductivity: Array, currents: Array) -> Array:
+    def fields(self, conductivity: np.ndarray, currents: np.ndarray) -> np.ndarray:
         stiffness = _STIFFNESS.assemble(self.basis, sigma=conductivity[self.mesh.cell, None]).tocsc()
         fields = np.zeros((len(self.means), currents.shape[1]))
         fields[1:] = splu(stiffness[1:, 1:]).solve((self.means @ currents)[1:])
         return fields
 
-    def voltages(self, conductivity: Array, currents: Array) -> Array:
+    def voltages(self, conductivity: np.ndarray, currents: np.ndarray) -> np.ndarray:
         potentials = self.means.T @ self.fields(conductivity, currents)
         return potentials - potentials.mean(axis=0)
 
-    def jacobian(self, conductivity: Array, currents: Array) -> Array:
+    def jacobian(self, conductivity: np.ndarray, currents: np.ndarray) -> np.ndarray:
         """Cells × (electrodes × patterns)."""
         count = len(currents)
         fields = self.fields(conductivity, np.eye(count) - 1 / count)
@@ -57,7 +56,7 @@ class PlainComplete:
         jump = identity[contacts.faces.ravel()] - identity[np.repeat(len(mesh.nodes) + contacts.electrode, corners)]
         self.contact_matrix = jump.T @ sparse.block_diag(list(contacts.mass)) @ jump
 
-    def voltages(self, conductivity: Array, contact: float, currents: Array) -> Array:
+    def voltages(self, conductivity: np.ndarray, contact: float, currents: np.ndarray) -> np.ndarray:
         stiffness = _STIFFNESS.assemble(self.basis, sigma=conductivity[self.mesh.cell, None])
         stiffness.resize(self.contact_matrix.shape)
         system = (stiffness + self.contact_matrix / contact).tocsc()
@@ -67,13 +66,18 @@ class PlainComplete:
 
 
 def dense_gauss_newton(
-    forward: PlainForward, currents: Array, change: Array, penalty: Array, iterations: int, minimiser: bool = False
-) -> Array:
+    forward: PlainForward,
+    currents: np.ndarray,
+    change: np.ndarray,
+    penalty: np.ndarray,
+    iterations: int,
+    minimiser: bool = False,
+) -> np.ndarray:
     """The same steps and step control as levrc's, by Cholesky on the normal equations in pixel space."""
     contrast = np.zeros(len(penalty))
     target = change - change.mean(axis=0) + forward.voltages(1 + contrast, currents)
 
-    def assess(contrast: Array) -> tuple[float, Array]:
+    def assess(contrast: np.ndarray) -> tuple[float, np.ndarray]:
         residual = (target - forward.voltages(1 + contrast, currents)).ravel()
         return float(residual @ residual + minimiser * penalty @ contrast**2), residual
 

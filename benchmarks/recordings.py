@@ -17,10 +17,9 @@ from pyeit.eit.fem import EITForward
 import levrc
 from benchmarks import merit
 from benchmarks.timing import Work, megabytes
-from levrc.arrays import Array
 from levrc.cli.main import main
 from levrc.formats.readers.belts import BELT
-from levrc.methods.levr_c_plus import Plus
+from levrc.methods.levr_c_plus import ShapeSolver
 from levrc.methods.method import Settings
 from levrc.methods.registry import METHODS
 from levrc.reconstruction.solve import solve
@@ -31,7 +30,7 @@ RATE = 50  # frames a second
 CIRCLING = 0.5 * np.exp(0.06j * np.arange(50))  # as fast as Montreal's rod
 
 
-def _rod_frames(places: Array) -> Array:
+def _rod_frames(places: np.ndarray) -> np.ndarray:
     """pyEIT's values: the empty tank, and then a rod at each place."""
     tank = mesh.create(16, h0=0.05)
     solver, centres = EITForward(tank, merit.ADJACENT), tank.elem_centers @ [1, 1j, 0]
@@ -60,14 +59,14 @@ def circling(follow: bool) -> Work:
     frames = [levrc.from_pyeit(merit.ADJACENT, rod, empty) for rod in rods][:: 1 if follow else 10]
 
     def run() -> None:
-        method = replace(METHODS["levr-c-plus"], solve=Plus(follows=follow))
+        method = replace(METHODS["levr-c-plus"], solve=ShapeSolver(follows=follow))
         for frame in frames:
             solve(frame, method, Settings(pixels=80))
 
     return Work(run, count=len(frames))
 
 
-def _breathing(minutes: int) -> Iterator[Array]:
+def _breathing(minutes: int) -> Iterator[np.ndarray]:
     """Four seconds at a time, as magnitudes in a belt's order."""
     chest = levrc.load_setup("chest16")
     points, rng = chest.grid(64).points, np.random.default_rng(0)

@@ -9,7 +9,6 @@ from scipy.spatial import KDTree
 import levrc
 from benchmarks.plain import PlainForward, dense_gauss_newton
 from benchmarks.timing import Work
-from levrc.arrays import Array
 from levrc.forward.model import Forward, forward_model
 from levrc.forward.response import pack, voltages
 from levrc.geometry.discretisation import Contacts, Mesh
@@ -28,7 +27,7 @@ BATCH = 32
 ADJACENT = Protocol(drive="pairs", measure="pairs", include_driven=False, current=1)
 
 
-def phantom(pixels: int, setup: Setup = SQUARE) -> Array:
+def phantom(pixels: int, setup: Setup = SQUARE) -> np.ndarray:
     return 1 + circles(np.random.default_rng(3), setup.outline).with_peak(2).draw(setup.grid(pixels))
 
 
@@ -70,7 +69,9 @@ def support_in_a_batch() -> Work:
 
 
 def with_electrodes(count: int) -> Setup:
-    return replace(SQUARE, electrodes=Electrodes.evenly_spaced(SQUARE.outline, count, 4 / count, 1, model="gap"))
+    return replace(
+        SQUARE, electrodes=replace(Electrodes.evenly_spaced(SQUARE.outline, count, 4 / count, 1), model="gap")
+    )
 
 
 def jacobian(name: str, expanded: bool = False) -> Work:
@@ -95,7 +96,7 @@ def pyeit_jacobian(name: str) -> Work:
     return Work(model.compute_jac, lambda outcome: -outcome[0][::7], once=True)  # pyEIT leaves out the minus sign
 
 
-def pyeit_model(mesh: Mesh, conductivity: Array, setup: Setup, protocol: Protocol) -> Any:
+def pyeit_model(mesh: Mesh, conductivity: np.ndarray, setup: Setup, protocol: Protocol) -> Any:
     from pyeit.eit.fem import EITForward
     from pyeit.eit.protocol import PyEITProtocol
     from pyeit.mesh import PyEITMesh
@@ -110,12 +111,12 @@ def pyeit_model(mesh: Mesh, conductivity: Array, setup: Setup, protocol: Protoco
     )
 
 
-def by_simplex(mesh: Mesh, conductivity: Array) -> tuple[Mesh, Array]:
+def by_simplex(mesh: Mesh, conductivity: np.ndarray) -> tuple[Mesh, np.ndarray]:
     """The same body with one conductivity for each triangle or tetrahedron, as pyEIT has it."""
     return replace(mesh, cell=np.arange(len(mesh.cell)), cell_count=len(mesh.cell)), conductivity[mesh.cell]
 
 
-def _by_triangle(name: str) -> tuple[Setup, Protocol, Mesh, Array]:
+def _by_triangle(name: str) -> tuple[Setup, Protocol, Mesh, np.ndarray]:
     """On the square the electrodes are points, which is all that pyEIT has."""
     setup = levrc.load_setup(name)
     mesh, conductivity = by_simplex(
@@ -129,5 +130,5 @@ def _by_triangle(name: str) -> tuple[Setup, Protocol, Mesh, Array]:
     return setup, ADJACENT, replace(mesh, contacts=points), conductivity
 
 
-def _nearest_nodes(mesh: Mesh, setup: Setup) -> Array:
+def _nearest_nodes(mesh: Mesh, setup: Setup) -> np.ndarray:
     return KDTree(mesh.nodes).query(setup.electrodes.coordinates)[1]

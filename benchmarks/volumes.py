@@ -5,7 +5,6 @@ import numpy as np
 from benchmarks.plain import PlainComplete
 from benchmarks.solvers import ADJACENT, by_simplex, pyeit_model
 from benchmarks.timing import Work
-from levrc.arrays import Array
 from levrc.formats.setups.file import parse_setup
 from levrc.forward.model import Forward
 from levrc.forward.response import voltages
@@ -52,7 +51,7 @@ def pyeit_jacobian(pixels: int) -> Work:
     return Work(model.compute_jac, lambda _: None, once=True)
 
 
-def _uneven(pixels: int) -> tuple[Mesh, Array]:
+def _uneven(pixels: int) -> tuple[Mesh, np.ndarray]:
     """No two voxels are alike, so no part of the empty domain's work can be used again."""
     mesh = PAIL.electrodes.grid(pixels).mesh(PAIL.electrodes)
     return mesh, np.random.default_rng(0).uniform(0.5, 2, mesh.cell_count)

@@ -8,21 +8,20 @@ from scipy import stats
 
 import levrc
 from levrc.geometry import polygons
-from levrc.inverse.budget.electronics import Reading, read_electronics
+from levrc.inverse.budget.electronics import CorrectedData, read_electronics
 from levrc.inverse.budget.prior import Prior
 from levrc.inverse.budget.terms import Budget
 from levrc.inverse.labels import label_of
 from levrc.inverse.problem import pose
 from levrc.inverse.shapes.body import Body, Layer
 from levrc.inverse.shapes.config import SearchConfig
-from levrc.inverse.shapes.figures import gap
 from levrc.inverse.shapes.fitter import Fitter
 from levrc.inverse.shapes.outlines import CURVE, ELLIPSE, POLYGONS, Contour
 from levrc.inverse.shapes.parts import KINDS, Bump, Field, Region, ball
 from levrc.inverse.shapes.posterior import Crowding
 from levrc.inverse.shapes.refine import refine
 from levrc.inverse.shapes.solids import BLOB, ELLIPSOID, ROD
-from levrc.methods.levr_c_plus import Plus
+from levrc.methods.levr_c_plus import ShapeSolver
 from levrc.methods.method import Settings
 from tests.support import disc, forward_of, with_rod
 
@@ -45,7 +44,7 @@ def test_an_outline_finds_its_own_shape_again(outline):
     own = outline.vertices(outline.like(Contour(BOX))[0])
     again = outline.vertices(outline.like(Contour(own))[0])
     assert polygons.signed_area(own) == pytest.approx(0.4, rel=0.1)
-    assert gap(Contour(again), Contour(own).edge(64)) < 0.01
+    assert np.sqrt(np.mean(Contour(again).depth(Contour(own).edge(64)) ** 2)) < 0.01
 
 
 @pytest.mark.parametrize(("ratio", "linear"), [(1e-4, lambda s: s), (1e4, lambda s: 1 / s)])
@@ -164,7 +163,8 @@ def test_bars_side_by_side_in_a_tank_do_not_swell_into_each_other():
     problem, grid = pose(levrc.simulate(0.3 * image(setup.grid(128).points), setup, noise=3e-4)), setup.grid(64)
     true = label_of(np.sign(image(grid.points) - 1))[grid.inside]
     apart, free = (
-        Plus(each)(problem, grid, Settings(weights="disc-plus")) for each in (SearchConfig(), SearchConfig(clearance=0))
+        ShapeSolver(each)(problem, grid, Settings(weights="disc-plus"))
+        for each in (SearchConfig(), SearchConfig(clearance=0))
     )
     assert np.sum(apart.labels != true) < 0.75 * np.sum(free.labels != true)
 
@@ -204,7 +204,7 @@ def test_faults_of_the_electronics_are_taken_out():
     common_mode = np.outer(rng.normal(size=32), rng.normal(size=32)) * 1e-3 * abs(noisy).max()
     problem = pose(replace(clean, voltages=noisy + common_mode))
     true = problem.space.reduce(pose(clean).change)
-    ours, plain = read_electronics(problem), Reading.plain(problem)
+    ours, plain = read_electronics(problem), CorrectedData.plain(problem)
     assert np.linalg.norm(ours.data - true) < 0.7 * np.linalg.norm(plain.data - true)
 
 

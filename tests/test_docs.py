@@ -96,7 +96,8 @@ def test_act5s_sphere_with_no_reference(follow, shared):
 def test_the_architectures_method_reader_and_warning_work_together(follow, tmp_path, monkeypatch):
     added = follow("docs/architecture.md")
     monkeypatch.setitem(METHODS, "one-step", added["METHOD"])
-    monkeypatch.setattr(registry, "READERS", (added["read"], *registry.READERS))
+    monkeypatch.setattr(registry, "READERS", ("tests.test_docs:read", *registry.READERS))
+    monkeypatch.setitem(globals(), "read", added["read"])
     monkeypatch.setattr(remarks, "PICTURE_WARNINGS", (added["near_the_wall"],))
     for name, place in [("empty", 9), ("inner", 0.3j), ("outer", 0.77j)]:
         rod = with_rod(disc(), place, noise=1e-4)

@@ -9,7 +9,7 @@ from PIL import Image
 import levrc
 from benchmarks import merit
 from levrc.methods import levr_c_plus
-from levrc.methods.levr_c_plus import Plus
+from levrc.methods.levr_c_plus import ShapeSolver
 from levrc.methods.method import Settings
 from levrc.methods.registry import METHODS
 from levrc.reconstruction.solve import solve
@@ -72,7 +72,7 @@ def test_a_film_names_its_bad_frames_and_draws_the_others(cli, tmp_path):
 
 
 def followed(frames):
-    method = replace(METHODS["levr-c-plus"], solve=Plus(follows=True))
+    method = replace(METHODS["levr-c-plus"], solve=ShapeSolver(follows=True))
     return [solve(frame, method, Settings(pixels=64)) for frame in frames]
 
 

@@ -6,7 +6,7 @@ import pytest
 import levrc
 from benchmarks.plain import PlainForward, dense_gauss_newton
 from levrc.inverse.diagnostics.electrodes import suspect_electrodes
-from levrc.inverse.pixels.support_penalty import data_space_step
+from levrc.inverse.pixels.penalties import data_space_step
 from levrc.inverse.problem import pose
 from levrc.measurement import electrode_mask
 from levrc.methods.method import Settings

@@ -6,10 +6,9 @@ import pytest
 import levrc
 from levrc.cli.main import main
 from levrc.evaluation.scores import brier_scores, distances_to_found, intervals_that_hold, reliability, true_objects
-from levrc.inverse.labels import Found
-from levrc.inverse.shapes.drawing import draw
+from levrc.inverse.labels import DetectedObject
+from levrc.inverse.shapes.drawing import draw, list_objects
 from levrc.inverse.shapes.hypotheses import Hypothesis, Inflation, Mixture
-from levrc.inverse.shapes.listing import list_objects
 from levrc.inverse.shapes.outlines import ELLIPSE
 from levrc.inverse.shapes.parts import LARGEST_MU, Region, ball
 from levrc.methods.method import Estimate, Method, Settings
@@ -55,7 +54,7 @@ def test_a_value_at_the_end_of_the_models_range_is_no_bound():
 def test_a_listed_object_that_the_labels_lack_is_warned_of(place, label, warned):
     def listing(problem, grid, settings):
         labels = label * (np.linalg.norm(grid.coordinates - [place, 0.3], axis=1) < 0.1)
-        return Estimate(0.25 * labels, labels, objects=[Found(2, np.array([0.4, 0.3]), 0.03, 1.5)])
+        return Estimate(0.25 * labels, labels, objects=[DetectedObject(2, np.array([0.4, 0.3]), 0.03, 1.5)])
 
     warnings = " ".join(solve(with_rod(SETUP), Method("listing", listing), Settings(pixels=32)).warnings)
     assert ("(0.04, 0.03) m may be an error of the model" in warnings) == warned
@@ -124,16 +123,16 @@ def test_the_scores_of_calibration_give_known_answers():
     points = grid.points[grid.inside]
     true = 1.0 * (abs(points - 0.5) < 0.2) - 0.5 * (abs(points + 0.5) < 0.2)
     found = [
-        Found(2, [0.5, 0], 0.1, 2, (1.9, 2.1)),
-        Found(1, [-0.5, 0], 0.1, 0.7, (0.6, 2.1)),
-        Found(1, [0, 0], 0.1, 0, (None, 0.1)),
+        DetectedObject(2, [0.5, 0], 0.1, 2, (1.9, 2.1)),
+        DetectedObject(1, [-0.5, 0], 0.1, 0.7, (0.6, 2.1)),
+        DetectedObject(1, [0, 0], 0.1, 0, (None, 0.1)),
     ]
     assert intervals_that_hold(found, true_objects(true, grid)) == [True, False]
 
 
 def test_a_true_object_is_found_once_with_its_label_and_within_its_radius():
     def disc(label, x):
-        return Found(label, np.array([x, 0.0]), np.pi * 0.2**2, 1.0)
+        return DetectedObject(label, np.array([x, 0.0]), np.pi * 0.2**2, 1.0)
 
     truths = [disc(1, 0), disc(1, 0.25), disc(2, -0.5), disc(2, 0.7)]
     assert distances_to_found([disc(1, 0.1), disc(1, -0.5), disc(2, 0.45)], truths) == pytest.approx([0.1])

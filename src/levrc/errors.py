@@ -1,7 +1,7 @@
 """What users are told: the one exception that they are meant to see, and warnings with codes."""
 
 import warnings
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from difflib import get_close_matches
 from numbers import Integral, Real
@@ -90,3 +90,9 @@ def explain(error: InputError | OSError) -> str:
     if isinstance(error, InputError):
         return str(error)
     return f"{error.filename or 'output'}: {error.strerror or error}. Check the path, its permissions and free space."
+
+
+def check_choice(kind: str, name: object, known: Collection[str]) -> None:
+    """Refuse a name that is not among `known`."""
+    if name not in known:
+        raise unknown(kind, name, known)

@@ -24,7 +24,7 @@ def replacing(path: str | Path) -> Iterator[Path]:
 
 
 def numbered(stem: str | Path) -> Iterator[str]:
-    """stem, stem-2, stem-3, …"""
+    """Yield stem, stem-2, stem-3, …"""
     return (f"{stem}-{number}" if number > 1 else str(stem) for number in count(1))
 
 

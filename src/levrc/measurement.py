@@ -6,7 +6,6 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from levrc.arrays import Array
 from levrc.errors import InputError, blaming, check_limit
 from levrc.geometry.setup import Setup
 
@@ -25,10 +24,10 @@ class Measurement:
     """
 
     setup: Setup
-    currents: Array
-    voltages: Array
-    channels: Array = field(default=None)  # type: ignore[arg-type]
-    reference: Array | None = None
+    currents: np.ndarray
+    voltages: np.ndarray
+    channels: np.ndarray = field(default=None)  # type: ignore[arg-type]
+    reference: np.ndarray | None = None
     name: str = ""
     advice: str = ""  # what the reader found against the set-up; it becomes a warning of the result
 
@@ -50,12 +49,12 @@ class Measurement:
                 _raise_first(self._reference_faults(self.voltages[None]))
 
     @property
-    def valid(self) -> Array:
+    def valid(self) -> np.ndarray:
         """Mark the values (channels × patterns) that the data and the reference both have, under a non-zero current."""
         return self._valid_in(self.voltages)
 
     @property
-    def driven(self) -> Array:
+    def driven(self) -> np.ndarray:
         """Mark the values that were measured on an electrode of a driven pair."""
         return driven_mask(self.currents, self.channels)
 
@@ -76,19 +75,19 @@ class Measurement:
         """Make it its own reference, if it has none."""
         return replace(self, reference=self.voltages) if self.reference is None else self
 
-    def faults_in(self, frames: Array, reference_name: str = "") -> dict[int, str]:
+    def faults_in(self, frames: np.ndarray, reference_name: str = "") -> dict[int, str]:
         """Say what is wrong with each bad frame of frames × channels × patterns, under this protocol and reference."""
         lead = f"with reference {reference_name}: " if reference_name else ""
         unlike = {index: lead + fault for index, fault in self._reference_faults(frames).items()}
         return unlike | _value_faults("voltages", frames)
 
-    def with_checked(self, voltages: Array, name: str) -> "Measurement":
+    def with_checked(self, voltages: np.ndarray, name: str) -> "Measurement":
         """Copy it with other voltages, without a check. Use it for frames that `faults_in` has passed."""
         other = copy(self)
         other.__dict__.update(voltages=voltages, name=name)
         return other
 
-    def _valid_in(self, voltages: Array) -> Array:
+    def _valid_in(self, voltages: np.ndarray) -> np.ndarray:
         amplitude = abs(self.currents).max(axis=0)
         present = np.isfinite(voltages) & (self.reference is None or np.isfinite(self.reference))
         return present & (amplitude > 1e-9 * amplitude.max())
@@ -111,7 +110,7 @@ class Measurement:
                 "Give the current that leaves through the sink too, with a minus sign."
             )
 
-    def _check_shape(self, label: str, voltages: Array) -> None:
+    def _check_shape(self, label: str, voltages: np.ndarray) -> None:
         expected = (self.channels.shape[1], self.currents.shape[1])
         if voltages.shape != expected:
             raise InputError(
@@ -120,7 +119,7 @@ class Measurement:
             )
         check_limit(voltages.size, MAX_VALUES, label, "Average repeated patterns.")
 
-    def _reference_faults(self, frames: Array) -> dict[int, str]:
+    def _reference_faults(self, frames: np.ndarray) -> dict[int, str]:
         if self.reference is None:
             return {}
         valid = self._valid_in(frames)
@@ -134,7 +133,7 @@ class Measurement:
         }
 
 
-def _value_faults(label: str, frames: Array) -> dict[int, str]:
+def _value_faults(label: str, frames: np.ndarray) -> dict[int, str]:
     values = frames.reshape(len(frames), -1)
     low, high = np.fmin.reduce(values, axis=1), np.fmax.reduce(values, axis=1)
     unplugged = "Check that the device was connected, and measure again."
@@ -152,29 +151,29 @@ def _raise_first(faults: dict[int, str]) -> None:
         raise InputError(faults[min(faults)])
 
 
-def electrode_mask(currents: Array, channels: Array, electrodes: Iterable[int]) -> Array:
+def electrode_mask(currents: np.ndarray, channels: np.ndarray, electrodes: Iterable[int]) -> np.ndarray:
     """Mark the values of the channels that use these electrodes (counted from 1), and of the pairs that drive them."""
     rows = np.array(list(electrodes), int) - 1
     return channels[rows].any(axis=0)[:, None] | _driven_pairs(currents)[rows].any(axis=0)
 
 
-def driven_mask(currents: Array, channels: Array) -> Array:
+def driven_mask(currents: np.ndarray, channels: np.ndarray) -> np.ndarray:
     """Mark the values (channels × patterns) that were measured on an electrode of a driven pair."""
     return (channels != 0).T @ _driven_pairs(currents)
 
 
-def undriven_mask(valid: Array, driven: Array) -> Array:
+def undriven_mask(valid: np.ndarray, driven: np.ndarray) -> np.ndarray:
     """Mark the valid values that were measured on no driven electrode, or all valid ones if there are none."""
     return valid & ~driven if (valid & ~driven).any() else valid
 
 
-def _driven_pairs(currents: Array) -> Array:
+def _driven_pairs(currents: np.ndarray) -> np.ndarray:
     """Mark the electrodes that carry the current (electrodes × patterns), in the patterns where only two do."""
     carrying = abs(currents) > CURRENT_IMBALANCE * abs(currents).max(axis=0)
     return carrying & (carrying.sum(axis=0) <= 2)
 
 
-def resemblance(first: Array, second: Array, channels: Array, valid: Array) -> Array:
+def resemblance(first: np.ndarray, second: np.ndarray, channels: np.ndarray, valid: np.ndarray) -> np.ndarray:
     """The correlation of two frames, or of stacks of them, from −1 to 1."""
     with np.errstate(invalid="ignore", divide="ignore", over="ignore"):
         # A railed electrode or a glitch can outweigh all else. That is for the diagnosis to name, so it is left out.
@@ -186,13 +185,15 @@ def resemblance(first: Array, second: Array, channels: Array, valid: Array) -> A
         return np.asarray(products[0] / np.sqrt(products[1]) / np.sqrt(products[2]))
 
 
-def ground_leak(channels: Array) -> Array:
+def ground_leak(channels: np.ndarray) -> np.ndarray:
     """How much of the ground's voltage each channel shows. A difference of electrodes shows none."""
     leak = channels.sum(axis=0)
     return np.where(abs(leak) > 1e-6 * abs(channels).max(), leak, 0)
 
 
-def remove_ground(values: Array, channels: Array, valid: Array, weights: Array | float = 1.0) -> Array:
+def remove_ground(
+    values: np.ndarray, channels: np.ndarray, valid: np.ndarray, weights: np.ndarray | float = 1.0
+) -> np.ndarray:
     """Weigh `values` (... × channels × patterns), remove each pattern's unknown ground, and zero what is not valid."""
     leak = ground_leak(channels)
     values = np.where(valid, values, 0) * weights
@@ -203,7 +204,7 @@ def remove_ground(values: Array, channels: Array, valid: Array, weights: Array |
     return values - leak * along / np.maximum(size, 1e-300)
 
 
-def _real_matrix(key: str, values: object) -> Array:
+def _real_matrix(key: str, values: object) -> np.ndarray:
     matrix = np.asarray(values)
     if matrix.dtype.kind not in "iufc" or matrix.ndim != 2 or matrix.size == 0:
         raise InputError(f"{key} must be a matrix of numbers, but has shape {matrix.shape} and type {matrix.dtype}.")

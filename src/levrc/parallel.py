@@ -23,7 +23,7 @@ Outcome = TypeVar("Outcome")
 
 @dataclass(frozen=True)
 class Workers:
-    """`count` local processes (by default one for each core), or the Dask scheduler at `address`."""
+    """A pool of `count` local processes (by default one for each core), or the Dask scheduler at `address`."""
 
     count: int | None = None
     address: str | None = None
@@ -40,8 +40,8 @@ class Workers:
     def _backend(self, processes: int) -> Iterator[None]:
         if self.address is None:
             # Only the parent heeds Ctrl-C. A worker that stopped inside a message would leave it waiting for the rest.
-            deaf = partial(signal.signal, signal.SIGINT, signal.SIG_IGN)
-            with parallel_config("loky", n_jobs=processes, inner_max_num_threads=1, initializer=deaf):
+            ignore = partial(signal.signal, signal.SIGINT, signal.SIG_IGN)
+            with parallel_config("loky", n_jobs=processes, inner_max_num_threads=1, initializer=ignore):
                 yield
             return
         from distributed import Client

@@ -5,7 +5,6 @@ from pathlib import Path
 
 import numpy as np
 
-from levrc.arrays import Array
 from levrc.errors import InputError
 from levrc.formats.setups.file import load_setup
 from levrc.forward.model import forward_model
@@ -16,7 +15,7 @@ from levrc.measurement import Measurement
 LARGEST_RATIO = 1e8
 
 
-def simulate(conductivity: Array, setup: str | Path | Setup, *, noise: float = 0.0, seed: int = 0) -> Measurement:
+def simulate(conductivity: np.ndarray, setup: str | Path | Setup, *, noise: float = 0.0, seed: int = 0) -> Measurement:
     """Simulate the set-up's protocol on an N × N conductivity, with row 0 at the top. Pixels outside are ignored.
 
     For a 3D set-up it is layers × N × N, from the bottom to the lid.

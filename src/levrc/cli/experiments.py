@@ -4,6 +4,8 @@ import logging
 import shlex
 import sys
 from collections.abc import Callable, Sequence
+from functools import partial
+from importlib import import_module
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
@@ -12,34 +14,19 @@ from levrc.cli.messages import BAD_INPUT, reporting, tell
 from levrc.errors import InputError
 
 
-def generate(arguments: Sequence[str] | None = None) -> None:
-    def task(config: dict[str, Any]) -> None:
-        from levrc.experiment.config import own_dataset_of
-
-        print(f"Dataset: {own_dataset_of(config).path}")
-
-    _run("train", task, arguments)
+def run(command: str, arguments: Sequence[str] | None = None) -> None:
+    """Run `generate`, `train` or `evaluate` under Hydra, by default on the process's own arguments."""
+    _under_hydra("evaluate" if command == "evaluate" else "train", partial(_job, command), arguments)
 
 
-def train(arguments: Sequence[str] | None = None) -> None:
-    def task(config: dict[str, Any]) -> None:
-        from levrc.evaluation.networks import overrides_for
-        from levrc.training.run import train
-
-        if weights := train(config):
-            print(f"Weights: {weights}")
-            print(f"Evaluate them with: {shlex.join([*_evaluator(), *overrides_for(weights)])}")
-
-    _run("train", task, arguments)
-
-
-def evaluate(arguments: Sequence[str] | None = None) -> None:
-    def task(config: dict[str, Any]) -> None:
-        from levrc.evaluation.run import evaluate
-
-        print(f"Report: {evaluate(config)}")
-
-    _run("evaluate", task, arguments)
+def _job(command: str, config: dict[str, Any]) -> None:
+    if command == "generate":
+        print(f"Dataset: {import_module('levrc.experiment.config').own_dataset_of(config).path}")
+    elif command == "evaluate":
+        print(f"Report: {import_module('levrc.evaluation.run').evaluate(config)}")
+    elif weights := import_module("levrc.training.run").train(config):
+        overrides = import_module("levrc.evaluation.networks").overrides_for(weights)
+        print(f"Weights: {weights}\nEvaluate them with: {shlex.join([*_evaluator(), *overrides])}")
 
 
 def _evaluator() -> list[str]:
@@ -47,7 +34,7 @@ def _evaluator() -> list[str]:
     return ["python", str(script)] if sys.argv[0].endswith("train.py") and script.exists() else ["levrc", "evaluate"]
 
 
-def _run(config_name: str, task: Callable[[dict[str, Any]], None], arguments: Sequence[str] | None) -> None:
+def _under_hydra(config_name: str, task: Callable[[dict[str, Any]], None], arguments: Sequence[str] | None) -> None:
     with reporting():
         if not all(find_spec(module) for module in ("hydra", "torch", "pytorch_lightning", "zarr", "wandb")):
             raise InputError("this command needs the experiment stack. In a checkout: pip install '.[experiments]'")

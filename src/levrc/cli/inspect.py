@@ -20,7 +20,7 @@ from levrc.inverse.calibration.calibration import Assumptions
 from levrc.inverse.noise.model import MIN_REDUNDANCY
 from levrc.plots.inspection import inspection
 from levrc.plots.reconstruction import save_figure
-from levrc.reconstruction.remarks import DEVICE_NOTES, DEVICE_WARNINGS, found
+from levrc.reconstruction.remarks import DEVICE_NOTES, DEVICE_WARNINGS, run_checks
 from levrc.reconstruction.solve import examine
 
 
@@ -68,7 +68,7 @@ def _facts(options: Namespace, job: Job, frames: Frames, is_empty: bool) -> dict
     in_use = (empty.channels != 0) @ space.valid.any(axis=1) | (empty.currents != 0) @ space.valid.any(axis=0)
     unused = (np.flatnonzero(~in_use) + 1).tolist()
     save_figure(inspection(measurement, title, device.suspects, unused), picture)
-    for warning in found(DEVICE_WARNINGS, device):
+    for warning in run_checks(DEVICE_WARNINGS, device):
         tell("warning", f"{job.name}: {warning}")
 
     reference = options.reference or ("simulated" if measurement.reference is None else "in the file")
@@ -92,6 +92,6 @@ def _facts(options: Namespace, job: Job, frames: Frames, is_empty: bool) -> dict
         "noise": "unknown: give another recording, with this one as --reference" if itself else noise,
         "unused electrodes": ", ".join(map(str, unused)) or "none",
         "suspect electrodes": ", ".join(map(str, device.suspects)) or "none",
-        "notes": " ".join(note[0].upper() + note[1:] for note in found(DEVICE_NOTES, device)) or "none",
+        "notes": " ".join(note[0].upper() + note[1:] for note in run_checks(DEVICE_NOTES, device)) or "none",
         "picture": picture,
     }

@@ -1,4 +1,4 @@
-"""`levrc live`."""
+"""`levrc live` shows and saves frames while a device runs."""
 
 import signal
 import time

@@ -20,7 +20,7 @@ from levrc.lungs.measures import numbering, upright
 from levrc.lungs.report import RESEARCH_ONLY, facts, side_by_side, write_breaths, write_summary
 from levrc.parallel import one_thread
 from levrc.plots.lungs import Panel, lung_picture
-from levrc.plots.page import IMPEDANCE, Reel, Track, write_page
+from levrc.plots.page import IMPEDANCE, PageData, PageEncoder, write_page
 from levrc.plots.reconstruction import save_figure
 
 FEWEST_FRAMES = 8
@@ -30,7 +30,7 @@ FEWEST_FRAMES = 8
 class _Done:
     analysis: Analysis
     panel: Panel
-    track: Track
+    track: PageData
 
 
 def run(options: Namespace, jobs: list[Job]) -> list[bool]:
@@ -40,7 +40,7 @@ def run(options: Namespace, jobs: list[Job]) -> list[bool]:
     with ExitStack() as closing:
         outcomes = []
         for job in jobs:
-            track = Track(folder)
+            track = PageData(folder)
             closing.enter_context(track.spool)
             outcomes.append(attempt(_one_file, options, job, track))
             if isinstance(outcomes[-1], InputError):
@@ -55,15 +55,15 @@ def run(options: Namespace, jobs: list[Job]) -> list[bool]:
     return [isinstance(outcome, _Done) for outcome in outcomes]
 
 
-def _one_file(options: Namespace, job: Job, track: Track) -> _Done:
+def _one_file(options: Namespace, job: Job, track: PageData) -> _Done:
     frames = _read(options, job.name)
     if len(frames) < FEWEST_FRAMES:
         raise InputError(f"{job.name}: its {len(frames)} frames are too few for a breath. Give a whole recording.")
     setup, rate = upright(frames.template.setup, options.reverse), options.rate or frames.rate
     frames = replace(frames, template=replace(frames.template, setup=setup, reference=None))
-    reel = Reel(setup, PIXELS, IMPEDANCE)
+    encoder = PageEncoder(setup, PIXELS, IMPEDANCE)
     with blaming(job.name), one_thread():
-        analysis = analyse(frames, rate, lambda images, numbers: track.add(reel.block(images, numbers)))
+        analysis = analyse(frames, rate, lambda images, numbers: track.add(encoder.block(images, numbers)))
 
     flag = "Leave out" if options.reverse else "Add"
     notes = [f"on set-up '{setup.name}', {numbering(setup)}. {flag} --reverse if they run the other way."]
@@ -79,7 +79,7 @@ def _one_file(options: Namespace, job: Job, track: Track) -> _Done:
 
     namesakes = sum(Path(other).name == Path(job.name).name for other in options.files)
     title = job.name if namesakes > 1 else Path(job.name).name
-    track.head = reel.head(title, rate, facts=[*facts(analysis).items()], warnings=analysis.warnings, notes=notes)
+    track.head = encoder.head(title, rate, facts=[*facts(analysis).items()], warnings=analysis.warnings, notes=notes)
     done = _Done(analysis, _panel(title, frames, analysis), track)
     about = {"source": job.name, "setup": setup.name, "numbering": numbering(setup)}
     write_summary(Path(f"{job.stem}.json"), analysis, about)

@@ -11,11 +11,7 @@ from pathlib import Path
 from levrc.cli import experiments
 from levrc.cli.messages import BAD_INPUT, reporting
 
-_HYDRA_COMMANDS = {
-    "generate": (experiments.generate, "simulate a training set (takes Hydra overrides)"),
-    "train": (experiments.train, "train a network (takes Hydra overrides)"),
-    "evaluate": (experiments.evaluate, "run the studies (takes Hydra overrides)"),
-}
+_HYDRA_COMMANDS = {"generate": "simulate a training set", "train": "train a network", "evaluate": "run the studies"}
 _SETUPS = "square32, act3, act5, kit4, ktc2023, chest16"
 
 
@@ -32,7 +28,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     """Run a command, and give its exit status."""
     arguments = list(sys.argv[1:] if arguments is None else arguments)
     if arguments and arguments[0] in _HYDRA_COMMANDS:
-        _HYDRA_COMMANDS[arguments[0]][0](arguments[1:])
+        experiments.run(arguments[0], arguments[1:])
         return 0
     options = build_parser().parse_args(arguments)
     with reporting():
@@ -108,8 +104,8 @@ def build_parser() -> argparse.ArgumentParser:
     add("--seed", type=int, default=0, metavar="S", help="of the noise (default: 0)")
     add("--out", default="outputs/simulated", metavar="DIR", help="default: outputs/simulated")
 
-    for name, (_, summary) in _HYDRA_COMMANDS.items():
-        command(name, help=summary)
+    for name, summary in _HYDRA_COMMANDS.items():
+        command(name, help=f"{summary} (takes Hydra overrides)")
     return parser
 
 

@@ -1,4 +1,4 @@
-"""`levrc reconstruct`."""
+"""`levrc reconstruct` turns measurements into images."""
 
 from argparse import Namespace
 from collections.abc import Iterator, Sequence

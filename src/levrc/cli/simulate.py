@@ -1,4 +1,4 @@
-"""`levrc simulate`."""
+"""`levrc simulate` turns conductivity images into measurements."""
 
 from argparse import Namespace
 from pathlib import Path

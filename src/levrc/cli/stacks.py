@@ -6,14 +6,13 @@ from pathlib import Path
 
 import numpy as np
 
-from levrc.arrays import Array
 from levrc.cli.jobs import Job
 from levrc.cli.messages import tell
 from levrc.errors import InputError, listed
 from levrc.formats.frames import Frames, name_within
 from levrc.geometry.setup import Setup
 from levrc.methods.registry import METHODS
-from levrc.plots.page import CONTRAST, RATIO, Reel, Track, write_page
+from levrc.plots.page import CONTRAST, RATIO, PageData, PageEncoder, write_page
 from levrc.plots.reconstruction import save_animation
 from levrc.results.result import Result
 from levrc.results.stack import Stack
@@ -25,11 +24,11 @@ class Remarks:
     def __init__(self, name: str) -> None:
         self._name, self._frames = name, 0
         self._warned: dict[tuple[str, str], tuple[str, list[str]]] = {}  # each kind's first text, and its frames' names
-        self.notes: dict[str, None] = {}
+        self.notes: dict[str, str] = {}
 
     def add(self, result: Result) -> None:
         self._frames += 1
-        self.notes |= dict.fromkeys(result.notes)
+        self.notes = {note.code: note for note in result.notes} | self.notes
         for warning in result.warnings:
             self._warned.setdefault((warning.code, warning.about), (warning, []))[1].append(result.name)
 
@@ -42,7 +41,7 @@ class Remarks:
                 yield f"{first}: {warning}" + (f" Likewise {likewise}." if others else "")
 
     def tell(self) -> None:
-        for note in self.notes:
+        for note in self.notes.values():
             tell("note", f"{self._name}: {note}")
         for warning in self.warnings():
             tell("warning", warning)
@@ -75,7 +74,7 @@ def write_stack(outcomes: Iterable[Result | InputError], frames: Frames, job: Jo
         return stack.first, float(np.median(np.concatenate(list(stack.blocks("misfit"))))), written
 
 
-def _contrasts(stack: Stack) -> Iterator[tuple[Array, Array]]:
+def _contrasts(stack: Stack) -> Iterator[tuple[np.ndarray, np.ndarray]]:
     """Yield frames' indices, with their images."""
     start = 0
     for block in stack.blocks("contrast"):
@@ -83,13 +82,13 @@ def _contrasts(stack: Stack) -> Iterator[tuple[Array, Array]]:
         start += len(block)
 
 
-def _from_above(setup: Setup, contrasts: Array) -> Array:
+def _from_above(setup: Setup, contrasts: np.ndarray) -> np.ndarray:
     """Give log σ over the background's, in each cell of the plane."""
     grid = setup.grid(contrasts.shape[-1])
     return grid.from_above(np.log1p(contrasts[:, grid.inside]))
 
 
-def _animate(stack: Stack, frames: Frames, places: Array, doubtful: Array, path: Path) -> None:
+def _animate(stack: Stack, frames: Frames, places: np.ndarray, doubtful: np.ndarray, path: Path) -> None:
     shown = np.arange(0, len(stack), -(-len(stack) // 100))  # at most 100 frames; the page has them all
     contrasts = np.concatenate([block[np.isin(indices, shown)] for indices, block in _contrasts(stack)])
     backgrounds = np.concatenate(list(stack.blocks("background")))[shown, None]
@@ -97,19 +96,22 @@ def _animate(stack: Stack, frames: Frames, places: Array, doubtful: Array, path:
     titles = [Path(frames.name_of(place)).name + ", from above" * first.setup.is_volume for place in places[shown]]
     ratios = np.exp(_from_above(first.setup, contrasts))
     images = first.setup.plane(first.contrast.shape[-1]).image(backgrounds * ratios, outside=np.nan)
-    save_animation(first.setup, images, first.background, first.unit, titles, doubtful[shown].tolist(), path)
+    save_animation(first, images, titles, doubtful[shown].tolist(), path)
 
 
-def _page(stack: Stack, frames: Frames, places: Array, doubtful: Array, remarks: Remarks, path: Path) -> None:
+def _page(stack: Stack, frames: Frames, places: np.ndarray, doubtful: np.ndarray, remarks: Remarks, path: Path) -> None:
     first = stack.first
     is_linear = METHODS[first.method].solve_block is not None
-    reel, track = Reel(first.setup, first.contrast.shape[-1], CONTRAST if is_linear else RATIO), Track(path.parent)
+    encoder, track = (
+        PageEncoder(first.setup, first.contrast.shape[-1], CONTRAST if is_linear else RATIO),
+        PageData(path.parent),
+    )
     with track.spool:
         for indices, block in _contrasts(stack):
             logarithms = _from_above(first.setup, block)
             values = 100 * np.expm1(logarithms) if is_linear else logarithms
-            track.add(reel.block(values, places[indices] + 1, doubtful[indices]))
+            track.add(encoder.block(values, places[indices] + 1, doubtful[indices]))
         title = f"{Path(frames.name).name}: {first.method}"
-        texts = {"warnings": list(remarks.warnings()), "notes": list(remarks.notes)}
-        track.head = reel.head(title, frames.rate, **texts)
+        texts = {"warnings": list(remarks.warnings()), "notes": list(remarks.notes.values())}
+        track.head = encoder.head(title, frames.rate, **texts)
         write_page(path, [track])

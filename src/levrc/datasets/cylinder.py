@@ -9,7 +9,6 @@ approximation. That is crude for large ones, but shows a network how depth disto
 import numpy as np
 from scipy.special import ive
 
-from levrc.arrays import Array
 from levrc.forward.response import current_basis, pack
 from levrc.geometry.grid import Grid
 
@@ -22,7 +21,7 @@ _LAYERS = 4
 class Cylinder:
     """The series solution. Inclusions reach `thickness` / 2 above and below the ring. `grid` is a disc's."""
 
-    def __init__(self, angles: Array, height: float, thickness: float, grid: Grid) -> None:
+    def __init__(self, angles: np.ndarray, height: float, thickness: float, grid: Grid) -> None:
         self._basis = current_basis(len(angles))
         self._volume = grid.cell_size * thickness / _LAYERS
         wavenumbers = np.arange(0, len(_ORDERS), 2 * np.pi / height)
@@ -39,7 +38,7 @@ class Cylinder:
             gradients += [*np.gradient(potential, *grid.spacing[::-1], axis=(0, 1)), upward]
         self._gradients = np.stack(gradients, axis=2)[grid.inside]  # cells × (layers × 3) × currents
 
-    def response(self, conductivity: Array | float) -> Array:
+    def response(self, conductivity: np.ndarray | float) -> np.ndarray:
         """Give the response to one conductivity for each cell, which is 1 in the background."""
         cells = np.broadcast_to(conductivity, len(self._gradients))
         changed = cells != 1
@@ -48,18 +47,18 @@ class Cylinder:
         change = np.tensordot(gradients * polarisation[:, None, None], gradients, axes=([0, 1], [0, 1]))
         return pack(self._empty - self._volume * change)
 
-    def _fields(self, radial: Array, angles: Array, grid: Grid) -> Array:
+    def _fields(self, radial: np.ndarray, angles: np.ndarray, grid: Grid) -> np.ndarray:
         """Sum a series, from orders × radii to rows × columns × currents of the basis."""
         profiles = np.stack([np.interp(abs(grid.points), _RADII, row) for row in radial], axis=-1)
         waves = np.exp(1j * _ORDERS * np.angle(grid.points)[..., None])
         return ((profiles * waves) @ np.exp(-1j * np.outer(_ORDERS, angles)) @ self._basis).real
 
 
-def _spectrum(wavenumbers: Array) -> Array:
+def _spectrum(wavenumbers: np.ndarray) -> np.ndarray:
     return np.exp(-(_ORDERS[:, None] ** 2 + wavenumbers**2) * ELECTRODE_SIZE**2 / 2)
 
 
-def _modes(wavenumbers: Array) -> Array:
+def _modes(wavenumbers: np.ndarray) -> np.ndarray:
     """Orders × wavenumbers × radii: s(n, k) Iₙ(kρ) / (k Iₙ′(k)), with negative n and k folded in."""
     n, k = _ORDERS[:, None, None], wavenumbers[1:, None]
     slope = k * (ive(n - 1, k) + ive(n + 1, k)) / 2

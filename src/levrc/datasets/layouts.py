@@ -6,7 +6,6 @@ from itertools import product
 import numpy as np
 from numpy.random import Generator
 
-from levrc.arrays import Array
 from levrc.formats.setups.file import load_setup
 from levrc.geometry.electrodes import Electrodes
 from levrc.geometry.outline import Disc, Outline, Polygon
@@ -16,12 +15,12 @@ from levrc.geometry.setup import Setup
 from levrc.phantoms.families import log_uniform
 
 
-def challenge(base: Setup, rng: Generator) -> tuple[Setup, Array]:
+def challenge(base: Setup, rng: Generator) -> tuple[Setup, np.ndarray]:
     """The Kuopio challenge at one of its levels. Such half-blind protocols are the hardest to learn."""
     return replace(load_setup("ktc2023"), calderon_radius=base.calderon_radius), np.arange(2 * rng.integers(7))
 
 
-def any_disc(base: Setup, rng: Generator) -> tuple[Setup, Array]:
+def any_disc(base: Setup, rng: Generator) -> tuple[Setup, np.ndarray]:
     """A disc with 16 to 32 evenly spaced electrodes and any usual protocol."""
     if rng.random() < 0.5:
         return challenge(base, rng)
@@ -32,7 +31,7 @@ def any_disc(base: Setup, rng: Generator) -> tuple[Setup, Array]:
     return Setup("disc", electrodes, protocol=protocol, calderon_radius=base.calderon_radius), _lost(count, 0.35, rng)
 
 
-def any_body(base: Setup, cheap: bool, round_only: bool, rng: Generator) -> tuple[Setup, Array]:
+def any_body(base: Setup, cheap: bool, round_only: bool, rng: Generator) -> tuple[Setup, np.ndarray]:
     """Any outline and belt. Cheap devices have few electrodes, and mostly drive and measure pairs."""
     counts = [8, 16, 32, int(rng.integers(8, 32)), int(rng.integers(32, 65))]
     count = int(rng.choice(counts, p=[0.27, 0.48, 0.07, 0.17, 0.01] if cheap else [0.05, 0.35, 0.3, 0.22, 0.08]))
@@ -42,7 +41,7 @@ def any_body(base: Setup, cheap: bool, round_only: bool, rng: Generator) -> tupl
     return setup, _lost(count, 0.15, rng)
 
 
-def any_volume(cheap: bool, rng: Generator) -> tuple[Setup, Array]:
+def any_volume(cheap: bool, rng: Generator) -> tuple[Setup, np.ndarray]:
     """Rings on any outline, or a box with electrodes on all faces."""
     plates = _rings(rng) if cheap or rng.random() < 0.5 else _tiled_box(rng)
     protocol = _cheap_protocol(len(plates), rng) if cheap else _any_protocol(len(plates), rng)
@@ -83,7 +82,7 @@ def _tiled_box(rng: Generator) -> Plates:
     return _plates(Polygon.box(*sides[:2] / 2), sides[2], x + 1j * y, z + sides[2] / 2, np.array(sizes))
 
 
-def _plates(outline: Outline, top: float, places: Array, levels: Array, sizes: Array) -> Plates:
+def _plates(outline: Outline, top: float, places: np.ndarray, levels: np.ndarray, sizes: np.ndarray) -> Plates:
     widths, heights = map(tuple, sizes.T.tolist())
     return Plates(
         outline,
@@ -136,7 +135,7 @@ def _cheap_protocol(count: int, rng: Generator) -> Protocol:
     return Protocol("pairs", drive, measure="pairs", measure_skip=measure, include_driven=bool(rng.random() < 0.15))
 
 
-def _lost(count: int, chance: float, rng: Generator) -> Array:
+def _lost(count: int, chance: float, rng: Generator) -> np.ndarray:
     if rng.random() >= chance:
         return np.zeros(0, int)
     many = int(rng.integers(1, count // 4 + 1))

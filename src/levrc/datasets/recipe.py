@@ -6,7 +6,7 @@ from dataclasses import asdict, dataclass
 from functools import cached_property
 from typing import Any
 
-from levrc.errors import InputError, unknown
+from levrc.errors import InputError, check_choice
 from levrc.formats.setups.file import parse_setup
 from levrc.geometry.setup import MAX_PIXELS, MIN_PIXELS
 from levrc.phantoms.families import FAMILIES
@@ -37,10 +37,8 @@ class Recipe:
     store_calderon: bool = True
 
     def __post_init__(self) -> None:
-        if self.family not in FAMILIES:
-            raise unknown("dataset.family", self.family, FAMILIES)
-        if self.rig not in RIGS:
-            raise unknown("dataset.rig", self.rig, RIGS)
+        check_choice("dataset.family", self.family, FAMILIES)
+        check_choice("dataset.rig", self.rig, RIGS)
         if min(self.samples, self.block) < 1 or self.seed < 0:
             raise InputError("dataset.samples and dataset.block must be at least 1, and dataset.seed at least 0.")
         if not (0 <= self.noise <= 1 and 0 <= self.noisy_share <= 1) or (self.noisy_share and not self.noise):

@@ -6,7 +6,6 @@ from functools import cached_property
 import numpy as np
 from numpy.random import Generator
 
-from levrc.arrays import Array
 from levrc.datasets import layouts
 from levrc.datasets.cylinder import Cylinder
 from levrc.datasets.recipe import Recipe
@@ -25,21 +24,21 @@ class Rig:
     """A device that is exactly as its set-up says."""
 
     setup: Setup
-    currents: Array
-    channels: Array
-    measured: Array
+    currents: np.ndarray
+    channels: np.ndarray
+    measured: np.ndarray
     grid: Grid  # of the simulation
 
-    def reference(self, noise: float, rng: Generator) -> Array:
+    def reference(self, noise: float, rng: Generator) -> np.ndarray:
         return self.measure(np.zeros(self.grid.inside.shape), 0, rng)
 
-    def measure(self, contrast: Array, noise: float, rng: Generator) -> Array:
+    def measure(self, contrast: np.ndarray, noise: float, rng: Generator) -> np.ndarray:
         contact = self.setup.scaled_contact(self.setup.background or 1)
         forward = forward_model(self.setup.electrodes, self.grid)
         response = forward.response(1 + contrast[self.grid.inside], contact)
         return add_noise(self._in_volts(response), noise, rng)
 
-    def _in_volts(self, response: Array) -> Array:
+    def _in_volts(self, response: np.ndarray) -> np.ndarray:
         values = voltages(response, self.currents, self.channels)
         return np.where(self.measured, values, np.nan) / ((self.setup.background or 1) * self.setup.thickness)
 
@@ -49,21 +48,23 @@ class ImperfectRig(Rig):
     """Misplaced electrodes, uneven contacts and gains, drift between the reference and the data, and glitches."""
 
     electrodes: Electrodes
-    contacts: Array
-    current_gains: Array  # one for each pattern
-    channel_gains: Array
+    contacts: np.ndarray
+    current_gains: np.ndarray  # one for each pattern
+    channel_gains: np.ndarray
 
-    def reference(self, noise: float, rng: Generator) -> Array:
+    def reference(self, noise: float, rng: Generator) -> np.ndarray:
         return self._record(1.0, self.contacts, noise, rng)
 
-    def measure(self, contrast: Array, noise: float, rng: Generator) -> Array:
+    def measure(self, contrast: np.ndarray, noise: float, rng: Generator) -> np.ndarray:
         points = self.grid.points[self.grid.inside]
         tilt = rng.uniform(0, 0.008) * (complex(*rng.normal(size=2)) * points).real
         drift = np.exp(rng.uniform(0, 0.05) * rng.normal() + tilt)
         contacts = self.contacts * np.exp(rng.uniform(0, 0.25) * (rng.normal(size=len(self.contacts)) + rng.normal()))
         return self._record(drift * (1 + contrast[self.grid.inside]), contacts, noise, rng)
 
-    def _record(self, conductivity: Array | float, contacts: Array, noise: float, rng: Generator) -> Array:
+    def _record(
+        self, conductivity: np.ndarray | float, contacts: np.ndarray, noise: float, rng: Generator
+    ) -> np.ndarray:
         forward = forward_model(self.electrodes, self.grid)
         response = forward.response(conductivity, contacts)
         # Some error respects reciprocity, so that the noise estimate cannot see it.
@@ -79,10 +80,10 @@ class ImperfectRig(Rig):
         glitches = 1 + 30 * (rng.random(values.shape) < rng.choice([0, 0.003]))
         return values + (add_noise(values, noise, rng) - values) * unevenness * glitches
 
-    def _amplified(self, response: Array) -> Array:
+    def _amplified(self, response: np.ndarray) -> np.ndarray:
         return self._in_volts(response) * self.channel_gains[:, None] * self.current_gains
 
-    def _typical_resistance(self, response: Array) -> float:
+    def _typical_resistance(self, response: np.ndarray) -> float:
         values = abs(voltages(response, self.currents, self.channels)) * self.measured
         driven = self.measured.any(axis=0) & self.currents.any(axis=0)
         return float(np.median(values.max(axis=0)[driven] / np.linalg.norm(self.currents, axis=0)[driven]))
@@ -92,15 +93,17 @@ class ImperfectRig(Rig):
 class CheapRig(ImperfectRig):
     """A gain for each value, noise that is a share of each value over a floor, and a converter's steps."""
 
-    value_gains: Array
+    value_gains: np.ndarray
     loudness: float  # the share of each value, over the recipe's noise
     floor: float  # over the median value
 
-    def _record(self, conductivity: Array | float, contacts: Array, noise: float, rng: Generator) -> Array:
+    def _record(
+        self, conductivity: np.ndarray | float, contacts: np.ndarray, noise: float, rng: Generator
+    ) -> np.ndarray:
         response = forward_model(self.electrodes, self.grid).response(conductivity, contacts)
         return self._digitised(response, noise, rng)
 
-    def _digitised(self, response: Array, noise: float, rng: Generator) -> Array:
+    def _digitised(self, response: np.ndarray, noise: float, rng: Generator) -> np.ndarray:
         share = self.loudness * noise
         values = self._amplified(response) * self.value_gains
         floor = share * self.floor * np.nanmedian(abs(values[:, self.currents.any(axis=0)]))
@@ -117,11 +120,13 @@ class DeepRig(CheapRig):
     height: float
     thickness: float
 
-    def measure(self, contrast: Array, noise: float, rng: Generator) -> Array:
+    def measure(self, contrast: np.ndarray, noise: float, rng: Generator) -> np.ndarray:
         drift = np.exp(rng.uniform(0, 0.02) * rng.normal())
         return drift * self._record(1 + contrast[self.grid.inside], self.contacts, noise, rng)
 
-    def _record(self, conductivity: Array | float, contacts: Array, noise: float, rng: Generator) -> Array:
+    def _record(
+        self, conductivity: np.ndarray | float, contacts: np.ndarray, noise: float, rng: Generator
+    ) -> np.ndarray:
         return self._digitised(self._cylinder.response(conductivity), noise, rng)
 
     @cached_property
@@ -164,7 +169,7 @@ def draw_rig(recipe: Recipe, rng: Generator) -> Rig:
     return DeepRig(*imperfect, value_gains, loudness, floor, height, thickness)
 
 
-def _layout(recipe: Recipe, rng: Generator) -> tuple[str, Setup, Array]:
+def _layout(recipe: Recipe, rng: Generator) -> tuple[str, Setup, np.ndarray]:
     """The kind of device, its set-up, and the electrodes that it has lost."""
     base = parse_setup(recipe.setup)
     if recipe.rig == "any-disc":

@@ -13,9 +13,8 @@ from typing import Any
 import numpy as np
 import zarr
 
-from levrc.arrays import Array
 from levrc.datasets.recipe import Recipe
-from levrc.errors import InputError, blaming, check_version
+from levrc.errors import InputError, attempt, blaming, check_version
 from levrc.files import write_text
 from levrc.formats.setups.file import describe_setup, parse_setup
 from levrc.geometry.setup import Setup
@@ -30,19 +29,19 @@ class Block:
     """Samples that share a rig. All arrays but the first three have one entry for each sample."""
 
     setup: Setup
-    currents: Array
-    channels: Array
-    reference: Array
-    voltages: Array
-    noise: Array
-    contrast: Array
-    support: Array
-    calderon: Array | None = None
+    currents: np.ndarray
+    channels: np.ndarray
+    reference: np.ndarray
+    voltages: np.ndarray
+    noise: np.ndarray
+    contrast: np.ndarray
+    support: np.ndarray
+    calderon: np.ndarray | None = None
 
     def measurement(self, index: int) -> Measurement:
         return Measurement(self.setup, self.currents, self.voltages[index], self.channels, self.reference)
 
-    def arrays(self) -> dict[str, Array]:
+    def arrays(self) -> dict[str, np.ndarray]:
         present = {field.name: getattr(self, field.name) for field in fields(self)[1:]}
         return {name: array for name, array in present.items() if array is not None}
 
@@ -61,11 +60,6 @@ class Dataset:
                 raise
             except (OSError, ValueError, KeyError, TypeError):
                 raise InputError("this is not a levrc dataset, or it is damaged. Generate it again.") from None
-
-    @classmethod
-    def create(cls, path: Path, recipe: Recipe) -> "Dataset":
-        zarr.create_group(path, attributes={"format_version": FORMAT_VERSION, "recipe": asdict(recipe)})
-        return cls(path)
 
     @cached_property
     def setup(self) -> Setup:
@@ -89,13 +83,11 @@ class Dataset:
         raise InputError(f"{self.path}: block {block} is missing or damaged. Generate the dataset again to mend it.")
 
     def missing_blocks(self) -> list[int]:
-        missing = []
-        for block in range(self.recipe.blocks):
-            try:
-                self.read(block)
-            except InputError:
-                missing.append(block)
-        return missing
+        return [block for block in range(self.recipe.blocks) if isinstance(attempt(self.read, block), InputError)]
+
+    @staticmethod
+    def create(path: Path, recipe: Recipe) -> None:
+        zarr.create_group(path, attributes={"format_version": FORMAT_VERSION, "recipe": asdict(recipe)})
 
     def write(self, index: int, block: Block, largest: dict[str, tuple[int, ...]]) -> None:
         """Store a block. Arrays named in `largest` are padded to that shape, since rigs differ in size."""
@@ -132,7 +124,7 @@ class Dataset:
         return (slice(indices.start, indices.stop), *map(slice, shape[1:]))
 
 
-def _checksum(arrays: dict[str, Array]) -> str:
+def _checksum(arrays: dict[str, np.ndarray]) -> str:
     checksum = hashlib.sha256()
     for array in arrays.values():
         checksum.update(np.ascontiguousarray(array).data)

@@ -7,7 +7,6 @@ from pathlib import Path
 
 import numpy as np
 
-from levrc.arrays import Array
 from levrc.errors import InputError, blaming
 from levrc.evaluation.scores import CHALLENGE_PIXELS
 from levrc.formats.containers.binary import read_bytes
@@ -23,7 +22,7 @@ class Target:
     number: int
     level: int | None  # a training target serves every level
     measurement: Measurement
-    truth: Array
+    truth: np.ndarray
     checksum: str
 
 
@@ -62,7 +61,7 @@ def find_targets(folder: Path) -> list[Target]:
     return targets
 
 
-def _read_truth(path: Path) -> Array:
+def _read_truth(path: Path) -> np.ndarray:
     with blaming(path):
         truth = read_matlab(read_bytes(path)).get("truth")
         if not isinstance(truth, np.ndarray) or truth.shape != (CHALLENGE_PIXELS,) * 2:

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from levrc.datasets.recipe import Recipe
-from levrc.errors import InputError, unknown
+from levrc.errors import InputError, check_choice
 from levrc.formats.setups.file import load_setup
 from levrc.geometry.setup import Setup
 from levrc.learned.catalogue import choose_weights, covers, file_of, load_weights
@@ -23,8 +23,7 @@ class Networks:
         self._sources: dict[str, str | None] = config["weights"]
         self._scored: dict[str, None] = {}  # in the order of their first use
         for method in self._sources:
-            if method not in TASKS:
-                raise unknown("method in weights", method, TASKS)
+            check_choice("method in weights", method, TASKS)
             for source in self._candidates(method):
                 if (trained_for := load_weights(source).card.method) != method:
                     raise InputError(f"{source} was trained for {trained_for}. Give it as weights.{trained_for}.")

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from levrc.datasets.recipe import Recipe
 from levrc.datasets.store import Block, Dataset
-from levrc.errors import unknown
+from levrc.errors import check_choice
 from levrc.formats.setups.file import describe_setup, load_setup
 from levrc.networks.weights import Card
 
@@ -18,8 +18,7 @@ _FIRST_SEEDS = {"test": 1000, "validation": 2000}
 
 
 def recipes(split: str) -> dict[str, Recipe]:
-    if split not in _FIRST_SEEDS:
-        raise unknown("split", split, _FIRST_SEEDS)
+    check_choice("split", split, _FIRST_SEEDS)
     square = Recipe(describe_setup(load_setup("square32")), "circles", 100, 0, block=100, store_calderon=False)
     tank = replace(
         square,

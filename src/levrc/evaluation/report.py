@@ -18,7 +18,7 @@ from scipy import stats
 from levrc.files import replacing
 
 LABELS = {
-    "zero": "guess m = 0",
+    "zero": "a blank image",
     "true-support": "levr-c on the true support",
     "levr-c/support": "levr-c",
     "levr-c-plus/network": "the network of levr-c-plus alone",

@@ -7,10 +7,11 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import wandb
 from PIL import Image
 
-from levrc.errors import InputError, check_range, unknown
+from levrc.errors import InputError, check_choice, check_range
 from levrc.evaluation.phantom_sets import CASES
 from levrc.evaluation.report import Section, folder_contents, render_report, write_folder
 from levrc.evaluation.runner import Runner
@@ -89,8 +90,11 @@ def _checked(config: dict[str, Any]) -> dict[str, Any]:
         for value in values:
             if key not in known:
                 check_range(f"one of {key}", value, 0.0, 1e6)
-            elif value not in known[key]:
-                raise unknown(f"name in {key}", value, known[key])
+            else:
+                check_choice(f"name in {key}", value, known[key])
+    for key in config["solver"].keys() & {"pixels", "weights"}:
+        raise InputError(f"solver.{key} has no effect, since each study sets it. Weights go under `weights`.")
+    config = config | {"tank": config["tank"] | {"levels": np.ravel(config["tank"]["levels"]).tolist()}}
     return config | choices | {"solver": checked("solver", config["solver"], Settings)}
 
 

@@ -10,7 +10,6 @@ import numpy as np
 import pandas as pd
 from tqdm import tqdm
 
-from levrc.arrays import Array
 from levrc.datasets.generate import generate, name_of
 from levrc.datasets.recipe import digest
 from levrc.datasets.store import Dataset
@@ -108,7 +107,7 @@ class Runner:
         with replacing(self._path(trial)) as scratch:
             np.savez_compressed(scratch, allow_pickle=False, **outcome | {"code": self._code})
 
-    def image(self, trial: Trial, name: str) -> Array:
+    def image(self, trial: Trial, name: str) -> np.ndarray:
         return (self._stored(trial) or {})[name]
 
     def _row(self, trial: Trial) -> dict[str, Any]:

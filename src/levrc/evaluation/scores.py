@@ -6,26 +6,25 @@ from functools import partial
 import numpy as np
 from scipy import ndimage
 
-from levrc.arrays import Array
 from levrc.geometry.grid import Grid
-from levrc.inverse.labels import Found
+from levrc.inverse.labels import DetectedObject
 from levrc.inverse.shapes.figures import radius_of_ball
 
 CHALLENGE_PIXELS = 256
 CONFIDENCES = np.array([1 / 3, 0.6, 0.7, 0.8, 0.9, 0.95, 1])  # the edges of the reliability diagram's bins
 
 
-def relative_error(contrast: Array, true: Array) -> float:
+def relative_error(contrast: np.ndarray, true: np.ndarray) -> float:
     """Give the paper's E: the conductivity's relative error in the Frobenius norm."""
     return float(np.linalg.norm(contrast - true) / np.linalg.norm(1 + true))
 
 
-def split_errors(contrast: Array, true: Array, support: Array) -> tuple[float, float]:
+def split_errors(contrast: np.ndarray, true: np.ndarray, support: np.ndarray) -> tuple[float, float]:
     """E⁺ and E⁻: the absolute error inside and outside a support."""
     return float(np.linalg.norm((contrast - true)[support])), float(np.linalg.norm((contrast - true)[~support]))
 
 
-def reliability(probability: Array, truth: Array) -> Array:
+def reliability(probability: np.ndarray, truth: np.ndarray) -> np.ndarray:
     """Give, for each bin of the largest probability, the number of cells, that probability's sum, and the hits."""
     largest, right = probability.max(axis=0), probability.argmax(axis=0) == truth
     return np.array(
@@ -33,24 +32,26 @@ def reliability(probability: Array, truth: Array) -> Array:
     )
 
 
-def brier_scores(probability: Array, truth: Array) -> tuple[float, float]:
+def brier_scores(probability: np.ndarray, truth: np.ndarray) -> tuple[float, float]:
     """Give the Brier scores of probabilities (labels × cells), and of their hard labels."""
     certain = np.eye(3)[:, truth]
     hard = np.eye(3)[:, probability.argmax(axis=0)]
     return float(np.sum((probability - certain) ** 2) / len(truth)), float(np.sum((hard - certain) ** 2) / len(truth))
 
 
-def is_piecewise_constant(true: Array) -> bool:
+def is_piecewise_constant(true: np.ndarray) -> bool:
     """Tell a sharp body from a smooth one, in which nearly every cell has a value of its own."""
     return bool(len(np.unique(true)) ** 2 <= np.count_nonzero(true))
 
 
-def true_objects(true: Array, grid: Grid) -> list[Found]:
+def true_objects(true: np.ndarray, grid: Grid) -> list[DetectedObject]:
     """List the objects in each cell's true contrast, which has one value for each."""
-    return [Found.from_patch(1 + int(value > 0), true == value, true, grid) for value in np.unique(true[true != 0])]
+    return [
+        DetectedObject.from_patch(1 + int(value > 0), true == value, true, grid) for value in np.unique(true[true != 0])
+    ]
 
 
-def intervals_that_hold(objects: list[Found], truths: list[Found]) -> list[bool]:
+def intervals_that_hold(objects: list[DetectedObject], truths: list[DetectedObject]) -> list[bool]:
     """Say for each closed interval whether it holds the value of the true object most like in place and size."""
     holding = []
     for found in objects:
@@ -61,12 +62,12 @@ def intervals_that_hold(objects: list[Found], truths: list[Found]) -> list[bool]
     return holding
 
 
-def _unlikeness(first: Found, second: Found) -> float:
+def _unlikeness(first: DetectedObject, second: DetectedObject) -> float:
     sides = [each.size ** (1 / len(each.centre)) for each in (first, second)]
     return math.dist(first.centre, second.centre) + abs(sides[0] - sides[1]) / 2
 
 
-def distances_to_found(objects: list[Found], truths: list[Found]) -> list[float]:
+def distances_to_found(objects: list[DetectedObject], truths: list[DetectedObject]) -> list[float]:
     """Give the distance of each true object that has a listed one of its own, with its label and within its radius."""
     left, distances = list(objects), []
     for true in truths:
@@ -77,12 +78,12 @@ def distances_to_found(objects: list[Found], truths: list[Found]) -> list[float]
     return distances
 
 
-def challenge_score(labels: Array, truth: Array) -> float:
+def challenge_score(labels: np.ndarray, truth: np.ndarray) -> float:
     """The mean structural similarity of the resistive masks and of the conductive masks."""
     return float(np.mean([_similarity(labels == kind, truth == kind) for kind in (1, 2)]))
 
 
-def _similarity(first: Array, second: Array) -> float:
+def _similarity(first: np.ndarray, second: np.ndarray) -> float:
     window = ndimage.gaussian_filter1d(np.eye(CHALLENGE_PIXELS), sigma=80, radius=160, mode="constant")
     window /= window.sum(axis=1, keepdims=True)
     a, b, both = (window @ mask @ window.T for mask in (first, second, first & second))

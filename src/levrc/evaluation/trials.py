@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from levrc.arrays import Array
 from levrc.datasets.store import Dataset
 from levrc.evaluation import scores
 from levrc.evaluation.challenge import Target, at_level
@@ -15,7 +14,7 @@ from levrc.evaluation.scores import CHALLENGE_PIXELS, challenge_score, relative_
 from levrc.evaluation.variants import UNREFERENCED, minimiser_trial, variant
 from levrc.forward.response import add_noise
 from levrc.geometry.setup import Setup
-from levrc.inverse.labels import Found, label_of
+from levrc.inverse.labels import DetectedObject, label_of
 from levrc.methods.method import Settings
 from levrc.reconstruction.solve import solve
 from levrc.results.result import SIZES, Result
@@ -80,15 +79,15 @@ def run_trial(sets: dict[str, Dataset], trial: Trial) -> Outcome:
     return outcome | errors | images | _overlaps(result.support, true != 0)
 
 
-def _on_voxels(true: Array, setup: Setup, pixels: int) -> Array:
+def _on_voxels(true: np.ndarray, setup: Setup, pixels: int) -> np.ndarray:
     """Resample a dataset's volume, which has as many layers as columns, onto a tank's own grid."""
     even, grid = setup.electrodes.even_grid(len(true)), setup.grid(pixels)
     return grid.image(true[even.inside][even.cell_of(grid.coordinates)])
 
 
-def _matches(result: Result, true: Array) -> Outcome:
+def _matches(result: Result, true: np.ndarray) -> Outcome:
     """Count the true objects that are listed. Under a lone ring, either side counts."""
-    grid, level = result.setup.grid(true.shape[-1]), result.setup.electrodes.lone_level
+    grid, level = result.setup.grid(true.shape[-1]), result.setup.electrodes.single_ring_z
     listed, truths = (
         [
             each if level is None else replace(each, centre=np.append(each.centre[:2], abs(each.centre[2] - level)))
@@ -101,11 +100,11 @@ def _matches(result: Result, true: Array) -> Outcome:
     return {"objects": len(truths), "found": found, "extra": len(listed) - found, "distance": sum(distances)}
 
 
-def _listed(result: Result) -> list[Found]:
+def _listed(result: Result) -> list[DetectedObject]:
     """Give a result's objects in scaled lengths."""
     length, dimensions = result.setup.length_scale, result.contrast.ndim
     return [
-        Found(
+        DetectedObject(
             each["label"],
             np.divide(each["centre"], length),
             each[SIZES[dimensions]] / length**dimensions,
@@ -116,7 +115,7 @@ def _listed(result: Result) -> list[Found]:
     ]
 
 
-def _calibration(result: Result, true: Array, has_values: bool) -> Outcome:
+def _calibration(result: Result, true: np.ndarray, has_values: bool) -> Outcome:
     """Score the probabilities and, where the truth has one value for each object, the intervals."""
     grid = result.setup.grid(true.shape[-1])
     true, probability = true[grid.inside], np.asarray(result.probability, float)[:, grid.inside]
@@ -129,7 +128,7 @@ def _calibration(result: Result, true: Array, has_values: bool) -> Outcome:
     return outcome | {"intervals": len(holding), "holding": sum(holding)}
 
 
-def _overlaps(support: Array, true: Array) -> dict[str, float]:
+def _overlaps(support: np.ndarray, true: np.ndarray) -> dict[str, float]:
     import torch
 
     from levrc.experiment.overlap import overlaps

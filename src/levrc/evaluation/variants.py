@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 from scipy import ndimage
 
-from levrc.arrays import Array
 from levrc.evaluation.scores import split_errors
 from levrc.geometry.grid import Grid
 from levrc.geometry.setup import Setup
@@ -16,7 +15,7 @@ from levrc.inverse.problem import Problem, pose
 from levrc.inverse.shapes.config import SearchConfig
 from levrc.learned.inputs import network_output
 from levrc.methods import levr_c, levr_c_plus, tikhonov
-from levrc.methods.levr_c_plus import Plus
+from levrc.methods.levr_c_plus import ShapeSolver
 from levrc.methods.method import Estimate, Method, Settings
 from levrc.methods.registry import METHODS
 from levrc.simulation import simulate
@@ -48,9 +47,12 @@ def _network_alone(problem: Problem, grid: Grid, settings: Settings) -> Estimate
     return Estimate(np.zeros(grid.cell_count), label_of(1.0 * conductive - resistive))
 
 
-def variant(name: str, true: Array | None = None) -> Method:
+def variant(name: str, true: np.ndarray | None = None) -> Method:
     """Look up a method or one of its variants. That on the true support needs the `true` contrast."""
-    plus, solvers = levr_c_plus.METHOD, {f"levr-c-plus/without {key}": Plus(each) for key, each in OMISSIONS.items()}
+    plus, solvers = (
+        levr_c_plus.METHOD,
+        {f"levr-c-plus/without {key}": ShapeSolver(each) for key, each in OMISSIONS.items()},
+    )
     variants = {
         "zero": Method(name, _zero),
         "true-support": Method(
@@ -59,14 +61,14 @@ def variant(name: str, true: Array | None = None) -> Method:
         "levr-c/support": replace(levr_c.METHOD, solve=_support_alone),
         "levr-c-plus/network": replace(plus, solve=_network_alone),
         UNREFERENCED: plus,
-        f"{UNREFERENCED}/without the error budget": replace(plus, solve=Plus(SearchConfig(budget=False))),
+        f"{UNREFERENCED}/without the error budget": replace(plus, solve=ShapeSolver(SearchConfig(budget=False))),
     }
     variants |= {key: replace(plus, solve=solver) for key, solver in solvers.items()}
     return variants.get(name) or METHODS["tikhonov" if name.startswith("minimiser") else name]
 
 
 def minimiser_trial(
-    setup: Setup, true: Array, method: str, settings: Settings, noise: float | None, perturbation: float
+    setup: Setup, true: np.ndarray, method: str, settings: Settings, noise: float | None, perturbation: float
 ) -> dict[str, Any]:
     """Minimise on the true support, with the share `perturbation` of the pixels along its edge flipped.
 
@@ -74,7 +76,7 @@ def minimiser_trial(
     """
     grid, support = setup.grid(len(true)), true != 0
 
-    def minimise(contrast: Array, support: Array, noise: float, alpha: float) -> Array:
+    def minimise(contrast: np.ndarray, support: np.ndarray, noise: float, alpha: float) -> np.ndarray:
         exact = replace(settings, alpha=alpha, update="minimiser", weighting="paper")
         return grid.image(
             tikhonov.minimise(pose(simulate(1 + contrast, setup, noise=noise)), grid, exact, support[grid.inside])

@@ -1,6 +1,7 @@
 """A digest of the code behind a cached result, so that other code never takes that result for its own."""
 
 import ast
+import re
 from functools import cache
 from pathlib import Path
 
@@ -17,8 +18,8 @@ def code_digest(module: str) -> str:
     waiting = [module]
     while waiting:
         name = waiting.pop()
-        file = _SOURCE.joinpath(*name.split(".")).with_suffix(".py")
-        if name.startswith("levrc.") and name not in trees and file.is_file():
+        file = _SOURCE / f"{name.replace('.', '/')}.py"
+        if re.fullmatch(r"levrc[\w.]+", name) and name not in trees and file.is_file():
             tree = _Undocumented().visit(ast.parse(file.read_bytes()))
             trees[name] = ast.dump(tree)
             waiting += _imports(tree)
@@ -33,6 +34,8 @@ def _imports(tree: ast.AST) -> list[str]:
             names += [f"{node.module}", *(f"{node.module}.{alias.name}" for alias in node.names)]
         elif isinstance(node, ast.Import):
             names += [alias.name for alias in node.names]
+        elif isinstance(node, ast.Constant):  # as the lists of methods and readers name them
+            names.append(str(node.value).partition(":")[0])
     return names
 
 

@@ -48,7 +48,7 @@ def recipe_of(config: dict[str, Any]) -> Recipe:
 def dataset_of(config: dict[str, Any]) -> Dataset:
     """Open the config's dataset where an earlier run or the pipeline left it, or simulate it into paths.datasets."""
     recipe = recipe_of(config)
-    path = find(recipe, _shelves(config)) or own_path(recipe, config)
+    path = find(recipe, _dataset_folders(config)) or own_path(recipe, config)
     return generate(recipe, path, workers_of(config))
 
 
@@ -56,7 +56,7 @@ def own_dataset_of(config: dict[str, Any]) -> Dataset:
     """Make sure that the config's dataset is in paths.datasets, and open it."""
     recipe = recipe_of(config)
     own = own_path(recipe, config)
-    if found := find(recipe, _shelves(config)):
+    if found := find(recipe, _dataset_folders(config)):
         adopt(found, own)
     dataset = generate(recipe, own, workers_of(config))
     if config["prune"]:
@@ -68,7 +68,7 @@ def own_path(recipe: Recipe, config: dict[str, Any]) -> Path:
     return Path(config["paths"]["datasets"]) / name_of(recipe)
 
 
-def _shelves(config: dict[str, Any]) -> list[Path]:
+def _dataset_folders(config: dict[str, Any]) -> list[Path]:
     shared = Path(config["paths"]["shared"])
     return [Path(config["paths"]["datasets"]), shared / "datasets", *sorted(shared.glob("pipeline/*"))]
 

@@ -9,10 +9,8 @@ from typing import Any
 
 import wandb
 
-from levrc.errors import InputError, unknown
+from levrc.errors import InputError, check_choice
 from levrc.experiment.config import overrides
-
-_MODES = ("offline", "online", "disabled")
 
 
 def run_name(subject: str) -> str:
@@ -27,8 +25,7 @@ def run_name(subject: str) -> str:
 
 
 def check_logger(config: dict[str, Any]) -> None:
-    if config["logger"]["mode"] not in _MODES:
-        raise unknown("logger.mode", config["logger"]["mode"], _MODES)
+    check_choice("logger.mode", config["logger"]["mode"], ("offline", "online", "disabled"))
 
 
 @contextmanager

@@ -1,1 +1,1 @@
-"""Reading and writing set-ups and measurements."""
+"""CorrectedData and writing set-ups and measurements."""

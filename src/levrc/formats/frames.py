@@ -8,7 +8,6 @@ from typing import Self
 
 import numpy as np
 
-from levrc.arrays import Array
 from levrc.errors import InputError, blaming, listed, warn
 from levrc.formats.pieces import Piece, arrangement
 from levrc.measurement import ALIKE, Measurement, electrode_mask, resemblance
@@ -22,10 +21,10 @@ class Frames:
 
     template: Measurement  # the name, protocol and reference of all
     pieces: Sequence[Piece]
-    places: Array
+    places: np.ndarray
     step: int = 1  # between the places that were chosen
     reference_name: str = ""  # if it is from elsewhere
-    hidden: Array | bool = False  # the values of electrodes that were dropped
+    hidden: np.ndarray | bool = False  # the values of electrodes that were dropped
     faults: dict[int, str] = field(default_factory=dict)  # of those that were left out
 
     @classmethod
@@ -48,13 +47,13 @@ class Frames:
         number = int(self._starts.searchsorted(place, "right")) - 1
         return self.pieces[number].name_of(place - self._starts[number])
 
-    def read(self, places: Array) -> Array:
+    def read(self, places: np.ndarray) -> np.ndarray:
         """Read frames × channels × patterns, for rising places."""
         numbers = self._starts.searchsorted(places, "right") - 1
         parts = [self.pieces[n].read(places[numbers == n] - self._starts[n]) for n in np.unique(numbers)]
         return np.where(self.hidden, np.nan, np.concatenate(parts))
 
-    def blocks(self) -> Iterator[tuple[Array, Array]]:
+    def blocks(self) -> Iterator[tuple[np.ndarray, np.ndarray]]:
         """Yield some places at a time, with their frames."""
         size = max(BLOCK_VALUES // self.template.voltages.size, 1)
         for start in range(0, len(self), size):
@@ -70,7 +69,7 @@ class Frames:
         count = min(len(self), most, max(4 * BLOCK_VALUES // self.template.voltages.size, 9))
         return replace(self, places=self.places[np.linspace(0, len(self) - 1, count).round().astype(int)])
 
-    def usual(self) -> Array:
+    def usual(self) -> np.ndarray:
         """Give each value's median over the frames."""
         return np.ma.median(np.ma.masked_invalid(self.read(self.sample().places)), axis=0).filled(np.nan)
 
@@ -114,7 +113,7 @@ class Frames:
         return replace(Frames.of(template, [Piece.holding(template)]), reference_name=self.reference_name)
 
     @cached_property
-    def _starts(self) -> Array:
+    def _starts(self) -> np.ndarray:
         return np.cumsum([0, *(piece.count for piece in self.pieces)])
 
     def _checked(self) -> Self:

@@ -8,7 +8,6 @@ from typing import Any
 
 import numpy as np
 
-from levrc.arrays import Array
 from levrc.errors import InputError, attempt, blaming, warn
 from levrc.formats.bare.advice import from_change, read_checked
 from levrc.formats.containers.binary import Records
@@ -183,7 +182,7 @@ class _Opened:
         return replace(self, files=files)
 
 
-def _is_same(ours: Array | Records, theirs: Array | Records) -> bool:
+def _is_same(ours: np.ndarray | Records, theirs: np.ndarray | Records) -> bool:
     return isinstance(ours, np.ndarray) and isinstance(theirs, np.ndarray) and np.array_equal(ours, theirs, True)
 
 

@@ -6,7 +6,6 @@ from typing import Self, cast
 
 import numpy as np
 
-from levrc.arrays import Array
 from levrc.errors import InputError, blaming
 from levrc.formats.recording import Recording
 from levrc.geometry.setup import Setup
@@ -22,7 +21,7 @@ class Piece:
     name: str
     recording: Recording | None
     faults: dict[int, str]
-    arrange: Callable[[Array], Array] = np.asarray  # into the recording's order
+    arrange: Callable[[np.ndarray], np.ndarray] = np.asarray  # into the recording's order
 
     @classmethod
     def holding(cls, measurement: Measurement) -> Self:
@@ -35,7 +34,7 @@ class Piece:
     def name_of(self, index: int) -> str:
         return self.name if self.count == 1 else f"{self.name}, frame {index + 1}"
 
-    def read(self, indices: Array) -> Array:
+    def read(self, indices: np.ndarray) -> np.ndarray:
         assert self.recording
         return self.arrange(self.recording.frames[indices])
 
@@ -68,14 +67,14 @@ def _first_good(piece: Piece, setup: Setup) -> Measurement:
             if index in piece.faults:
                 raise InputError(f"{name}: {piece.faults[index]}")
             (voltages,) = piece.read(np.array([index]))
-            channels = cast(Array, recording.channels)
+            channels = cast(np.ndarray, recording.channels)
             return Measurement(setup, recording.currents, voltages, channels, recording.reference, name)
         except InputError as error:
             first_error = first_error or error
     raise first_error or InputError(f"{piece.name}: it holds no frame. Export it again.")
 
 
-def _arrangement(first: Measurement, own: Measurement) -> Callable[[Array], Array]:
+def _arrangement(first: Measurement, own: Measurement) -> Callable[[np.ndarray], np.ndarray]:
     arrange = arrangement(first, own)
     if own.reference is None or (
         first.reference is not None and np.allclose(arrange(own.reference), first.reference, atol=0, equal_nan=True)
@@ -84,7 +83,7 @@ def _arrangement(first: Measurement, own: Measurement) -> Callable[[Array], Arra
     raise InputError(f"its own reference is not that of {first.name}. Add --reference, or reconstruct it alone.")
 
 
-def arrangement(model: Measurement, other: Measurement) -> Callable[[Array], Array]:
+def arrangement(model: Measurement, other: Measurement) -> Callable[[np.ndarray], np.ndarray]:
     """Make the function that puts the other's voltages, or a stack of them, into the model's order and signs."""
     if np.array_equal(model.currents, other.currents) and np.array_equal(model.channels, other.channels):
         return np.asarray
@@ -100,7 +99,7 @@ def arrangement(model: Measurement, other: Measurement) -> Callable[[Array], Arr
     return lambda voltages: voltages[..., channel[:, None], pattern] * factor
 
 
-def _match(wanted: Array, available: Array) -> tuple[Array, Array]:
+def _match(wanted: np.ndarray, available: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """For each wanted column, an available one that it is a multiple of, and the multiple (NaN if there is none)."""
     sizes = np.maximum(np.linalg.norm(available, axis=0), 1e-150)
     index, factor = np.zeros(wanted.shape[1], int), np.full(wanted.shape[1], np.nan)

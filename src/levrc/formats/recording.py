@@ -4,7 +4,6 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from levrc.arrays import Array
 from levrc.errors import InputError, check_limit
 from levrc.formats.containers.binary import Records
 from levrc.formats.containers.sheet import Sheet
@@ -20,10 +19,10 @@ RATES = (0.01, 10_000)  # frames a second
 class Recording:
     """A file's frames with their protocol, in A and V, and not yet checked."""
 
-    currents: Array
-    channels: Array | None
-    frames: Array | Records  # frames × channels × patterns
-    reference: Array | None = None
+    currents: np.ndarray
+    channels: np.ndarray | None
+    frames: np.ndarray | Records  # frames × channels × patterns
+    reference: np.ndarray | None = None
     setup: Setup | None = None  # if the file identifies its device
     # Given as another file's reference, its frames are meant and not its own reference.
     baseline_is_frames: bool = False
@@ -45,7 +44,7 @@ def plausible_rate(stated: object) -> float | None:
     return rate if RATES[0] <= rate <= RATES[1] else None
 
 
-def scatter(values: Array, channel: Array, pattern: Array, shape: tuple[int, int]) -> Array:
+def scatter(values: np.ndarray, channel: np.ndarray, pattern: np.ndarray, shape: tuple[int, int]) -> np.ndarray:
     """Lay frames × values out as frames × channels × patterns. Repeats are averaged, and the rest is missing."""
     check_limit(shape[0] * shape[1], MAX_VALUES, "channels × patterns", "Use fewer.")
     check_limit(len(values), min(MAX_FRAMES, MAX_STORED_VALUES // max(shape[0] * shape[1], 1)), "frames")
@@ -57,7 +56,7 @@ def scatter(values: Array, channel: Array, pattern: Array, shape: tuple[int, int
         return total / count
 
 
-def numeric(name: str, value: object) -> Array:
+def numeric(name: str, value: object) -> np.ndarray:
     """Convert a stored variable to real numbers. The real part of a complex voltage is the resistive one."""
     if isinstance(value, InputError):
         raise value

@@ -8,8 +8,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from levrc.arrays import Array
-
 # By dimensions. Smaller fronts lose more to BLAS call overhead than they save in arithmetic.
 LEAF_ELEMENTS = {2: 72, 3: 300}
 
@@ -17,31 +15,31 @@ LEAF_ELEMENTS = {2: 72, 3: 300}
 class Tree(NamedTuple):
     """Fronts with children before parents. The last one has no pivots, and holds the electrodes alone."""
 
-    parent: Array
-    opens_parent: Array  # whether the front is its parent's first child
-    pivots: Array
-    start: Array  # where each front begins in `unknowns` and `in_parent`
-    unknowns: Array  # numbered in order of elimination
-    in_parent: Array  # the row of each shared unknown in the parent's matrix
-    element_start: Array  # where each front begins in `elements` and `element_rows`; only leaves have any
-    elements: Array
-    element_rows: Array
-    work_start: Array  # fronts of one depth share a place in the work array
-    panel_start: Array
-    schur_start: Array
+    parent: np.ndarray
+    opens_parent: np.ndarray  # whether the front is its parent's first child
+    pivots: np.ndarray
+    start: np.ndarray  # where each front begins in `unknowns` and `in_parent`
+    unknowns: np.ndarray  # numbered in order of elimination
+    in_parent: np.ndarray  # the row of each shared unknown in the parent's matrix
+    element_start: np.ndarray  # where each front begins in `elements` and `element_rows`; only leaves have any
+    elements: np.ndarray
+    element_rows: np.ndarray
+    work_start: np.ndarray  # fronts of one depth share a place in the work array
+    panel_start: np.ndarray
+    schur_start: np.ndarray
     work_size: int
-    position: Array  # the place of each unknown in the order of elimination
+    position: np.ndarray  # the place of each unknown in the order of elimination
 
 
 class _Front(NamedTuple):
-    pivots: Array
-    shared: Array
+    pivots: np.ndarray
+    shared: np.ndarray
     children: tuple[int, ...]
-    elements: Array
+    elements: np.ndarray
     depth: int
 
 
-def dissect(nodes: Array, element_unknowns: Array) -> Tree:
+def dissect(nodes: np.ndarray, element_unknowns: np.ndarray) -> Tree:
     fronts = _split(nodes, element_unknowns)
     order = np.concatenate([front.pivots for front in fronts] + [fronts[-1].shared])
     position = np.argsort(order)
@@ -74,7 +72,7 @@ def dissect(nodes: Array, element_unknowns: Array) -> Tree:
     )
 
 
-def _split(nodes: Array, element_unknowns: Array) -> list[_Front]:
+def _split(nodes: np.ndarray, element_unknowns: np.ndarray) -> list[_Front]:
     touching = np.bincount(element_unknowns.ravel())
     touching[len(nodes) :] = -1  # never reached, so the electrodes stay
     corners = nodes[np.where(element_unknowns < len(nodes), element_unknowns, element_unknowns[:, :1])]
@@ -82,7 +80,7 @@ def _split(nodes: Array, element_unknowns: Array) -> list[_Front]:
     fronts: list[_Front] = []
     nothing = np.zeros(0, int)
 
-    def visit(elements: Array, depth: int) -> tuple[int, Array]:
+    def visit(elements: np.ndarray, depth: int) -> tuple[int, np.ndarray]:
         """Append the fronts of these elements. Returns the top one, and how often they touch its shared unknowns."""
         if len(elements) <= LEAF_ELEMENTS[len(centres)]:
             touched, counts = element_unknowns[elements].ravel(), None
@@ -103,7 +101,7 @@ def _split(nodes: Array, element_unknowns: Array) -> list[_Front]:
     return [*fronts, _Front(nothing, fronts[root].shared, (root,), nothing, 0)]
 
 
-def _halve(elements: Array, centres: Array, anchors: Array) -> tuple[Array, Array]:
+def _halve(elements: np.ndarray, centres: np.ndarray, anchors: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Cut across the longer side. A cut through a node follows a grid line, which keeps it short."""
     here = centres[:, elements]
     axis, middle = int(np.ptp(here, axis=1).argmax()), len(elements) // 2
@@ -113,5 +111,5 @@ def _halve(elements: Array, centres: Array, anchors: Array) -> tuple[Array, Arra
     return elements[first], elements[~first]
 
 
-def _starts(sizes: Array) -> Array:
+def _starts(sizes: np.ndarray) -> np.ndarray:
     return np.concatenate([[0], np.cumsum(sizes)])

@@ -14,15 +14,14 @@ import numpy as np
 import skfem
 from numba import njit
 
-from levrc.arrays import Array
 from levrc.geometry.discretisation import Contacts, Mesh
 
 
 @dataclass(frozen=True, eq=False)
 class Elements:
-    unknowns: Array  # elements × corners: the simplices, then the contacts
-    matrices: Array  # elements × corners × corners, for unit conductivity and unit contact impedance
-    gradients: Array  # simplices × axes × corners: the gradients of the hat functions, times √size
+    unknowns: np.ndarray  # elements × corners: the simplices, then the contacts
+    matrices: np.ndarray  # elements × corners × corners, for unit conductivity and unit contact impedance
+    gradients: np.ndarray  # simplices × axes × corners: the gradients of the hat functions, times √size
 
 
 def assemble_elements(mesh: Mesh, electrode_model: str) -> Elements:
@@ -44,7 +43,7 @@ def hat_basis(mesh: Mesh) -> skfem.Basis:
     return skfem.Basis(simplices, kind.elem(), quadrature=rule)
 
 
-def _contact_matrices(contacts: Contacts, electrode_model: str) -> Array:
+def _contact_matrices(contacts: Contacts, electrode_model: str) -> np.ndarray:
     nodes = contacts.faces.shape[1]
     jump = np.column_stack([np.eye(nodes), -np.ones(nodes)])  # u − U at each node, from the contact's unknowns
     matrices = jump.T @ contacts.mass @ jump
@@ -57,7 +56,13 @@ def _contact_matrices(contacts: Contacts, electrode_model: str) -> Array:
 
 @njit(cache=True, fastmath={"contract"})
 def gradient_products(
-    fields: Array, corners: Array, gradients: Array, start: Array, cells: Array, scale: Array, out: Array
+    fields: np.ndarray,
+    corners: np.ndarray,
+    gradients: np.ndarray,
+    start: np.ndarray,
+    cells: np.ndarray,
+    scale: np.ndarray,
+    out: np.ndarray,
 ) -> None:
     """out[n, (i, j)] = −scale[n] ∫ ∇uᵢ·∇uⱼ over cells[n], for i ≤ j. Cell c has simplices start[c] to start[c + 1]."""
     count, axes = fields.shape[1], gradients.shape[1]

@@ -11,7 +11,6 @@ from llvmlite import binding
 from numba import njit, types
 from numba.extending import get_cython_function_address
 
-from levrc.arrays import Array
 from levrc.forward.dissection import Tree
 
 
@@ -25,11 +24,11 @@ _syrk, _gemm = _link("blas", "dsyrk", 10), _link("blas", "dgemm", 13)
 
 
 @njit(cache=True)
-def address(array: Array) -> Any:
+def address(array: np.ndarray) -> Any:
     return np.int64(array.ctypes.data)
 
 
-def argument_buffer() -> Array:
+def argument_buffer() -> np.ndarray:
     """Fortran takes every argument by address. This holds five integers, the letters LRTN, and the numbers ±1."""
     buffer = np.zeros(10, np.int32)
     buffer[5:6].view(np.uint8)[:] = list(b"LRTN")
@@ -38,7 +37,7 @@ def argument_buffer() -> Array:
 
 
 @njit(cache=True)
-def eliminate(front: int, size: int, pivots: int, buffer: Array) -> bool:
+def eliminate(front: int, size: int, pivots: int, buffer: np.ndarray) -> bool:
     """Cholesky-factor the first `pivots` columns, and leave the Schur complement in the rest of the lower triangle."""
     buffer[0], buffer[1], buffer[2] = size, pivots, size - pivots
     base = address(buffer)
@@ -52,7 +51,7 @@ def eliminate(front: int, size: int, pivots: int, buffer: Array) -> bool:
 
 
 @njit(cache=True)
-def substitute(panel: int, size: int, pivots: int, known: int, found: int, count: int, buffer: Array) -> None:
+def substitute(panel: int, size: int, pivots: int, known: int, found: int, count: int, buffer: np.ndarray) -> None:
     """found = (found − known L₂₁) L₁₁⁻¹, for `count` fields at once."""
     buffer[0], buffer[1], buffer[2], buffer[3] = size, pivots, size - pivots, count
     base = address(buffer)
@@ -63,7 +62,7 @@ def substitute(panel: int, size: int, pivots: int, known: int, found: int, count
 
 
 @njit(cache=True)
-def uniform_scales(tree: Tree, ratios: Array) -> Array:
+def uniform_scales(tree: Tree, ratios: np.ndarray) -> np.ndarray:
     """For each front the ratio that all its elements have in common, or 0."""
     scales = np.zeros(len(tree.parent))
     for front in range(len(scales) - 1):
@@ -81,25 +80,25 @@ def uniform_scales(tree: Tree, ratios: Array) -> Array:
 
 
 @njit(cache=True)
-def _matrix(tree: Tree, work: Array, front: int) -> Array:
+def _matrix(tree: Tree, work: np.ndarray, front: int) -> np.ndarray:
     size = tree.start[front + 1] - tree.start[front]
     return work[tree.work_start[front] : tree.work_start[front] + size * size].reshape(size, size)
 
 
 @njit(cache=True)
-def _add_row(target: Array, columns: Array, values: Array, scale: float) -> None:
+def _add_row(target: np.ndarray, columns: np.ndarray, values: np.ndarray, scale: float) -> None:
     for index in range(len(columns)):
         target[np.uintp(columns[index])] += scale * values[index]
 
 
 @njit(cache=True)
-def _copy(target: Array, source: Array) -> None:
+def _copy(target: np.ndarray, source: np.ndarray) -> None:
     for index in range(len(source)):
         target[index] = source[index]
 
 
 @njit(cache=True)
-def _assemble_leaf(tree: Tree, front: int, matrices: Array, coefficients: Array, matrix: Array) -> None:
+def _assemble_leaf(tree: Tree, front: int, matrices: np.ndarray, coefficients: np.ndarray, matrix: np.ndarray) -> None:
     for index in range(tree.element_start[front], tree.element_start[front + 1]):
         element = tree.elements[index]
         for a in range(matrices.shape[1]):
@@ -111,14 +110,14 @@ def _assemble_leaf(tree: Tree, front: int, matrices: Array, coefficients: Array,
 @njit(cache=True)
 def factor(
     tree: Tree,
-    matrices: Array,
-    coefficients: Array,
-    scales: Array,
-    schur: Array,
+    matrices: np.ndarray,
+    coefficients: np.ndarray,
+    scales: np.ndarray,
+    schur: np.ndarray,
     record: bool,
-    panels: Array,
-    buffer: Array,
-) -> Array:
+    panels: np.ndarray,
+    buffer: np.ndarray,
+) -> np.ndarray:
     """Eliminate every node, and return the upper triangle of the matrix that is left on the electrodes.
 
     A front with a positive scale is taken as that multiple of its entry in `schur`; `record` fills `schur` instead.
@@ -153,7 +152,7 @@ def factor(
 
 
 @njit(cache=True)
-def back_substitute(tree: Tree, panels: Array, fields: Array, buffer: Array) -> None:
+def back_substitute(tree: Tree, panels: np.ndarray, fields: np.ndarray, buffer: np.ndarray) -> None:
     """Fill in `fields` (unknowns × fields, in order of elimination), which is zero but for the electrodes' rows."""
     count = fields.shape[1]
     known = np.empty((int(np.sqrt(tree.work_size)) + 1, count))

@@ -7,7 +7,6 @@ from functools import cached_property, lru_cache
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from levrc.arrays import Array
 from levrc.errors import check_limit
 from levrc.forward import frontal
 from levrc.forward.dissection import dissect
@@ -24,8 +23,8 @@ _NOTHING = np.zeros(0)
 
 @dataclass(frozen=True, eq=False)
 class Solution:
-    response: Array
-    fields: Array  # the potential for each current of the basis, in the solver's order of unknowns
+    response: np.ndarray
+    fields: np.ndarray  # the potential for each current of the basis, in the solver's order of unknowns
 
 
 class Forward:
@@ -51,7 +50,7 @@ class Forward:
         vars(other).pop("_empty", None)
         return other
 
-    def response(self, conductivity: Array | float, contact: Array | float = TYPICAL_CONTACT) -> Array:
+    def response(self, conductivity: np.ndarray | float, contact: np.ndarray | float = TYPICAL_CONTACT) -> np.ndarray:
         """Solve for the response alone. Pieces of the mesh with uniform conductivity cost almost nothing."""
         coefficients = self._coefficients(conductivity, contact)
         if self._tree.schur_start[-1] > MOST_KEPT:
@@ -60,7 +59,7 @@ class Forward:
         scales = frontal.uniform_scales(self._tree, coefficients / empty_coefficients)
         return pack(self._transfer(coefficients, scales, schur))
 
-    def solve(self, conductivity: Array | float, contact: Array | float = TYPICAL_CONTACT) -> Solution:
+    def solve(self, conductivity: np.ndarray | float, contact: np.ndarray | float = TYPICAL_CONTACT) -> Solution:
         """Solve for the response, and for the fields that its derivatives need."""
         panels = np.empty(self._tree.panel_start[-1])
         transfer = self._transfer(self._coefficients(conductivity, contact), panels=panels)
@@ -70,8 +69,12 @@ class Forward:
         return Solution(pack(transfer), fields)
 
     def jacobian(
-        self, solution: Solution, cells: Array | None = None, scale: Array | None = None, out: Array | None = None
-    ) -> Array:
+        self,
+        solution: Solution,
+        cells: np.ndarray | None = None,
+        scale: np.ndarray | None = None,
+        out: np.ndarray | None = None,
+    ) -> np.ndarray:
         """Give ∂Rᵢⱼ/∂σ = −∫ ∇uᵢ·∇uⱼ as cells × response, by the adjoint method. `scale` multiplies each row."""
         cells = np.arange(self.mesh.cell_count) if cells is None else cells
         scale = np.ones(len(cells)) if scale is None else scale
@@ -79,19 +82,23 @@ class Forward:
         gradient_products(solution.fields, *self._simplices_by_cell, cells, scale, out)
         return out
 
-    def potentials(self, solution: Solution, coordinates: Array) -> Array:
+    def potentials(self, solution: Solution, coordinates: np.ndarray) -> np.ndarray:
         """Read the fields at the node nearest to each place: ... × currents of the basis."""
         nodes = cdist(coordinates.reshape(-1, coordinates.shape[-1]), self.mesh.nodes, "sqeuclidean").argmin(axis=1)
         return solution.fields[self._tree.position[nodes.reshape(coordinates.shape[:-1])]]
 
-    def _coefficients(self, conductivity: Array | float, contact: Array | float) -> Array:
+    def _coefficients(self, conductivity: np.ndarray | float, contact: np.ndarray | float) -> np.ndarray:
         admittance = 1 / np.broadcast_to(contact if self.complete else 1.0, self.electrode_count)
         cells = np.broadcast_to(conductivity, self.mesh.cell_count)
         return np.concatenate([cells[self.mesh.cell], admittance[self.mesh.contacts.electrode]], dtype=float)
 
     def _transfer(
-        self, coefficients: Array, scales: Array | None = None, schur: Array = _NOTHING, panels: Array = _NOTHING
-    ) -> Array:
+        self,
+        coefficients: np.ndarray,
+        scales: np.ndarray | None = None,
+        schur: np.ndarray = _NOTHING,
+        panels: np.ndarray = _NOTHING,
+    ) -> np.ndarray:
         """Qᵀ R Q. Given `schur` but no `scales`, the fronts are recorded in it."""
         record = scales is None and len(schur) > 0
         scales = np.zeros(len(self._tree.parent)) if scales is None else scales
@@ -101,14 +108,14 @@ class Forward:
         return np.linalg.inv(reduced) if self.complete else -reduced
 
     @cached_property
-    def _empty(self) -> tuple[Array, Array]:
+    def _empty(self) -> tuple[np.ndarray, np.ndarray]:
         """The empty domain's coefficients, and the Schur complement of each of its fronts."""
         coefficients, schur = self._coefficients(1.0, self._usual_contact), np.empty(self._tree.schur_start[-1])
         self._transfer(coefficients, schur=schur)
         return coefficients, schur
 
     @cached_property
-    def _simplices_by_cell(self) -> tuple[Array, Array, Array]:
+    def _simplices_by_cell(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         order = np.argsort(self.mesh.cell, kind="stable")
         start = np.searchsorted(self.mesh.cell[order], np.arange(self.mesh.cell_count + 1))
         return self._tree.position[self.mesh.simplices[order]], self._elements.gradients[order], start

@@ -8,8 +8,6 @@ from typing import TYPE_CHECKING, Self
 import numpy as np
 from scipy import sparse
 
-from levrc.arrays import Array
-
 if TYPE_CHECKING:
     from levrc.geometry.electrodes import Electrodes
 
@@ -20,13 +18,13 @@ RIM = 0.08  # nearer to the boundary than this, a point's sensitivity is no guid
 class Contacts:
     """The faces on the boundary that electrodes cover, wholly or in part."""
 
-    faces: Array  # contacts × nodes
-    mass: Array  # contacts × nodes × nodes: ∫ φᵢ φⱼ over the covered part, for the hat functions φ
-    electrode: Array
+    faces: np.ndarray  # contacts × nodes
+    mass: np.ndarray  # contacts × nodes × nodes: ∫ φᵢ φⱼ over the covered part, for the hat functions φ
+    electrode: np.ndarray
 
     @classmethod
-    def on_edges(cls, nodes: Array, edges: Array, covered: Array, electrode: Array) -> Self:
-        """In a plane. `covered` is contacts × (from, to), as fractions of the edge."""
+    def on_edges(cls, nodes: np.ndarray, edges: np.ndarray, covered: np.ndarray, electrode: np.ndarray) -> Self:
+        """Make the contacts of a plane. `covered` is contacts × (from, to), as fractions of the edge."""
         lengths = np.linalg.norm(nodes[edges[:, 1]] - nodes[edges[:, 0]], axis=1) * np.diff(covered)[:, 0]
         hats = np.stack([1 - covered, covered], axis=-1)  # at the two ends of the covered stretch
         unit_mass = np.array([[2, 1], [1, 2]]) / 6
@@ -35,9 +33,9 @@ class Contacts:
 
 @dataclass(frozen=True, eq=False)
 class Mesh:
-    nodes: Array  # nodes × (x, y and any z)
-    simplices: Array
-    cell: Array  # the conductivity value that each simplex takes
+    nodes: np.ndarray  # nodes × (x, y and any z)
+    simplices: np.ndarray
+    cell: np.ndarray  # the conductivity value that each simplex takes
     cell_count: int
     contacts: Contacts
 
@@ -45,9 +43,9 @@ class Mesh:
 class Discretisation(ABC):
     """The cells of a domain, in scaled units. Arrays of values have the cells along their last axis."""
 
-    coordinates: Array  # of the cells' centres: cells × (x, y and any z)
-    sizes: Array  # each cell's area or volume
-    depths: Array  # each centre's distance from the boundary
+    coordinates: np.ndarray  # of the cells' centres: cells × (x, y and any z)
+    sizes: np.ndarray  # each cell's area or volume
+    depths: np.ndarray  # each centre's distance from the boundary
     spacing: tuple[float, ...]  # the usual distance between neighbours, along x, y and any z
 
     @property
@@ -59,12 +57,12 @@ class Discretisation(ABC):
         return len(self.spacing)
 
     @cached_property
-    def interior(self) -> Array:
+    def interior(self) -> np.ndarray:
         """The numbers of the cells that are away from the boundary."""
         return np.flatnonzero(self.depths > min(RIM, self.depths.max() / 2))
 
     @cached_property
-    def rim_weights(self) -> Array:
+    def rim_weights(self) -> np.ndarray:
         """Each cell's weight in a mean along the boundary."""
         rim = self.sizes * (self.depths < max(RIM, *self.spacing))
         return rim / rim.sum()
@@ -78,17 +76,17 @@ class Discretisation(ABC):
         """Give the matrix from values to their slopes towards the neighbours: (axes × cells) × cells."""
 
     @abstractmethod
-    def smoothed(self, values: Array, width: float) -> Array:
+    def smoothed(self, values: np.ndarray, width: float) -> np.ndarray:
         """Blur values by a Gaussian of this standard deviation, with zeros outside the domain."""
 
     @abstractmethod
-    def components(self, mask: Array) -> list[Array]:
+    def components(self, mask: np.ndarray) -> list[np.ndarray]:
         """Split a mask of cells into a mask for each connected patch."""
 
     @abstractmethod
-    def cell_of(self, coordinates: Array) -> Array:
+    def cell_of(self, coordinates: np.ndarray) -> np.ndarray:
         """Find the number of the cell at, or nearest to, each place."""
 
     @abstractmethod
-    def image(self, values: Array, outside: float = 0) -> Array:
+    def image(self, values: np.ndarray, outside: float = 0) -> np.ndarray:
         """Draw values as images: ... × N × N, or ... × layers × N × N."""

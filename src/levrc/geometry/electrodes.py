@@ -1,11 +1,10 @@
 """Electrodes on an outline. In two dimensions they span the body's depth."""
 
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import ClassVar, Self
 
 import numpy as np
 
-from levrc.arrays import Array
 from levrc.geometry.grid import Grid, pixel_grid
 from levrc.geometry.outline import Outline
 from levrc.geometry.polygons import pairs
@@ -26,37 +25,31 @@ class Electrodes:
 
     @classmethod
     def evenly_spaced(
-        cls,
-        outline: Outline,
-        count: int,
-        width: float,
-        first: float = 0,
-        clockwise: bool = False,
-        model: str = "complete",
-    ) -> "Electrodes":
+        cls, outline: Outline, count: int, width: float, first: float = 0, clockwise: bool = False
+    ) -> Self:
         steps = np.arange(count) * outline.perimeter / count
         centres = (first + (-steps if clockwise else steps)) % outline.perimeter
-        return cls(outline, tuple(centres.tolist()), (width,) * count, model)
+        return cls(outline, tuple(centres.tolist()), (width,) * count)
 
     def __len__(self) -> int:
         return len(self.centres)
 
     @property
-    def points(self) -> Array:
+    def points(self) -> np.ndarray:
         return self.outline.point(np.array(self.centres))
 
     @property
-    def coordinates(self) -> Array:
+    def coordinates(self) -> np.ndarray:
         """The centres: electrodes × (x, y and any z)."""
         return pairs(self.points)
 
     @property
-    def spans(self) -> Array:
+    def spans(self) -> np.ndarray:
         """Each electrode's first and last arc length. Either may lie outside one lap."""
         return np.array(self.centres)[:, None] + np.outer(self.widths, [-0.5, 0.5])
 
     @property
-    def sizes(self) -> Array:
+    def sizes(self) -> np.ndarray:
         """Each electrode's length, or its area in a volume."""
         return np.array(self.widths)
 
@@ -71,7 +64,7 @@ class Electrodes:
         return 80
 
     @property
-    def lone_level(self) -> float | None:
+    def single_ring_z(self) -> float | None:
         """In a volume, the z of the electrodes if they all have the same."""
         return None
 
@@ -79,7 +72,7 @@ class Electrodes:
         """Give the distance beyond an electrode's end at which a mesh's potential shows how current crowds there."""
         return 0.015
 
-    def beside(self, reach: float) -> tuple[Array, Array]:
+    def beside(self, reach: float) -> tuple[np.ndarray, np.ndarray]:
         """Give the places just beyond the electrodes' ends, and the share of an end that each stands for.
 
         They are directions × 2 ends × places × electrodes × coordinates, and directions × electrodes.

@@ -8,7 +8,6 @@ from typing import TYPE_CHECKING
 import numpy as np
 from scipy.spatial import KDTree
 
-from levrc.arrays import Array
 from levrc.geometry.discretisation import Contacts, Mesh
 from levrc.geometry.triangulation import lattice, triangulate
 
@@ -45,7 +44,7 @@ def extrude(plates: Plates, grid: Volume) -> Mesh:
     return Mesh(nodes, tetrahedra, cell, grid.cell_count, contacts)
 
 
-def _ticks(plates: Plates, grid: Volume) -> Iterator[Array]:
+def _ticks(plates: Plates, grid: Volume) -> Iterator[np.ndarray]:
     """Place the planes along x, y and z: between the voxels, and at the electrodes' edges, or gaps would short."""
     for centres, step, edges in zip(grid.axes[::-1], grid.spacing, plates.corners.T, strict=True):
         ticks = list(centres.min() + step * (np.arange(len(centres) + 1) - 0.5))
@@ -55,7 +54,7 @@ def _ticks(plates: Plates, grid: Volume) -> Iterator[Array]:
         yield np.sort(ticks)
 
 
-def _surface(tetrahedra: Array) -> Array:
+def _surface(tetrahedra: np.ndarray) -> np.ndarray:
     """Find the faces that only one tetrahedron has."""
     faces = np.sort(tetrahedra)[:, [[0, 1, 2], [0, 1, 3], [0, 2, 3], [1, 2, 3]]].reshape(-1, 3)
     faces = faces[np.lexsort(faces.T)]
@@ -63,7 +62,7 @@ def _surface(tetrahedra: Array) -> Array:
     return faces[differs[1:] & differs[:-1]]
 
 
-def _contacts(plates: Plates, nodes: Array, faces: Array, pixel: float) -> Contacts:
+def _contacts(plates: Plates, nodes: np.ndarray, faces: np.ndarray, pixel: float) -> Contacts:
     """Integrate over each electrode by a quadrature, so that its area is exact however it lies on the mesh."""
     count = int(np.ceil(_SPOTS * max(*plates.widths, *plates.heights, 4 * pixel) / pixel))
     spots = plates.covering(count).reshape(-1, 3)
@@ -75,7 +74,7 @@ def _contacts(plates: Plates, nodes: Array, faces: Array, pixel: float) -> Conta
     return Contacts(faces[pairs // len(plates)], mass, pairs % len(plates))
 
 
-def _locate(spots: Array, corners: Array) -> tuple[Array, Array]:
+def _locate(spots: np.ndarray, corners: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The nearest face of each spot, and the values of its three hat functions there."""
     sides = corners[:, 1:] - corners[:, :1]
     duals = np.linalg.solve(sides @ sides.transpose(0, 2, 1), sides)

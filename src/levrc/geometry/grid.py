@@ -6,7 +6,6 @@ from typing import TYPE_CHECKING, cast
 import numpy as np
 from scipy import ndimage, sparse
 
-from levrc.arrays import Array
 from levrc.geometry.discretisation import Discretisation, Mesh
 from levrc.geometry.extrusion import extrude
 from levrc.geometry.outline import Outline
@@ -28,8 +27,8 @@ class Grid(Discretisation):
         self.points = self.x + 1j * self.y[:, None]
         self._lay_out((self.y, self.x), (2 * half_width / size, 2 * half_depth / size), outline.depth(self.points))
 
-    def _lay_out(self, axes: tuple[Array, ...], spacing: tuple[float, ...], depth: Array) -> None:
-        """`axes` are in the order of an image's, and `depth` is an image of the distance below the boundary."""
+    def _lay_out(self, axes: tuple[np.ndarray, ...], spacing: tuple[float, ...], depth: np.ndarray) -> None:
+        """Number the cells, from an image's `axes` and an image of the `depth` below the boundary."""
         self.axes, self.spacing, self.depth, self.inside = axes, spacing, depth, depth > 0
         self.coordinates = np.stack(np.meshgrid(*axes, indexing="ij")[::-1], axis=-1)[self.inside]
         self.cell_size, self.depths = float(np.prod(spacing)), depth[self.inside]
@@ -47,33 +46,33 @@ class Grid(Discretisation):
             blocks.append((identity[np.where(following < 0, own, following)] - identity) / spacing)
         return sparse.vstack(blocks, format="csr")
 
-    def smoothed(self, values: Array, width: float) -> Array:
+    def smoothed(self, values: np.ndarray, width: float) -> np.ndarray:
         widths, axes = width / np.array(self.spacing[::-1]), range(-self.dimensions, 0)
         return ndimage.gaussian_filter(self.image(values), widths, axes=axes)[..., self.inside]
 
-    def components(self, mask: Array) -> list[Array]:
+    def components(self, mask: np.ndarray) -> list[np.ndarray]:
         numbers, count = ndimage.label(self.image(mask))
         return [numbers[self.inside] == number for number in range(1, count + 1)]
 
     @cached_property
-    def nearest_cell(self) -> Array:
+    def nearest_cell(self) -> np.ndarray:
         """For every pixel, the number of the nearest cell."""
         nearest = ndimage.distance_transform_edt(~self.inside, return_distances=False, return_indices=True)
         return (np.cumsum(self.inside).reshape(self.inside.shape) - 1)[tuple(nearest)]
 
-    def cell_of(self, coordinates: Array) -> Array:
+    def cell_of(self, coordinates: np.ndarray) -> np.ndarray:
         half_width, half_depth = self.outline.half_size
         x, y, *z = np.moveaxis(coordinates, -1, 0)
         from_corner = zip([half_width + x, half_depth - y, *z], self.spacing, self.inside.shape[::-1], strict=True)
         indices = [np.clip(distance / step, 0, count - 1).astype(int) for distance, step, count in from_corner]
         return self.nearest_cell[tuple(indices[::-1])]
 
-    def image(self, values: Array, outside: float = 0) -> Array:
+    def image(self, values: np.ndarray, outside: float = 0) -> np.ndarray:
         image = np.full((*values.shape[:-1], *self.inside.shape), outside, values.dtype)
         image[(..., self.inside) if values.ndim > 1 else self.inside] = values  # the ellipsis alone is much slower
         return image
 
-    def sample(self, image: Array) -> Array:
+    def sample(self, image: np.ndarray) -> np.ndarray:
         """Give each cell's value from an image of the same box at any size, by cubic splines.
 
         What the image has outside the outline is ignored.
@@ -87,7 +86,7 @@ class Grid(Discretisation):
     def _sized(self, shape: tuple[int, ...]) -> "Grid":
         return pixel_grid(self.outline, shape[-1])
 
-    def from_above(self, cells: Array) -> Array:
+    def from_above(self, cells: np.ndarray) -> np.ndarray:
         """Give one value for each cell of the plane. Those of a plane are as they were."""
         return cells
 
@@ -108,24 +107,24 @@ class Volume(Grid):
     def _sized(self, shape: tuple[int, ...]) -> Grid:
         return voxel_grid(self.outline, self.height, shape[-1], shape[0])
 
-    def by_layer(self, cells: Array) -> Array:
+    def by_layer(self, cells: np.ndarray) -> np.ndarray:
         """Reshape values to ... × layers × the cells of the plane."""
         return cells.reshape(*cells.shape[:-1], len(self.z), -1)
 
-    def from_above(self, cells: Array) -> Array:
+    def from_above(self, cells: np.ndarray) -> np.ndarray:
         """Give the value in each column that is farthest from 0."""
         layers = self.by_layer(cells)
         return np.take_along_axis(layers, abs(layers).argmax(axis=-2, keepdims=True), axis=-2)[..., 0, :]
 
 
-def along_axes(matrices: list[Array], images: Array) -> Array:
+def along_axes(matrices: list[np.ndarray], images: np.ndarray) -> np.ndarray:
     """Multiply a stack of images by one matrix along each of their axes."""
     for matrix in matrices:
         images = np.tensordot(images, matrix, axes=(1, 0))
     return images
 
 
-def resampled(images: Array, shape: tuple[int, ...]) -> Array:
+def resampled(images: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
     """Average images over the pixels of another `shape` in the same box, along the last axes."""
     leading, old_shape = images.shape[: -len(shape)], images.shape[-len(shape) :]
     overlaps = []
@@ -135,11 +134,4 @@ def resampled(images: Array, shape: tuple[int, ...]) -> Array:
     return along_axes(overlaps, images.reshape(-1, *old_shape)).reshape(*leading, *shape)
 
 
-@lru_cache(maxsize=16)
-def pixel_grid(outline: Outline, size: int) -> Grid:
-    return Grid(outline, size)
-
-
-@lru_cache(maxsize=8)
-def voxel_grid(outline: Outline, height: float, size: int, layers: int) -> Volume:
-    return Volume(outline, height, size, layers)
+pixel_grid, voxel_grid = lru_cache(16)(Grid), lru_cache(8)(Volume)

@@ -8,7 +8,6 @@ from typing import TypeAlias
 
 import numpy as np
 
-from levrc.arrays import Array
 from levrc.geometry import polygons
 
 
@@ -19,14 +18,14 @@ class Disc:
     corners = np.zeros(0)
     is_box = False
 
-    def point(self, arcs: Array) -> Array:
+    def point(self, arcs: np.ndarray) -> np.ndarray:
         return np.exp(1j * arcs)
 
-    def depth(self, points: Array) -> Array:
+    def depth(self, points: np.ndarray) -> np.ndarray:
         """Distance to the boundary, negative outside."""
         return 1 - abs(points)
 
-    def nearest_arc(self, points: Array) -> Array:
+    def nearest_arc(self, points: np.ndarray) -> np.ndarray:
         return np.angle(points) % self.perimeter
 
     def arc_at_angle(self, angle: float) -> float:
@@ -50,7 +49,7 @@ class Polygon:
         return float(polygons.corner_arcs(np.array(self.vertices))[-1])
 
     @property
-    def corners(self) -> Array:
+    def corners(self) -> np.ndarray:
         """The arc length at each vertex."""
         return polygons.corner_arcs(np.array(self.vertices))[:-1]
 
@@ -59,14 +58,14 @@ class Polygon:
         """Whether the polygon fills its bounding box."""
         return bool(np.isclose(polygons.signed_area(np.array(self.vertices)), 4 * np.prod(self.half_size), rtol=1e-9))
 
-    def point(self, arcs: Array) -> Array:
+    def point(self, arcs: np.ndarray) -> np.ndarray:
         return polygons.along(np.array(self.vertices), arcs)
 
-    def depth(self, points: Array) -> Array:
+    def depth(self, points: np.ndarray) -> np.ndarray:
         """Distance to the boundary, negative outside."""
         return polygons.nearest(np.array(self.vertices), points)[0]
 
-    def nearest_arc(self, points: Array) -> Array:
+    def nearest_arc(self, points: np.ndarray) -> np.ndarray:
         return polygons.nearest(np.array(self.vertices), points)[1]
 
     def arc_at_angle(self, angle: float) -> float:

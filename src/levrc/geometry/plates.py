@@ -7,7 +7,6 @@ import numpy as np
 import psutil
 from scipy.spatial.distance import cdist
 
-from levrc.arrays import Array
 from levrc.errors import InputError
 from levrc.geometry.electrodes import Electrodes
 from levrc.geometry.grid import Volume, voxel_grid
@@ -17,7 +16,7 @@ _BYTES = 260  # × voxels^(4/3): twice the peak of the benchmark's solve, which 
 
 @dataclass(frozen=True, kw_only=True)
 class Plates(Electrodes):
-    """On the wall, a width is along the outline and a height along z. On the lid and bottom they are along x and y."""
+    """Rectangular electrodes. Width and height lie along the outline and z or, on the lid and bottom, x and y."""
 
     top: float  # the z of the lid
     places: tuple[complex, ...]  # each centre's x + iy; `centres` are the arcs nearest to them
@@ -27,19 +26,19 @@ class Plates(Electrodes):
     dimensions = 3
 
     @property
-    def points(self) -> Array:
+    def points(self) -> np.ndarray:
         return np.array(self.places)
 
     @property
-    def coordinates(self) -> Array:
+    def coordinates(self) -> np.ndarray:
         return np.column_stack([super().coordinates, self.levels])
 
     @property
-    def on_wall(self) -> Array:
+    def on_wall(self) -> np.ndarray:
         return (np.array(self.levels) > 0) & (np.array(self.levels) < self.top)
 
     @property
-    def sizes(self) -> Array:
+    def sizes(self) -> np.ndarray:
         return np.multiply(self.widths, self.heights)
 
     @property
@@ -51,7 +50,7 @@ class Plates(Electrodes):
         return self.pixels_for(11_000)
 
     @property
-    def lone_level(self) -> float | None:
+    def single_ring_z(self) -> float | None:
         return self.levels[0] if len(set(self.levels)) == 1 and self.on_wall.all() else None
 
     @property
@@ -71,7 +70,7 @@ class Plates(Electrodes):
         gap = cdist(corners, corners)[owners[:, None] != owners].min()
         return min(0.6 * max(self.grid(pixels).spacing), gap / 2)
 
-    def beside(self, reach: float) -> tuple[Array, Array]:
+    def beside(self, reach: float) -> tuple[np.ndarray, np.ndarray]:
         widths, heights = np.array(self.widths), np.array(self.heights)
         ends, along = np.array([-1, 1])[:, None, None], np.array([-1, 0, 1])[:, None] / 3
         sideways = self.spots(ends * (widths / 2 + reach), along * heights)
@@ -98,7 +97,7 @@ class Plates(Electrodes):
     def grid_like(self, pixels: int) -> Volume:
         return self.grid(self.pixels_for(pixels**3))
 
-    def spots(self, across: Array | float, up: Array | float) -> Array:
+    def spots(self, across: np.ndarray | float, up: np.ndarray | float) -> np.ndarray:
         """Turn offsets from the electrodes' centres (... × electrodes) into coordinates (... × electrodes × 3)."""
         across, up, _ = np.broadcast_arrays(across, up, self.on_wall)
         on_wall = self.outline.point(np.array(self.centres) + across)
@@ -106,12 +105,12 @@ class Plates(Electrodes):
         return np.stack([flat.real, flat.imag, np.array(self.levels) + up * self.on_wall], axis=-1)
 
     @property
-    def corners(self) -> Array:
+    def corners(self) -> np.ndarray:
         """The corners' coordinates: 4 × electrodes × 3."""
         across, up = np.array([[-1, -1, 1, 1], [-1, 1, -1, 1]])[..., None] / 2
         return self.spots(across * self.widths, up * self.heights)
 
-    def covering(self, count: int) -> Array:
+    def covering(self, count: int) -> np.ndarray:
         """Cut each electrode into count² equal pieces, and give their centres: count² × electrodes × 3."""
         across, up = (np.indices((count, count)).reshape(2, -1, 1) + 0.5) / count - 0.5
         return self.spots(across * self.widths, up * self.heights)

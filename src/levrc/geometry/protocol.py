@@ -4,8 +4,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from levrc.arrays import Array
-
 DRIVES = ("trigonometric", "pairs", "all-against-one")
 MEASURES = ("electrodes", "pairs")
 ORDERS = ("fixed", "rotating")
@@ -27,7 +25,7 @@ class Protocol:
     current: float = 1e-3  # amplitude in A
     voltage_unit: float | None = 1.0  # V for each unit of a bare vector; None if that or the current is not known
 
-    def currents(self, count: int) -> Array:
+    def currents(self, count: int) -> np.ndarray:
         """Give the currents in A: electrodes × patterns."""
         if self.drive == "trigonometric":
             return self.current * trigonometric_patterns(count)
@@ -35,13 +33,13 @@ class Protocol:
             return self.current * pair_matrix(count, [(source, 1) for source in range(2, count + 1)])
         return self.current * _pairs(count, self.drive_pairs, self.drive_skip)
 
-    def channels(self, count: int) -> Array:
+    def channels(self, count: int) -> np.ndarray:
         """Give the weights that form each channel: electrodes × channels."""
         if self.measure == "electrodes":
             return np.eye(count)
         return _pairs(count, self.measure_pairs, self.measure_skip)
 
-    def measured(self, count: int) -> Array:
+    def measured(self, count: int) -> np.ndarray:
         """Mark the values that the device records: channels × patterns."""
         touches_driven = abs(self.channels(count)).T @ abs(self.currents(count)) > 0
         return ~touches_driven | self.include_driven
@@ -53,7 +51,7 @@ class Protocol:
         is_optional = not currents[:, -1].any() and self.measured(count)[:, :-1].any()
         return [patterns, patterns - 1] if is_optional else [patterns]
 
-    def recording_order(self, count: int) -> tuple[Array, Array]:
+    def recording_order(self, count: int) -> tuple[np.ndarray, np.ndarray]:
         """The (channel, pattern) of each value in a bare vector. A rotating order starts at the source."""
         measured, sources = self.measured(count), self.currents(count).argmax(axis=0)
         shift = sources if self.order == "rotating" else np.zeros_like(sources)
@@ -63,7 +61,7 @@ class Protocol:
         return channel[recorded], pattern[recorded]
 
 
-def trigonometric_patterns(count: int) -> Array:
+def trigonometric_patterns(count: int) -> np.ndarray:
     """Give cos θ, sin θ, cos 2θ, … as in the paper. With an even count the last one is zero on every electrode."""
     pattern = np.arange(count - count % 2)
     phase = np.outer(2 * np.pi * np.arange(count) / count, pattern // 2 + 1)
@@ -71,12 +69,12 @@ def trigonometric_patterns(count: int) -> Array:
     return np.where(abs(values) < 1e-12, 0.0, values)
 
 
-def _pairs(count: int, listed: tuple[tuple[int, int], ...], skip: int) -> Array:
+def _pairs(count: int, listed: tuple[tuple[int, int], ...], skip: int) -> np.ndarray:
     identity = np.eye(count)
     return pair_matrix(count, listed) if listed else identity - np.roll(identity, 1 + skip, axis=0)
 
 
-def pair_matrix(count: int, pairs: object) -> Array:
+def pair_matrix(count: int, pairs: object) -> np.ndarray:
     """One column for each pair: +1 on its first electrode and -1 on its second."""
     first, second = np.asarray(pairs, int).T - 1
     identity = np.eye(count)

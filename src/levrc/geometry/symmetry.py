@@ -5,17 +5,16 @@ A fourth bit mirrors a volume's layers.
 
 import numpy as np
 
-from levrc.arrays import Array
 from levrc.geometry.grid import Grid
 
 
-def transform(images: Array, symmetry: int) -> Array:
+def transform(images: np.ndarray, symmetry: int) -> np.ndarray:
     images = images[..., ::-1, :, :] if symmetry & 8 else images
     images = images[..., :: -1 if symmetry & 1 else 1, :: -1 if symmetry & 2 else 1]
     return images.swapaxes(-1, -2) if symmetry & 4 else images
 
 
-def restore(images: Array, symmetry: int) -> Array:
+def restore(images: np.ndarray, symmetry: int) -> np.ndarray:
     """Undo `transform`."""
     return transform(transform(images, symmetry & 4), symmetry & ~4)
 

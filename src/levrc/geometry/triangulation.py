@@ -7,7 +7,6 @@ from typing import TYPE_CHECKING
 import numpy as np
 from scipy.spatial import Delaunay, KDTree
 
-from levrc.arrays import Array
 from levrc.errors import InputError
 from levrc.geometry.discretisation import Contacts, Mesh
 from levrc.geometry.polygons import pairs
@@ -23,26 +22,26 @@ def triangulate(electrodes: Electrodes, grid: Grid) -> Mesh:
     return Mesh(pairs(nodes), triangles, cell, grid.cell_count, _contacts(electrodes, pairs(nodes), rim, arcs))
 
 
-def lattice(x: Array, y: Array) -> tuple[Array, Array]:
+def lattice(x: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The nodes at which lines cross, for a falling `y`, and two triangles in each rectangle between them."""
     number = np.arange(len(x) * len(y)).reshape(len(y), -1)
     return pairs((x + 1j * y[:, None]).ravel()), _halved_pixels(number, np.ones((len(y) - 1, len(x) - 1), bool))
 
 
-def _pixel_corners(grid: Grid) -> Array:
+def _pixel_corners(grid: Grid) -> np.ndarray:
     half_width, half_depth = grid.outline.half_size
     ticks = np.linspace(-1, 1, grid.size + 1)
     return (half_width * ticks - 1j * half_depth * ticks[:, None]).ravel()
 
 
-def _halved_pixels(number: Array, chosen: Array) -> Array:
+def _halved_pixels(number: np.ndarray, chosen: np.ndarray) -> np.ndarray:
     """Two triangles for each chosen pixel, from the `number` of the node at each corner."""
     lower = np.stack([number[1:, :-1], number[1:, 1:], number[:-1, 1:]], axis=-1)
     upper = np.stack([number[1:, :-1], number[:-1, 1:], number[:-1, :-1]], axis=-1)
     return np.stack([lower, upper], axis=2)[chosen].reshape(-1, 3)
 
 
-def _box(grid: Grid) -> tuple[Array, Array, Array, Array]:
+def _box(grid: Grid) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
     """Cut every pixel in two. Gives nodes, triangles, the boundary nodes in order, and their arc lengths."""
     nodes = _pixel_corners(grid)
     number = np.arange(len(nodes)).reshape(grid.size + 1, -1)
@@ -51,7 +50,7 @@ def _box(grid: Grid) -> tuple[Array, Array, Array, Array]:
     return nodes, _halved_pixels(number, grid.inside), rim[np.argsort(arcs)], np.sort(arcs)
 
 
-def _fitted(grid: Grid, electrodes: Electrodes) -> tuple[Array, Array, Array, Array]:
+def _fitted(grid: Grid, electrodes: Electrodes) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
     """Mesh any outline as `_box` does a box. Fields are steep at the rim, so it is finer and follows the electrodes."""
     outline, pixel = grid.outline, max(grid.spacing)
     arcs = _rim_arcs(electrodes, pixel / 2)
@@ -81,13 +80,13 @@ def _fitted(grid: Grid, electrodes: Electrodes) -> tuple[Array, Array, Array, Ar
     return nodes, triangles, np.arange(len(rim)), arcs
 
 
-def _delaunay(points: Array) -> Array:
+def _delaunay(points: np.ndarray) -> np.ndarray:
     """Triangulate points. Far ones are added to keep straight stretches off the convex hull, which leaves slivers."""
     triangles = Delaunay(pairs(np.append(points, [4, 4j, -4, -4j]))).simplices
     return triangles[(triangles < len(points)).all(axis=1)]
 
 
-def _rim_arcs(electrodes: Electrodes, step: float) -> Array:
+def _rim_arcs(electrodes: Electrodes, step: float) -> np.ndarray:
     perimeter = electrodes.outline.perimeter
     fixed = np.sort(np.append(electrodes.spans, electrodes.outline.corners) % perimeter)
     fixed = fixed[np.diff(fixed, append=fixed[0] + perimeter) > step / 20]
@@ -98,7 +97,7 @@ def _rim_arcs(electrodes: Electrodes, step: float) -> Array:
     return np.concatenate(pieces)
 
 
-def _contacts(electrodes: Electrodes, nodes: Array, rim: Array, arcs: Array) -> Contacts:
+def _contacts(electrodes: Electrodes, nodes: np.ndarray, rim: np.ndarray, arcs: np.ndarray) -> Contacts:
     perimeter = electrodes.outline.perimeter
     lengths = np.diff(arcs, append=arcs[0] + perimeter)
     laps = perimeter * np.arange(-1, 3)[:, None, None, None]

@@ -5,7 +5,6 @@ from typing import Self
 
 import numpy as np
 
-from levrc.arrays import Array
 from levrc.geometry.setup import Setup
 from levrc.inverse.calibration.calibration import Assumptions, Calibration, calibrate
 from levrc.inverse.calibration.space import DataSpace
@@ -18,13 +17,13 @@ class Problem:
     """One frame, or a stack of frames along a leading axis."""
 
     noise_model: NoiseModel
-    change: Array  # ... × channels × patterns, over the gains and the scale, and without offsets and glitches
-    noise: Array  # the level δ of each frame
-    voltages: Array  # as they were given, in scaled units
-    scale: Array  # of each frame over the reference's
+    change: np.ndarray  # ... × channels × patterns, over the gains and the scale, and without offsets and glitches
+    noise: np.ndarray  # the level δ of each frame
+    voltages: np.ndarray  # as they were given, in scaled units
+    scale: np.ndarray  # of each frame over the reference's
 
     @classmethod
-    def under(cls, model: NoiseModel, voltages: Array, scale: Array) -> Self:
+    def under(cls, model: NoiseModel, voltages: np.ndarray, scale: np.ndarray) -> Self:
         """Pose the problem for scaled voltages whose kind of noise is known."""
         return cls(model, *model.estimate(change_of(model, voltages, scale)), voltages, scale)
 
@@ -41,17 +40,17 @@ class Problem:
         return self.noise_model.space
 
     @property
-    def whitened(self) -> Array:
+    def whitened(self) -> np.ndarray:
         """The reduced data, with drifts discounted. Their noise is white, with the standard deviation `noise`."""
         return self.space.reduce(self.change) @ self.noise_model.whitening
 
     @property
-    def raw_change(self) -> Array:
+    def raw_change(self) -> np.ndarray:
         """The change over the gains and the scale, with its offsets and glitches still in it."""
         return self.voltages / self.scale[..., None, None] / self.calibration.gain - self.calibration.reference
 
 
-def pose(measurement: Measurement, assumptions: Assumptions | None = None, frames: Array | None = None) -> Problem:
+def pose(measurement: Measurement, assumptions: Assumptions | None = None, frames: np.ndarray | None = None) -> Problem:
     """Pose the problem for a measurement, or for `frames` of voltages that share its protocol and reference."""
     calibration = calibrate(measurement, assumptions or Assumptions())
     plain = noise_model(calibration, None)
@@ -63,7 +62,7 @@ def pose(measurement: Measurement, assumptions: Assumptions | None = None, frame
     return Problem(model, *model.estimate(change), voltages, scale)
 
 
-def scale_of(model: NoiseModel, voltages: Array, steady: float | None = None) -> Array:
+def scale_of(model: NoiseModel, voltages: np.ndarray, steady: float | None = None) -> np.ndarray:
     """Measure each frame's level over the reference's, on the values that inclusions change least.
 
     It is 1 within a factor of `steady`, which a body and drift can cause. Without drift, more is left to the body.
@@ -77,7 +76,7 @@ def scale_of(model: NoiseModel, voltages: Array, steady: float | None = None) ->
     return np.where((scale == 0) | ((1 / steady < scale) & (scale < steady)), 1.0, scale)
 
 
-def change_of(model: NoiseModel, voltages: Array, scale: Array) -> Array:
+def change_of(model: NoiseModel, voltages: np.ndarray, scale: np.ndarray) -> np.ndarray:
     """Subtract the reference from scaled voltages, without their scale, their gains and any offsets."""
     levelled = voltages / scale[..., None, None] / model.calibration.gain
     return model.without_offsets(np.where(model.valid, levelled - model.calibration.reference, 0))

@@ -58,7 +58,7 @@ def choose_weights(method: str, setup: Setup, sources: Sequence[str | Path], pro
 
 
 def _has_seen(card: Card, problem: Problem) -> bool:
-    """A specialist is sharper, but only on a device with errors like those that it was trained on."""
+    """Say whether a network has learned from errors like this device's. Only then is a specialist sharper."""
     calibration = problem.calibration
     if card.dataset["rig"] == "exact":
         return not (calibration.drift or calibration.gains or problem.noise_model.floor) and problem.space.complete

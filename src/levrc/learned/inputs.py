@@ -10,7 +10,6 @@ from pathlib import Path
 
 import numpy as np
 
-from levrc.arrays import Array
 from levrc.forward.response import series_effects
 from levrc.geometry.grid import Grid, resampled
 from levrc.geometry.symmetry import all_symmetries, restore, symmetries, transform
@@ -27,11 +26,11 @@ from levrc.networks.weights import Card
 NEWEST_KIND, LINEARISED_PLANES = 2, 10
 
 
-def network_inputs(problem: Problem, card: Card, sharpening: Sharpening | None) -> Array:
+def network_inputs(problem: Problem, card: Card, sharpening: Sharpening | None) -> np.ndarray:
     """Give ... × channels × an image, with `card.pixels / card.shrink` pixels along each axis."""
     if not card.task.sees_calderon:
         grid = problem.setup.electrodes.grid_like(card.pixels)
-        planes = _first_planes(problem, card.pixels) if card.input_kind == 1 else _planes(problem, grid)
+        planes = _planes_of_kind_1(problem, card.pixels) if card.input_kind == 1 else _planes(problem, grid)
         images = grid.image(np.stack(np.broadcast_arrays(*planes), axis=-2, dtype=np.float32))
         return resampled(images, card.input_shape)
     image, peak = normalised_calderon(problem, card)
@@ -40,7 +39,7 @@ def network_inputs(problem: Problem, card: Card, sharpening: Sharpening | None) 
     return plain if sharpening is None else np.concatenate([plain, np.arcsinh(gain * sharpening(image))], axis=-3)
 
 
-def network_output(problem: Problem, source: str | Path) -> Array:
+def network_output(problem: Problem, source: str | Path) -> np.ndarray:
     """Run a network, giving ... × outputs × an image: the mean over the symmetries that it was trained with."""
     weights = load_weights(source)
     card, grid = weights.card, problem.setup.electrodes.grid_like(weights.card.pixels)
@@ -56,16 +55,16 @@ def network_output(problem: Problem, source: str | Path) -> Array:
     return mean if card.dimensions == 2 else resampled(mean, problem.calibration.empty.grid.inside.shape)
 
 
-def normalised_calderon(problem: Problem, card: Card) -> tuple[Array, Array]:
+def normalised_calderon(problem: Problem, card: Card) -> tuple[np.ndarray, np.ndarray]:
     """Give Calderón's image C as C / max|C|, and max|C|."""
     image = calderon(
-        _as_first_released(problem) if card.input_kind == 1 else problem, card.pixels, card.calderon_radius
+        _problem_of_kind_1(problem) if card.input_kind == 1 else problem, card.pixels, card.calderon_radius
     )
     peak = np.maximum(abs(image).max(axis=(-2, -1), keepdims=True), 1e-12)
     return image / peak, peak
 
 
-def _planes(problem: Problem, grid: Grid) -> list[Array]:
+def _planes(problem: Problem, grid: Grid) -> list[np.ndarray]:
     """Give images from sharp to blurred, their scale, and maps of resolution, significance and depth.
 
     The blurriest image also outlasts loud noise, and a model's error of a good part of the change. The depth below
@@ -86,38 +85,38 @@ def _planes(problem: Problem, grid: Grid) -> list[Array]:
     ]
 
 
-class _FirstNoiseModel(NoiseModel):
+class _NoiseOfKind1(NoiseModel):
     """The noise of kind 1: drifts of a fixed size, and a fixed level for a protocol that repeats little."""
 
     @cached_property
-    def level_drifts(self) -> Array:
+    def level_drifts(self) -> np.ndarray:
         return 0.03 * bool(self.calibration.drift) * self.space.reduce(self.calibration.reference[None])
 
     @cached_property
-    def contact_drifts(self) -> Array:
+    def contact_drifts(self) -> np.ndarray:
         sizes, calibration = self.calibration.electrodes.sizes, self.calibration
         resistances = bool(calibration.drift) * (0.2 * calibration.empty.contact + 5e-4) / sizes
         return resistances[:, None] * series_effects(len(sizes)) @ self.space.matrix.T
 
-    def _level_by_evidence(self, change: Array) -> Array:
+    def _level_by_evidence(self, change: np.ndarray) -> np.ndarray:
         return np.full(change.shape[:-2], 1e-3)
 
 
-def _as_first_released(problem: Problem) -> Problem:
+def _problem_of_kind_1(problem: Problem) -> Problem:
     """Pose it as plain differences under the paper's noise, unless no uniform conductor fits the reference."""
-    model = _first_model(problem.calibration)
+    model = _model_of_kind_1(problem.calibration)
     return Problem.under(model, problem.voltages, scale_of(model, problem.voltages, steady=5))
 
 
 @lru_cache(maxsize=2)
-def _first_model(calibration: Calibration) -> NoiseModel:
+def _model_of_kind_1(calibration: Calibration) -> NoiseModel:
     empty, stated = calibration.empty, calibration.stated
-    return _FirstNoiseModel(Calibration(empty, replace(stated, compare="differences")) if empty.fits else calibration)
+    return _NoiseOfKind1(Calibration(empty, replace(stated, compare="differences")) if empty.fits else calibration)
 
 
-def _first_planes(problem: Problem, pixels: int) -> list[Array]:
+def _planes_of_kind_1(problem: Problem, pixels: int) -> list[np.ndarray]:
     """Give images from sharp to blurred, their common scale, and a map of how well the protocol sees each place."""
-    problem = _as_first_released(problem)
+    problem = _problem_of_kind_1(problem)
     linearisation = linearise(problem.noise_model, problem.setup.grid(pixels))
     images = [linearisation.contrast(problem, np.asarray(level)) for level in np.geomspace(problem.noise, 2e-2, 4)]
     scale = abs(images[-2]).max(axis=-1, keepdims=True) + 0.02

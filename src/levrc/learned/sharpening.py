@@ -9,7 +9,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from levrc.arrays import Array
 from levrc.geometry.symmetry import transform
 
 SAMPLING = 4  # the image is band-limited, so averages over blocks of this size lose nothing
@@ -18,7 +17,7 @@ SIGNAL_TO_NOISE = (300, 30, 3, 0.3, 0.01)  # one output each: the ratio at which
 GAIN = 6  # brings faint inclusions up to the bend of the arcsinh that follows; 4 and 16 did equally well
 
 
-def block_mean(images: Array, size: int) -> Array:
+def block_mean(images: np.ndarray, size: int) -> np.ndarray:
     *leading, rows, columns = images.shape
     return images.reshape(*leading, rows // size, size, columns // size, size).mean(axis=(-3, -1))
 
@@ -27,12 +26,12 @@ def block_mean(images: Array, size: int) -> Array:
 class Sharpening:
     """The layer's numbers, which are stored with a network's weights."""
 
-    whiten: Array  # w: sampled pixels × components, in double precision
-    filters: Array  # f: outputs × components
-    patterns: Array  # p: components × rows × columns
+    whiten: np.ndarray  # w: sampled pixels × components, in double precision
+    filters: np.ndarray  # f: outputs × components
+    patterns: np.ndarray  # p: components × rows × columns
 
     @classmethod
-    def fit(cls, images: Array, targets: Array, symmetries: Sequence[int]) -> "Sharpening":
+    def fit(cls, images: np.ndarray, targets: np.ndarray, symmetries: Sequence[int]) -> "Sharpening":
         """Regress `targets` on `images`, and filter each component by how much of it the targets explain."""
         coarse = np.concatenate([transform(block_mean(images, SAMPLING), turn) for turn in symmetries])
         targets = np.concatenate([transform(targets.astype(np.float32), turn) for turn in symmetries])
@@ -42,14 +41,16 @@ class Sharpening:
         filters = GAIN / (1 + (np.array(SIGNAL_TO_NOISE)[:, None] / ratios) ** 2)
         return cls(whiten @ rotation, filters, np.tensordot(rotation.T, patterns, axes=1).astype(np.float16))
 
-    def __call__(self, images: Array) -> Array:
+    def __call__(self, images: np.ndarray) -> np.ndarray:
         """Sharpen images (... × N × N) into ... × outputs × rows × columns."""
         sampled = block_mean(images, SAMPLING).reshape(*images.shape[:-2], -1)
         scores = (sampled @ self.whiten)[..., None, :] * self.filters
         return np.tensordot(scores.astype(np.float32), self.patterns.astype(np.float32), axes=1)
 
 
-def principal_regression(images: Array, targets: Array, smallest: float) -> tuple[Array, Array, Array]:
+def principal_regression(
+    images: np.ndarray, targets: np.ndarray, smallest: float
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The map to principal components of unit variance, their relative sizes, and the pattern that each predicts."""
     scores, sizes, components = np.linalg.svd(images.reshape(len(images), -1), full_matrices=False)
     # Eight samples for each component keep the regression from learning the samples themselves.
@@ -60,7 +61,7 @@ def principal_regression(images: Array, targets: Array, smallest: float) -> tupl
     return whiten, sizes[:kept] / sizes[0], patterns
 
 
-def _canonical_correlations(patterns: Array, targets: Array) -> tuple[Array, Array]:
+def _canonical_correlations(patterns: np.ndarray, targets: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The eigenvalues and vectors of P T⁻¹ Pᵀ, with P the patterns and T the targets' second moment.
 
     Each value is the share of one mixture of components that is linear in the target. The rest is noise to this layer.

@@ -9,7 +9,6 @@ from typing import Any
 
 import numpy as np
 
-from levrc.arrays import Array
 from levrc.errors import InputError
 from levrc.files import numbered
 from levrc.formats.pieces import arrangement, pieces_of
@@ -21,7 +20,7 @@ from levrc.methods import greit
 from levrc.methods.method import Settings
 from levrc.reconstruction.device_checks import fitted_levels
 from levrc.reconstruction.picture_checks import Picture, bad_electrodes
-from levrc.reconstruction.remarks import DEVICE_WARNINGS, found
+from levrc.reconstruction.remarks import DEVICE_WARNINGS, run_checks
 from levrc.reconstruction.solve import solve_scaled
 
 RECENT = 64  # frames that a page can still ask for
@@ -34,13 +33,13 @@ class View:
     picture: Picture  # of the reference against itself
     name: str
     warnings: list[str]  # about the device
-    recent: deque[tuple[int, Array]] = field(default_factory=lambda: deque(maxlen=RECENT))
+    recent: deque[tuple[int, np.ndarray]] = field(default_factory=lambda: deque(maxlen=RECENT))
 
     @property
     def template(self) -> Measurement:
         return self.picture.device.measurement
 
-    def pictures(self, volts: Array) -> list[Picture]:
+    def pictures(self, volts: np.ndarray) -> list[Picture]:
         """Image frames × channels × patterns."""
         frames = greit.solve_block(
             self.picture.problem.calibration, self.template.setup.grid(self.template.setup.pixels), volts
@@ -99,11 +98,11 @@ class Feed:
         self._first = self._first or replace(reference, reference=None)
         template = replace(self._first, voltages=reference.voltages, reference=reference.voltages, name="")
         picture = solve_scaled(template, greit.METHOD, Settings())
-        warnings: list[str] = [*found(DEVICE_WARNINGS, picture.device), *found([bad_electrodes], picture)]
+        warnings: list[str] = [*run_checks(DEVICE_WARNINGS, picture.device), *run_checks([bad_electrodes], picture)]
         if warnings:
             warnings[-1] += " If the device was not ready, take a new reference."
         self._publish(view=View(picture, name, warnings))
-        for note in (f"the reference is {name}.", *found([fitted_levels], picture.device)):
+        for note in (f"the reference is {name}.", *run_checks([fitted_levels], picture.device)):
             self._tell("note", note)
         for warning in warnings:
             self._tell("warning", warning)

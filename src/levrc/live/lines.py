@@ -6,11 +6,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from levrc.arrays import Array
 from levrc.errors import InputError
 from levrc.formats.bare.advice import read_checked
 from levrc.formats.bare.layouts import DECISIVE, Layout
-from levrc.formats.bare.resemblance import Expected
+from levrc.formats.bare.resemblance import EmptyFrame
 from levrc.formats.bare.vectors import frame_kinds, recording_of
 from levrc.formats.containers.lines import Line, tidied, with_minus_signs
 from levrc.formats.containers.log import best_delimiter
@@ -29,13 +28,13 @@ class LineReader:
         self._setup, self._kinds = setup, frame_kinds(setup)
         self._size = min(len(kind.values) for kind in self._kinds)
         self._order: list[int] = []  # of the columns, if a header numbers them
-        self._rows: list[Array] = []  # of a frame that is not yet whole
+        self._rows: list[np.ndarray] = []  # of a frame that is not yet whole
         self._delimiter: str | None = None
         self._last_delimiter = ","
         self._after_header = False
         self._label: str | None = None  # the kind of the last line that held a whole frame
         self._odd: tuple[int, ...] | None = None  # the last frame's shape, if it did not fit the layout
-        self._layout: tuple[tuple[int, ...], Expected, slice] | None = None
+        self._layout: tuple[tuple[int, ...], EmptyFrame, slice] | None = None
 
     def take(self, content: bytes) -> Iterator[Arrival]:
         """Take one line, and yield what it completes. An empty one also stands for the end of the source."""
@@ -58,7 +57,7 @@ class LineReader:
         """Whether frames have come as single lines. A short line is then a cut frame, and no part of the next."""
         return self._layout is not None and self._layout[0][0] == 1 and self._label is not None
 
-    def _numbers(self, content: bytes) -> Array:
+    def _numbers(self, content: bytes) -> np.ndarray:
         """Parse a line's numbers. A remark has none."""
         text = tidy_text(content.decode(errors="replace"))
         if content.strip(b"\0") and not text and not content.startswith(b"```"):
@@ -94,7 +93,7 @@ class LineReader:
             raise InputError(str(error).removeprefix("line 1: ")) from None
 
     def _frames(self) -> list[Arrival]:
-        """Lines that give no frame together, although each has most of one, were meant as a frame each."""
+        """Make the waiting lines a frame or, if that fails and each has most of one, a frame each."""
         rows, self._rows = self._rows, []
         joined = self._frame(rows)
         are_long = len(rows) > 1 and all(len(row) > self._size / 2 for row in rows)
@@ -102,7 +101,7 @@ class LineReader:
             return [self._frame([row]) for row in rows]
         return [joined]
 
-    def _frame(self, rows: list[Array]) -> Arrival:
+    def _frame(self, rows: list[np.ndarray]) -> Arrival:
         table = np.array(rows) if len(set(map(len, rows))) == 1 else np.concatenate(rows)[None]
         advice = ""
         try:
@@ -116,7 +115,7 @@ class LineReader:
         except InputError as error:
             return error
 
-    def _lay_out(self, table: Array) -> tuple[Expected, slice]:
+    def _lay_out(self, table: np.ndarray) -> tuple[EmptyFrame, slice]:
         """Which columns are voltages. A later frame of another shape must prove itself, as after a restart."""
         ways = []
         for kind in self._kinds:
@@ -135,12 +134,12 @@ class LineReader:
             )
         return ways[residuals.argmin()]
 
-    def _is_restart(self, table: Array) -> bool:
+    def _is_restart(self, table: np.ndarray) -> bool:
         """Whether this shape has now come twice in a row, so that the first frame was the odd one."""
         again, self._odd = self._odd == table.shape, table.shape
         return again
 
-    def _advice(self, values: Array) -> str:
+    def _advice(self, values: np.ndarray) -> str:
         try:
             return read_checked([replace(Sheet.of_matrix(values[None]), framed=True)], self._setup, empty=True)[1]
         except InputError as error:

@@ -15,8 +15,8 @@ from websockets.sync.server import ServerConnection, serve
 
 from levrc.errors import InputError
 from levrc.live.feed import Feed, View
-from levrc.plots.page import CONTRAST, Reel, live_page
-from levrc.reconstruction.remarks import FRAME_WARNINGS, found
+from levrc.plots.page import CONTRAST, PageEncoder, live_page
+from levrc.reconstruction.remarks import FRAME_WARNINGS, run_checks
 
 LOOPBACK = "127.0.0.1"
 
@@ -76,7 +76,7 @@ class _Watcher:
 
     def __init__(self, feed: Feed, title: str) -> None:
         self._feed, self._title, self._number = feed, title, 0
-        self._shown: tuple[View, Reel] | None = None
+        self._shown: tuple[View, PageEncoder] | None = None
 
     def news(self) -> dict[str, Any]:
         feed = self._feed
@@ -88,14 +88,14 @@ class _Watcher:
             return message
         setup = feed.setup
         if self._shown is None or self._shown[0] is not view:
-            self._shown = view, Reel(setup, setup.pixels, CONTRAST)
+            self._shown = view, PageEncoder(setup, setup.pixels, CONTRAST)
             warnings = [*filter(None, [feed.advice]), *view.warnings]
             message["head"] = self._shown[1].head(self._title, feed.rate, warnings=warnings)
         if frames:
             numbers, voltages = map(np.array, zip(*frames, strict=True))
             pictures = view.pictures(voltages)
             contrasts = setup.grid(setup.pixels).from_above(np.array([each.estimate.contrast for each in pictures]))
-            of_frames = [found(FRAME_WARNINGS, each) for each in pictures]
+            of_frames = [run_checks(FRAME_WARNINGS, each) for each in pictures]
             doubtful = np.array(list(map(bool, of_frames)))
             message["block"] = self._shown[1].block(100 * contrasts, numbers, doubtful)
             message["warning"] = " ".join(of_frames[-1])

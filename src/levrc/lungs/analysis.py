@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 
-from levrc.arrays import Array
 from levrc.errors import Remark
 from levrc.formats.frames import Frames
 from levrc.geometry.grid import Grid
@@ -20,7 +19,7 @@ from levrc.lungs.stretches import Stretch, stretches
 AIR_LIKE = 0.4  # an image's sum over the sum of its sizes. Air raises all of it; blood or a moving object moves within
 FAINT = 0.1  # of the deepest stretch's breaths: a rhythm below it is the heart's, in a pause
 
-Show = Callable[[Array, Array], None]  # takes frames × cells, and their numbers
+Show = Callable[[np.ndarray, np.ndarray], None]  # takes frames × cells, and their numbers
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,15 +28,15 @@ class Analysis:
 
     grid: Grid
     rate: float | None
-    numbers: Array  # of the frames, from 1
-    curve: Array  # each frame's mean, NaN where an electrode was loose
-    breaths: dict[str, Array]  # one value for each
-    tidal: Array | None  # the mean image of the steady breaths, by cells
+    numbers: np.ndarray  # of the frames, from 1
+    curve: np.ndarray  # each frame's mean, NaN where an electrode was loose
+    breaths: dict[str, np.ndarray]  # one value for each
+    tidal: np.ndarray | None  # the mean image of the steady breaths, by cells
     summary: dict[str, Any]
     warnings: list[Remark]
 
     @property
-    def tidal_image(self) -> Array | None:
+    def tidal_image(self) -> np.ndarray | None:
         return None if self.tidal is None else self.grid.image(self.tidal, outside=np.nan)
 
 
@@ -45,8 +44,8 @@ class Analysis:
 class _Found:
     """What is kept of a stretch."""
 
-    breaths: dict[str, Array]
-    total: Array  # of the tidal images that count
+    breaths: dict[str, np.ndarray]
+    total: np.ndarray  # of the tidal images that count
     count: int
     pulse: float | None
 
@@ -91,14 +90,14 @@ def analyse(frames: Frames, rate: float | None, show: Show) -> Analysis:
     )
 
 
-def _baseline(images: Images) -> Array:
+def _baseline(images: Images) -> np.ndarray:
     coefficients, loose = images.read(images.frames.sample().places)
     coefficients = coefficients[loose == 0] if (loose == 0).any() else coefficients
     curve = coefficients @ images.patterns.mean(axis=1)
     return coefficients[curve <= np.quantile(curve, 0.2)].mean(axis=0)
 
 
-def _found(stretch: Stretch, patterns: Array, base_level: float, grid: Grid) -> _Found:
+def _found(stretch: Stretch, patterns: np.ndarray, base_level: float, grid: Grid) -> _Found:
     tidal, breaths = stretch.tidal @ patterns, stretch.breaths
     columns = {"start_frame": breaths.starts + 1, "peak_frame": breaths.peaks + 1, "end_frame": breaths.ends + 1}
     columns |= {"steady": stretch.steady, "end_expiratory_level": stretch.levels - base_level}
@@ -106,7 +105,7 @@ def _found(stretch: Stretch, patterns: Array, base_level: float, grid: Grid) -> 
     return _Found(columns | measures(tidal, grid), counted.sum(axis=0), len(counted), stretch.pulse)
 
 
-def _table(parts: list[dict[str, Array]], rate: float | None, grid: Grid) -> dict[str, Array]:
+def _table(parts: list[dict[str, np.ndarray]], rate: float | None, grid: Grid) -> dict[str, np.ndarray]:
     names = ["start_frame", "peak_frame", "end_frame", "steady", "end_expiratory_level", *_measure_names(grid)]
     columns = {name: np.concatenate([np.zeros(0, int), *(part[name] for part in parts)]) for name in names}
     times = (columns["peak_frame"] - 1) / (rate or np.nan)
@@ -118,7 +117,7 @@ def _measure_names(grid: Grid) -> list[str]:
 
 
 def _summary(
-    breaths: dict[str, Array], tidal: Array | None, pulses: list[float], rate: float | None, grid: Grid
+    breaths: dict[str, np.ndarray], tidal: np.ndarray | None, pulses: list[float], rate: float | None, grid: Grid
 ) -> dict[str, Any]:
     intervals = np.diff(breaths["peak_frame"])
     timed = rate if len(intervals) else None

@@ -7,30 +7,28 @@ import numpy as np
 from scipy import signal
 from scipy.ndimage import gaussian_filter1d, grey_opening, median_filter
 
-from levrc.arrays import Array
-
 SHORTEST = 3.0  # frames of a breath
 SHALLOWEST = 0.25  # of the usual breath
 PAUSE = 1.9  # times the usual interval
-HASTE = 0.5  # the power of its rate that a rhythm is favoured by, so that a few steps in the level are not it
+RATE_EXPONENT = 0.5  # the power of its rate that a rhythm is favoured by, so that a few steps in the level are not it
 
 
 @dataclass(frozen=True, eq=False)
 class Breaths:
     """The frames at which each breath starts, peaks and ends."""
 
-    starts: Array  # the end of the expiration before
-    peaks: Array  # the end of inspiration
-    ends: Array
+    starts: np.ndarray  # the end of the expiration before
+    peaks: np.ndarray  # the end of inspiration
+    ends: np.ndarray
 
 
-def find_period(curve: Array, longest: float) -> float | None:
+def find_period(curve: np.ndarray, longest: float) -> float | None:
     """Find the period of the rhythm that rises and falls most, beyond noise. A step in the level does only one."""
     periods = SHORTEST * 1.2 ** np.arange(np.log(min(longest, len(curve)) / SHORTEST) / np.log(1.2))
     noise = np.sqrt(np.median(signal.periodogram(curve, window="hann")[1]) / 2 / np.log(2))
     # Smoothing by s leaves 1 / √(2 √π s) of white noise, whose peaks stand out by up to three times that.
     by_noise = 3.5 * noise / np.sqrt(np.maximum(2 * np.sqrt(np.pi) * _smoothing(periods), 1))
-    scores = (np.array([_swing(curve, period) for period in periods]) - by_noise) * periods**-HASTE
+    scores = (np.array([_swing(curve, period) for period in periods]) - by_noise) * periods**-RATE_EXPONENT
     if not scores.max(initial=0) > 0:
         return None
     period = float(periods[scores.argmax()])
@@ -38,7 +36,7 @@ def find_period(curve: Array, longest: float) -> float | None:
     return float(intervals[intervals < PAUSE * np.median(intervals)].mean()) if len(intervals) else period
 
 
-def find_breaths(curve: Array, period: float) -> Breaths:
+def find_breaths(curve: np.ndarray, period: float) -> Breaths:
     """Find the breaths of about this period, without one that was under way when the curve began."""
     smooth = gaussian_filter1d(curve, _smoothing(period), mode="nearest")
     # An opening follows the level of end-expiration through its steps, and leaves the breaths standing on it.
@@ -63,16 +61,16 @@ def find_breaths(curve: Array, period: float) -> Breaths:
     return Breaths(starts[starts > 0], peaks[starts > 0], ends[starts > 0])
 
 
-def without_pauses(intervals: Array) -> Array:
+def without_pauses(intervals: np.ndarray) -> np.ndarray:
     """Drop the intervals that are long beside those around them. Several long ones in a row are slow breaths."""
     return intervals[intervals < PAUSE * median_filter(intervals, 5, mode="mirror")]
 
 
-def _smoothing(period: Array | float) -> Array:
+def _smoothing(period: np.ndarray | float) -> np.ndarray:
     return np.asarray(period) / 14
 
 
-def _swing(curve: Array, period: float) -> float:
+def _swing(curve: np.ndarray, period: float) -> float:
     """The mean height of the peaks that this period needs. One or two that tower over the rest count as the third."""
     _, heights = _peaks(gaussian_filter1d(curve, _smoothing(period), mode="nearest"), period / 2, 2 * period)
     needed = max(int(len(curve) / period), 3)
@@ -80,7 +78,7 @@ def _swing(curve: Array, period: float) -> float:
     return float(np.minimum(heights, heights[2] if needed > 3 else np.inf).mean())
 
 
-def _peaks(curve: Array, apart: float, window: float) -> tuple[Array, Array]:
+def _peaks(curve: np.ndarray, apart: float, window: float) -> tuple[np.ndarray, np.ndarray]:
     """Find the peaks, and how far each stands out within the window."""
     peaks, found = signal.find_peaks(curve, distance=max(apart, 1), prominence=1e-12, wlen=window)
     return peaks, found["prominences"]

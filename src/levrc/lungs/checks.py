@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from levrc.arrays import Array
 from levrc.formats.frames import Frames
 from levrc.lungs.breaths import without_pauses
 from levrc.lungs.heart import PULSES
@@ -37,7 +36,7 @@ def about_frames(images: Images, spoilers: Counter[int]) -> Iterator[tuple[str, 
 
 
 def about_breaths(
-    summary: dict[str, Any], breaths: dict[str, Array], frames: Frames, has_rhythm: bool
+    summary: dict[str, Any], breaths: dict[str, np.ndarray], frames: Frames, has_rhythm: bool
 ) -> Iterator[tuple[str, str]]:
     count = summary["breaths"]
     if not count:
@@ -57,7 +56,7 @@ def about_breaths(
         )
 
 
-def _about_rhythm(breaths: dict[str, Array], frames: Frames) -> Iterator[tuple[str, str]]:
+def _about_rhythm(breaths: dict[str, np.ndarray], frames: Frames) -> Iterator[tuple[str, str]]:
     covered = np.sum(breaths["end_frame"] - breaths["start_frame"]) / np.ptp(frames.places)
     short, long = np.quantile(without_pauses(np.diff(breaths["peak_frame"])), [0.1, 0.9])
     if breaths["steady"].mean() < 0.5:
@@ -80,7 +79,7 @@ def _about_rhythm(breaths: dict[str, Array], frames: Frames) -> Iterator[tuple[s
         )
 
 
-def about_level(curve: Array, frames: Frames, tidal: float | None) -> Iterator[tuple[str, str]]:
+def about_level(curve: np.ndarray, frames: Frames, tidal: float | None) -> Iterator[tuple[str, str]]:
     sound = np.isfinite(curve)
     jumps = abs(np.diff(curve[sound]))
     if tidal and jumps.max() > JUMP * tidal:

@@ -4,8 +4,6 @@ import numpy as np
 from scipy import fft, signal
 from scipy.ndimage import gaussian_filter1d
 
-from levrc.arrays import Array
-
 PULSES = (0.65, 4.0)  # Hz
 LEAST_RATE = 5.0  # frames a second; below it an ordinary pulse would pass for a slower one
 STANDS_OUT = 3.0  # times the power around it
@@ -14,7 +12,9 @@ HARMONICS = 5
 _SEGMENT_SECONDS = 12
 
 
-def without_heart(frames: Array, curve: Array, period: float, rate: float | None) -> tuple[Array, float | None]:
+def without_heart(
+    frames: np.ndarray, curve: np.ndarray, period: float, rate: float | None
+) -> tuple[np.ndarray, float | None]:
     """Filter the heartbeat out of frames × coefficients, and give the pulse in Hz if one can be told."""
     if rate is None or rate < LEAST_RATE or len(frames) < 2 * period:
         return frames, None
@@ -34,7 +34,7 @@ def without_heart(frames: Array, curve: Array, period: float, rate: float | None
     return frames - fft.idct(passed[:, None] * fft.dct(rest, axis=0), axis=0), pulse
 
 
-def _in_step(curve: Array, period: float) -> Array:
+def _in_step(curve: np.ndarray, period: float) -> np.ndarray:
     """Give frames × waves that repeat with each breath, as far as the frames resolve them. The first is constant."""
     steady = 2 * np.pi * np.arange(len(curve)) / period
     swing = curve - gaussian_filter1d(curve, period / 2)
@@ -43,7 +43,7 @@ def _in_step(curve: Array, period: float) -> Array:
     return np.hstack([np.cos(np.outer(phase, orders)), np.sin(np.outer(phase, orders[1:]))])
 
 
-def _pulse(rest: Array, rate: float, breathing: float) -> float | None:
+def _pulse(rest: np.ndarray, rate: float, breathing: float) -> float | None:
     length = min(len(rest), round(_SEGMENT_SECONDS * rate))
     hertz, power = signal.welch(rest, rate, nperseg=length, nfft=4 * length, detrend="linear", axis=0)
     power = power.sum(axis=1)

@@ -6,7 +6,6 @@ from typing import Self
 
 import numpy as np
 
-from levrc.arrays import Array
 from levrc.formats.frames import Frames
 from levrc.geometry.grid import Grid, Volume
 from levrc.inverse.diagnostics.electrodes import loose_electrodes, numbers_of, stuck_electrodes, suspect_electrodes
@@ -43,10 +42,10 @@ class Images:
         return self.frames.template.setup.plane(PIXELS)
 
     @property
-    def patterns(self) -> Array:
+    def patterns(self) -> np.ndarray:
         return self._factors[0].T
 
-    def read(self, places: Array) -> tuple[Array, Array]:
+    def read(self, places: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Give frames × coefficients, and the electrode that spoils each frame, or 0."""
         greit, change = self.imager.greit, self.imager.change(self.frames.read(places))
         coefficients = -100 * greit.coefficients(change) @ self._factors[1].T
@@ -67,7 +66,7 @@ class Images:
         ]
 
     @cached_property
-    def _factors(self) -> tuple[Array, Array]:
+    def _factors(self) -> tuple[np.ndarray, np.ndarray]:
         """Q and R of GREIT's patterns in the plane. A volume is averaged over the layers that its electrodes span."""
         patterns, grid, plates = (
             self.imager.greit.patterns,

@@ -7,7 +7,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from levrc.arrays import Array
 from levrc.formats.setups.file import describe_setup, parse_setup
 from levrc.geometry import polygons
 from levrc.geometry.grid import Grid
@@ -45,7 +44,7 @@ def numbering(setup: Setup) -> str:
     return f"electrode 1 is at the {place}, and across the front the numbers run towards the subject's {side}"
 
 
-def measures(tidal: Array, grid: Grid) -> dict[str, Array]:
+def measures(tidal: np.ndarray, grid: Grid) -> dict[str, np.ndarray]:
     """Measure tidal images (... × cells). In shares and the centre, which are in percent, falling pixels count as 0."""
     points, air = grid.points[grid.inside], np.maximum(tidal, 0)
     shares = 100 * air / air.sum(axis=-1, keepdims=True)
@@ -61,7 +60,7 @@ def measures(tidal: Array, grid: Grid) -> dict[str, Array]:
     }
 
 
-def _inhomogeneity(tidal: Array) -> Array:
+def _inhomogeneity(tidal: np.ndarray) -> np.ndarray:
     """Σ |TV − median TV| / Σ TV over the lung's pixels."""
     lung = np.ma.masked_where(tidal <= LUNG * tidal.max(axis=-1, keepdims=True), tidal)
     spread = abs(lung - np.ma.median(lung, axis=-1, keepdims=True)).sum(axis=-1)

@@ -6,7 +6,6 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.interpolate import make_interp_spline
 
-from levrc.arrays import Array
 from levrc.lungs.breaths import Breaths, find_breaths, find_period
 from levrc.lungs.heart import without_heart
 from levrc.lungs.images import Images
@@ -20,13 +19,13 @@ STEADY = 0.3  # of a breath's tidal variation: the most by which it may move the
 class Stretch:
     """The frames and breaths of one stretch."""
 
-    places: Array  # of its good frames
-    coefficients: Array  # of those
-    loose: Array  # the electrode that spoils each, or 0
+    places: np.ndarray  # of its good frames
+    coefficients: np.ndarray  # of those
+    loose: np.ndarray  # the electrode that spoils each, or 0
     breaths: Breaths  # in places
-    tidal: Array  # breaths × coefficients
-    levels: Array  # at the end of each breath
-    steady: Array
+    tidal: np.ndarray  # breaths × coefficients
+    levels: np.ndarray  # at the end of each breath
+    steady: np.ndarray
     pulse: float | None
 
 
@@ -43,7 +42,9 @@ def stretches(images: Images, rate: float | None) -> Iterator[Stretch]:
             yield _stretch(images, around, places, (times[own[0]], times[own[-1]]), rate)
 
 
-def _stretch(images: Images, times: Array, places: Array, span: tuple[int, int], rate: float | None) -> Stretch:
+def _stretch(
+    images: Images, times: np.ndarray, places: np.ndarray, span: tuple[int, int], rate: float | None
+) -> Stretch:
     """Analyse the frames and breaths in the `span`. The other `times` give the filters room."""
     coefficients, loose = images.read(places)
     sound, means = loose == 0, images.patterns.mean(axis=1)
@@ -71,13 +72,13 @@ def _stretch(images: Images, times: Array, places: Array, span: tuple[int, int],
     )
 
 
-def _gaps(present: Array) -> Array:
+def _gaps(present: np.ndarray) -> np.ndarray:
     """Give, for each frame, the length of the run of missing ones that it is in."""
     runs = np.cumsum(present)
     return np.bincount(runs, ~present)[runs] * ~present
 
 
-def _breaths(frames: Array, means: Array, rate: float | None) -> tuple[Breaths, Array, float | None]:
+def _breaths(frames: np.ndarray, means: np.ndarray, rate: float | None) -> tuple[Breaths, np.ndarray, float | None]:
     """Find the breaths, the frames without the heartbeat, and the pulse."""
     # With no rate, only a short recording may be a single breath.
     longest = SLOWEST * rate if rate else max(len(frames) / 4, 100)
@@ -91,12 +92,12 @@ def _breaths(frames: Array, means: Array, rate: float | None) -> tuple[Breaths, 
     return find_breaths(frames @ means, period), frames, pulse
 
 
-def _tidal(frames: Array, means: Array, period: float) -> Array:
+def _tidal(frames: np.ndarray, means: np.ndarray, period: float) -> np.ndarray:
     breaths = find_breaths(frames @ means, period)
     return np.median(frames[breaths.peaks] - frames[breaths.starts], axis=0) if len(breaths.peaks) else 0 * means
 
 
-def _rides_on(quick: Array, slow: Array) -> bool:
+def _rides_on(quick: np.ndarray, slow: np.ndarray) -> bool:
     """Whether the slow rhythm is one of steps in the level. Unlike the heart, breaths have the image of those."""
     size, slow_size = np.linalg.norm(quick), np.linalg.norm(slow)
     return bool(size > slow_size / 10 and quick @ slow > SAME_IMAGE * size * slow_size)

@@ -7,7 +7,7 @@ from levrc.methods.method import Estimate, Method, Settings
 
 
 def solve(problem: Problem, grid: Grid, settings: Settings) -> Estimate:
-    """The image is band-limited, so it is made at one size and resampled."""
+    """Make the image at one size and resample it, which loses nothing since it is band-limited."""
     return Estimate.from_image(calderon(problem, 80, problem.setup.calderon_radius), grid)
 
 

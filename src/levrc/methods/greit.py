@@ -4,16 +4,14 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from levrc.arrays import Array
 from levrc.geometry.grid import Grid
 from levrc.inverse.calibration.calibration import Calibration
 from levrc.inverse.diagnostics.electrodes import loose_electrodes, numbers_of
-from levrc.inverse.diagnostics.misfit import Misfit, misfit
-from levrc.inverse.diagnostics.resolution import VISIBLE
+from levrc.inverse.diagnostics.picture import VISIBLE, Misfit, misfit
 from levrc.inverse.labels import labels_by_peak
 from levrc.inverse.pixels.greit import greit_for
 from levrc.inverse.problem import Problem, scale_of
-from levrc.methods.method import LOWEST_CONTRAST, Estimate, Frame, Method, Settings
+from levrc.methods.method import LOWEST_CONTRAST, Estimate, FrameEstimate, Method, Settings
 
 
 def solve(problem: Problem, grid: Grid, settings: Settings) -> Estimate:
@@ -21,7 +19,9 @@ def solve(problem: Problem, grid: Grid, settings: Settings) -> Estimate:
     return frame.estimate
 
 
-def solve_block(calibration: Calibration, grid: Grid, volts: Array, is_scaled: bool = False) -> Iterator[Frame]:
+def solve_block(
+    calibration: Calibration, grid: Grid, volts: np.ndarray, is_scaled: bool = False
+) -> Iterator[FrameEstimate]:
     """Image and judge frames × channels × patterns at once. Missing values are NaN."""
     greit = greit_for(calibration, grid)
     linear, model, reference = greit.model, greit.model.noise_model, calibration.empty.reference
@@ -38,7 +38,7 @@ def solve_block(calibration: Calibration, grid: Grid, volts: Array, is_scaled: b
     shares, loose = misfit(problem, responses), loose_electrodes(linear, change)
     for n, (noise, factor) in enumerate(zip(problem.noise.tolist(), problem.scale.tolist(), strict=True)):
         estimate = Estimate(contrasts[n], labels[n], response=responses[n])
-        yield Frame(estimate, Misfit(*(each[n] for each in shares)), noise, factor, numbers_of(loose[n]))
+        yield FrameEstimate(estimate, Misfit(*(each[n] for each in shares)), noise, factor, numbers_of(loose[n]))
 
 
 METHOD = Method("greit", solve, solve_block=solve_block)

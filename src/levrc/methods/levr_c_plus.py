@@ -5,19 +5,18 @@ from functools import partial
 import numpy as np
 
 from levrc.geometry.grid import Grid
-from levrc.inverse.diagnostics.resolution import DISTINCT
+from levrc.inverse.diagnostics.picture import DISTINCT
 from levrc.inverse.problem import Problem
 from levrc.inverse.shapes.config import SearchConfig
-from levrc.inverse.shapes.drawing import draw
+from levrc.inverse.shapes.drawing import draw, list_objects
 from levrc.inverse.shapes.hypotheses import Inflation, pooled
-from levrc.inverse.shapes.listing import list_objects
 from levrc.inverse.shapes.refine import Refinement, followed, refine
 from levrc.learned.inputs import network_output
 from levrc.methods.method import Estimate, Method, Settings
 
 
-class Plus:
-    """The solver. If it `follows`, it starts each frame from the last one's fit, and searches only when that fails."""
+class ShapeSolver:
+    """Fits shapes to a problem. If it `follows`, it starts from the last frame's fit, and searches if that fails."""
 
     def __init__(self, config: SearchConfig | None = None, follows: bool = False) -> None:
         self._config, self._follows = config or SearchConfig(), follows
@@ -49,9 +48,11 @@ def estimate_of(refined: Refinement, grid: Grid) -> Estimate:
         probability=probability,
         objects=list_objects(refined.parts, drawing, inflation, grid),
         unseen=(refined.scan.visibility_on(grid) < DISTINCT) & (labels == 0),
-        mended=refined.budget.cleaned() if refined.budget.is_unreferenced else None,
+        corrected=refined.budget.cleaned() if refined.budget.is_unreferenced else None,
         converged=refined.converged,
     )
 
 
-METHOD = Method("levr-c-plus", Plus(), ("weights",), network=("levr-c-plus",), follower=partial(Plus, follows=True))
+METHOD = Method(
+    "levr-c-plus", ShapeSolver(), ("weights",), network=("levr-c-plus",), follower=partial(ShapeSolver, follows=True)
+)

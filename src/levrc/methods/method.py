@@ -7,14 +7,13 @@ from typing import Any, Self
 
 import numpy as np
 
-from levrc.arrays import Array
-from levrc.errors import check_range, unknown
+from levrc.errors import check_choice, check_range
 from levrc.geometry.discretisation import Discretisation
 from levrc.geometry.grid import Grid
 from levrc.geometry.setup import MAX_PIXELS, MIN_PIXELS, Setup
 from levrc.inverse.calibration.calibration import Assumptions, Calibration
-from levrc.inverse.diagnostics.misfit import Misfit
-from levrc.inverse.labels import Found, labels_by_peak, objects_in
+from levrc.inverse.diagnostics.picture import Misfit
+from levrc.inverse.labels import DetectedObject, labels_by_peak, objects_in
 from levrc.inverse.problem import Problem
 
 LOWEST_CONTRAST = -0.99  # where a linear image is cut off, to keep the conductivity positive
@@ -39,44 +38,43 @@ class Settings(Assumptions):
         check_range("iterations", self.iterations, 1, 1000)
         check_range("threshold", self.threshold, 1e-6, 1 - 1e-6)
         for name, known in [("update", ("published", "minimiser")), ("weighting", ("errors", "paper"))]:
-            if getattr(self, name) not in known:
-                raise unknown(name, getattr(self, name), known)
+            check_choice(name, getattr(self, name), known)
 
 
 @dataclass(frozen=True, eq=False)
 class Estimate:
     """What a method makes of a problem, in scaled units and with one value for each cell."""
 
-    contrast: Array
-    labels: Array  # 0 background, 1 resistive, 2 conductive
-    support: Array | None = None  # by default, where there are labels
+    contrast: np.ndarray
+    labels: np.ndarray  # 0 background, 1 resistive, 2 conductive
+    support: np.ndarray | None = None  # by default, where there are labels
     model: str = "pixels"
     background: float = 1.0  # relative to the reference's
-    response: Array | None = None  # the change that it explains, if the image is blurred on purpose and would not
+    response: np.ndarray | None = None  # the change that it explains, if the image is blurred on purpose and would not
     # Only a method that knows how sure it is gives these.
-    probability: Array | None = None  # (background, resistive, conductive) × cells
-    objects: list[Found] | None = None  # by default, the patches of the labels
-    unseen: Array | None = None  # where a small object would go unnoticed
-    mended: Problem | None = None  # if the electrodes were fitted in place of a reference: without their errors
+    probability: np.ndarray | None = None  # (background, resistive, conductive) × cells
+    objects: list[DetectedObject] | None = None  # by default, the patches of the labels
+    unseen: np.ndarray | None = None  # where a small object would go unnoticed
+    corrected: Problem | None = None  # if the electrodes were fitted in place of a reference: without their errors
     converged: bool = True
 
     @classmethod
-    def from_contrast(cls, contrast: Array, cells: Discretisation) -> Self:
+    def from_contrast(cls, contrast: np.ndarray, cells: Discretisation) -> Self:
         """Label a blurred image by its peaks."""
         return cls(contrast, labels_by_peak(contrast, cells))
 
     @classmethod
-    def from_image(cls, image: Array, grid: Grid) -> Self:
+    def from_image(cls, image: np.ndarray, grid: Grid) -> Self:
         """Take the contrast from an image of any size, and keep the conductivity positive."""
         return cls.from_contrast(np.maximum(grid.sample(image), LOWEST_CONTRAST), grid)
 
-    def listed(self, cells: Discretisation) -> list[Found]:
+    def listed(self, cells: Discretisation) -> list[DetectedObject]:
         """List its own objects, or else the patches of its labels."""
         return objects_in(self.labels, self.contrast, cells) if self.objects is None else self.objects
 
 
 @dataclass(frozen=True, eq=False)
-class Frame:
+class FrameEstimate:
     """One frame's estimate, with the figures by which it is judged."""
 
     estimate: Estimate
@@ -100,7 +98,7 @@ class Method:
     network: tuple[str, ...] = ()  # the key in `TASKS` of the weights that it is given: in a plane, and in a volume
     # For recordings: a new solver that starts each frame from the last, or one that takes a block of volts at once.
     follower: Callable[[], Solver] | None = None
-    solve_block: Callable[[Calibration, Any, Array], Iterator[Frame]] | None = None
+    solve_block: Callable[[Calibration, Any, np.ndarray], Iterator[FrameEstimate]] | None = None
     revision: int = 1  # raise it to have the evaluation forget this method's finished trials
 
     def task_for(self, setup: Setup) -> str | None:

@@ -3,7 +3,7 @@
 from levrc.geometry.discretisation import Discretisation
 from levrc.inverse.pixels.gauss_newton import data_term, gauss_newton
 from levrc.inverse.pixels.linearised import penalty_weights
-from levrc.inverse.pixels.total_variation import TotalVariation
+from levrc.inverse.pixels.penalties import TotalVariation
 from levrc.inverse.problem import Problem
 from levrc.methods.method import Estimate, Method, Settings
 

@@ -12,7 +12,6 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy.special import expit, softmax
 
-from levrc.arrays import Array
 from levrc.errors import InputError
 from levrc.networks.weights import UNFITTING, Weights
 
@@ -20,13 +19,13 @@ _BATCH = 8  # samples at a time, whose patches stay in the processor's cache
 Permute = Callable[[Any, list[int]], Any]
 
 
-def predict(weights: Weights, inputs: Array) -> Array:
+def predict(weights: Weights, inputs: np.ndarray) -> np.ndarray:
     """Run a network on samples × channels × an image, giving samples × outputs × an image.
 
     The outputs are probabilities, or the values themselves under a squared loss.
     """
     try:
-        network = _Network.of(weights)
+        network = _network(weights)
         raw = np.concatenate([network(inputs[start : start + _BATCH]) for start in range(0, len(inputs), _BATCH)])
     except (KeyError, ValueError):
         raise InputError(UNFITTING) from None
@@ -39,10 +38,10 @@ def predict(weights: Weights, inputs: Array) -> Array:
 class _Convolution:
     """A convolution with the batch norm folded in, and ReLU."""
 
-    matrix: Array  # (the kernel's pixels × inputs) × outputs
-    bias: Array
+    matrix: np.ndarray  # (the kernel's pixels × inputs) × outputs
+    bias: np.ndarray
 
-    def __call__(self, features: Array, kernel: int, stride: int = 1) -> Array:
+    def __call__(self, features: np.ndarray, kernel: int, stride: int = 1) -> np.ndarray:
         axes = tuple(range(1, features.ndim - 1))
         padded = np.pad(features, [(0, 0), *[(kernel // 2, kernel // 2)] * len(axes), (0, 0)])
         windows = sliding_window_view(padded, (kernel,) * len(axes), axis=axes)
@@ -52,11 +51,6 @@ class _Convolution:
 
 
 class _Network:
-    @staticmethod
-    @lru_cache(maxsize=4)
-    def of(weights: Weights) -> "_Network":
-        return _Network(weights)
-
     def __init__(self, weights: Weights) -> None:
         state = {name: array.astype(np.float32) for name, array in weights.network.items()}
         self.architecture = weights.card.architecture
@@ -68,7 +62,7 @@ class _Network:
             bias = state[f"{name}.norm.bias"] - gain * state[f"{name}.norm.running_mean"]
             self.layers[name] = _Convolution(state[f"{name}.matrix"].T * gain, bias)
 
-    def __call__(self, images: Array) -> Array:
+    def __call__(self, images: np.ndarray) -> np.ndarray:
         patch, kernel = self.architecture["patch"], self.architecture["kernel"]
         levels = len(self.architecture["widths"])
         features = _with_coordinates(unshuffled(images.astype(np.float32), patch, np.transpose))
@@ -84,13 +78,16 @@ class _Network:
         return shuffled(features @ self.head_matrix + self.head_bias, patch * self.architecture["zoom"], np.transpose)
 
 
-def _with_coordinates(features: Array) -> Array:
+_network = lru_cache(4)(_Network)
+
+
+def _with_coordinates(features: np.ndarray) -> np.ndarray:
     axes = [np.linspace(-1, 1, size, dtype=np.float32) for size in features.shape[1:-1]]
     coordinates = np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1)
     return np.concatenate([features, np.broadcast_to(coordinates, (*features.shape[:-1], len(axes)))], axis=-1)
 
 
-def _enlarged(features: Array, shape: tuple[int, ...]) -> Array:
+def _enlarged(features: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
     """Enlarge features by the nearest neighbour."""
     sources = (np.arange(new) * old // new for old, new in zip(features.shape[1:-1], shape[1:-1], strict=True))
     return features[:, *np.ix_(*sources)]

@@ -11,7 +11,6 @@ import numpy as np
 from safetensors import SafetensorError, safe_open
 from safetensors.numpy import save
 
-from levrc.arrays import Array
 from levrc.errors import InputError, blaming, check_version
 from levrc.files import replacing
 
@@ -69,8 +68,8 @@ class Weights:
     """A trained network, and the linear layer before it if it has one."""
 
     card: Card
-    network: dict[str, Array]
-    sharpening: dict[str, Array]
+    network: dict[str, np.ndarray]
+    sharpening: dict[str, np.ndarray]
 
     @cached_property
     def checksum(self) -> str:
@@ -96,7 +95,7 @@ class Weights:
             with blaming(path):
                 check_version("weights file", card.pop("format_version"), FORMAT_VERSION)
 
-            def part(prefix: str) -> dict[str, Array]:
+            def part(prefix: str) -> dict[str, np.ndarray]:
                 return {name.removeprefix(prefix): array for name, array in tensors.items() if name.startswith(prefix)}
 
             return cls(Card(**card), part("network."), part("sharpening."))

@@ -6,7 +6,6 @@ from functools import partial
 import numpy as np
 from numpy.random import Generator
 
-from levrc.arrays import Array
 from levrc.geometry import polygons
 from levrc.geometry.outline import Outline
 from levrc.phantoms import shapes
@@ -114,7 +113,7 @@ def hard_tank(rng: Generator, outline: Outline) -> Phantom:
     """Plastic and metal that is thin, pointed, or small among large objects."""
     awkward = (shapes.bar, shapes.wedge, shapes.non_convex, shapes.any_shape)
 
-    def any_awkward(rng: Generator) -> Array:
+    def any_awkward(rng: Generator) -> np.ndarray:
         return awkward[rng.choice(len(awkward), p=[0.2, 0.25, 0.25, 0.3])](rng)
 
     large = _scatter(rng, outline, any_awkward, int(rng.integers(1, 4)), (0.17, 0.36), gap=0.06)
@@ -189,8 +188,8 @@ def _scatter(
     count: int,
     radii: tuple[float, float],
     gap: float = 0.04,
-    others: Sequence[Array] = (),
-) -> list[Array]:
+    others: Sequence[np.ndarray] = (),
+) -> list[np.ndarray]:
     """Disjoint shapes, each uniform over the places where it fits, after `others`. One that fits nowhere shrinks."""
     placed = list(others)
     for _ in range(count):
@@ -210,12 +209,12 @@ def _either_sign(rng: Generator, low: float, high: float) -> float:
     return log_uniform(rng, low, high) ** rng.choice([-1, 1]) - 1
 
 
-def _any_radius(ring: Array, rng: Generator) -> complex:
+def _any_radius(ring: np.ndarray, rng: Generator) -> complex:
     """Draw the offset from a circle's centre to a random point on it."""
     return (ring[0] - ring.mean()) * np.exp(2j * np.pi * rng.random())
 
 
-def _chest(rng: Generator, outline: Outline) -> list[Array]:
+def _chest(rng: Generator, outline: Outline) -> list[np.ndarray]:
     half_width, half_depth = outline.half_size
     for _ in range(300):
         turn = np.exp(2j * np.pi * rng.random()) if half_width == half_depth else rng.choice([-1, 1])
@@ -225,7 +224,7 @@ def _chest(rng: Generator, outline: Outline) -> list[Array]:
     return []
 
 
-def _fits(vertices: Array, others: list[Array], outline: Outline, gap: float) -> bool:
+def _fits(vertices: np.ndarray, others: list[np.ndarray], outline: Outline, gap: float) -> bool:
     if outline.depth(vertices).min() <= gap:
         return False
     rim = polygons.resample(vertices, 128)  # two thin shapes can cross with no vertex inside the other

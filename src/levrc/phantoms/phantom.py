@@ -4,7 +4,6 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from levrc.arrays import Array
 from levrc.errors import InputError
 from levrc.geometry import polygons
 from levrc.geometry.grid import Grid, Volume
@@ -12,10 +11,10 @@ from levrc.geometry.grid import Grid, Volume
 
 @dataclass(frozen=True, eq=False)
 class Inclusion:
-    vertices: Array
+    vertices: np.ndarray
     contrast: float
 
-    def drawn_on(self, image: Array, grid: Grid) -> Array:
+    def drawn_on(self, image: np.ndarray, grid: Grid) -> np.ndarray:
         return np.where(polygons.fill(self.vertices, grid.x, grid.y), self.contrast, image)
 
 
@@ -34,7 +33,7 @@ class Bump:
         power = 1e6
         return cls(centre, deviation * np.sqrt(2 * power), aspect, contrast, power)
 
-    def drawn_on(self, image: Array, grid: Grid) -> Array:
+    def drawn_on(self, image: np.ndarray, grid: Grid) -> np.ndarray:
         local = (grid.points - self.centre) / self.axis
         return image + self.contrast * np.maximum(1 - local.real**2 - (self.aspect * local.imag) ** 2, 0) ** self.power
 
@@ -43,12 +42,12 @@ class Bump:
 class Solid:
     """Where the `order`-norm of (place − centre) @ `to_unit` is below 1: an ellipsoid for 2, and a box for infinity."""
 
-    centre: Array  # x, y, and z as a share of the body's height
-    to_unit: Array
+    centre: np.ndarray  # x, y, and z as a share of the body's height
+    to_unit: np.ndarray
     order: float
     contrast: float
 
-    def drawn_on(self, image: Array, grid: Grid) -> Array:
+    def drawn_on(self, image: np.ndarray, grid: Grid) -> np.ndarray:
         assert isinstance(grid, Volume)
         local = (grid.coordinates - self.centre * [1, 1, grid.height]) @ self.to_unit
         return np.where(grid.image(np.linalg.norm(local, self.order, axis=1) < 1), self.contrast, image)
@@ -58,7 +57,7 @@ class Solid:
 class Phantom:
     parts: tuple[Inclusion | Bump | Solid, ...]
 
-    def draw(self, grid: Grid) -> Array:
+    def draw(self, grid: Grid) -> np.ndarray:
         """The contrast at the pixels' centres. A bump adds to what is there, and an inclusion covers it."""
         image = np.zeros(grid.inside.shape)
         for part in self.parts:

@@ -6,10 +6,11 @@ import numpy as np
 from matplotlib.colors import TwoSlopeNorm
 from matplotlib.figure import Figure
 
-from levrc.arrays import Array
 from levrc.plots.domain import DIVERGING
 
-Lines = Mapping[str, Sequence[Sequence[float] | Array]]  # x and y, and optionally the half-width of a band around y
+Lines = Mapping[
+    str, Sequence[Sequence[float] | np.ndarray]
+]  # x and y, and optionally the half-width of a band around y
 
 
 def line_plots(panels: Mapping[str, Lines], x_label: str, log_x: bool = True) -> Figure:
@@ -45,7 +46,7 @@ def reliability_diagram(lines: Lines) -> Figure:
 
 
 def gallery(
-    columns: Mapping[str, Sequence[Array]],
+    columns: Mapping[str, Sequence[np.ndarray]],
     rows: Sequence[str] = (),
     captions: Mapping[str, Sequence[str]] | None = None,
     scale_from: str | None = None,

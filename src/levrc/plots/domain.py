@@ -7,7 +7,6 @@ from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 
-from levrc.arrays import Array
 from levrc.geometry.polygons import pairs
 from levrc.geometry.setup import Setup
 
@@ -21,7 +20,7 @@ def extent(setup: Setup) -> tuple[float, float, float, float]:
     return -width, width, -depth, depth
 
 
-def rim_of(setup: Setup) -> Array:
+def rim_of(setup: Setup) -> np.ndarray:
     """Give the outline as a closed line, in scaled units."""
     outline = setup.outline
     return outline.point(np.sort(np.append(np.linspace(0, outline.perimeter, 400), outline.corners)))

@@ -8,7 +8,6 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from levrc.arrays import Array
 from levrc.geometry.setup import Setup
 from levrc.plots.domain import DIVERGING, draw_domain, extent
 
@@ -17,11 +16,11 @@ from levrc.plots.domain import DIVERGING, draw_domain, extent
 class Panel:
     title: str
     setup: Setup
-    tidal: Array | None  # an image, in percent
-    times: Array
+    tidal: np.ndarray | None  # an image, in percent
+    times: np.ndarray
     time_unit: str
-    curve: Array
-    marked: Array  # the indices of the breaths' starts and peaks
+    curve: np.ndarray
+    marked: np.ndarray  # the indices of the breaths' starts and peaks
     caption: str
     warnings: Sequence[str]
 

@@ -16,7 +16,6 @@ from typing import Any
 
 import numpy as np
 
-from levrc.arrays import Array
 from levrc.files import replacing
 from levrc.geometry.polygons import pairs
 from levrc.geometry.setup import Setup
@@ -38,7 +37,7 @@ RATIO = Quantity("conductivity over the background's", tuple(np.log(RATIO_RANGE)
 IMPEDANCE = Quantity("change of impedance (%)", (0.1, 100), rises_to_red=False)
 
 
-class Reel:
+class PageEncoder:
     """Encodes one recording."""
 
     def __init__(self, setup: Setup, pixels: int, quantity: Quantity) -> None:
@@ -71,7 +70,7 @@ class Reel:
             "colours": colours[:: 1 if quantity.rises_to_red else -1].tolist(),
         }
 
-    def block(self, values: Array, numbers: Array, doubtful: Array | bool = False) -> dict[str, Any]:
+    def block(self, values: np.ndarray, numbers: np.ndarray, doubtful: np.ndarray | bool = False) -> dict[str, Any]:
         """Encode frames × cells. `numbers` count the frames as their file does."""
         values = values.astype(np.float32)
         largest, known = float(abs(values).max()), len(self._basis)
@@ -86,7 +85,7 @@ class Reel:
             "largest": float(np.quantile(abs(values).max(axis=1), 0.98)),  # a glitch must not pale all else
         }
 
-    def _grow(self, left: Array, allowed: float) -> None:
+    def _grow(self, left: np.ndarray, allowed: float) -> None:
         """Extend the basis by the worst frame's residual, again and again."""
         added = []
         while abs(left).max() > allowed:
@@ -97,20 +96,20 @@ class Reel:
         self._basis = np.vstack([self._basis, *added])
 
 
-def _packed(matrix: Array) -> dict[str, Any]:
+def _packed(matrix: np.ndarray) -> dict[str, Any]:
     scale = float(abs(matrix).max(initial=0)) / 32767 or 1.0
     return {"scale": scale, "data": _encoded(np.round(matrix / scale).astype("<i2"))}
 
 
-def _encoded(array: Array) -> str:
+def _encoded(array: np.ndarray) -> str:
     return base64.b64encode(array.tobytes()).decode()
 
 
-def _pairs(points: Array) -> list[list[float]]:
+def _pairs(points: np.ndarray) -> list[list[float]]:
     return pairs(points).round(4).tolist()
 
 
-class Track:
+class PageData:
     """One recording's blocks, which wait on disk in `folder`. Its `head` is known last."""
 
     def __init__(self, folder: Path) -> None:
@@ -121,7 +120,7 @@ class Track:
         self.spool.write(_element({"block": block}))
 
 
-def write_page(path: str | Path, tracks: Sequence[Track]) -> None:
+def write_page(path: str | Path, tracks: Sequence[PageData]) -> None:
     start, end = _halves()
     with replacing(path) as scratch, scratch.open("w", encoding="utf-8") as page:
         page.write(start)

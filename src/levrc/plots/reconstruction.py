@@ -3,6 +3,7 @@
 import textwrap
 from collections.abc import Iterator, Sequence
 from pathlib import Path
+from typing import TYPE_CHECKING
 from warnings import catch_warnings, filterwarnings
 
 import numpy as np
@@ -16,13 +17,15 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from PIL import Image
 
-from levrc.arrays import Array
 from levrc.files import replacing
 from levrc.geometry.setup import Setup
 from levrc.plots.domain import DIVERGING, LABEL_COLOURS, RATIO_RANGE, draw_domain, extent
 
+if TYPE_CHECKING:
+    from levrc.results.result import Result
 
-def draw_conductivity(panel: Axes, setup: Setup, conductivity: Array, background: float, unit: str) -> AxesImage:
+
+def draw_conductivity(panel: Axes, setup: Setup, conductivity: np.ndarray, background: float, unit: str) -> AxesImage:
     """Draw a conductivity or, of a stack, the first frame on the scale of all."""
     first = conductivity if conductivity.ndim == 2 else conductivity[0]
     image = panel.imshow(first, DIVERGING, log_scale(conductivity, background), extent=extent(setup))
@@ -31,7 +34,7 @@ def draw_conductivity(panel: Axes, setup: Setup, conductivity: Array, background
     return image
 
 
-def log_scale(conductivity: Array, background: float) -> LogNorm:
+def log_scale(conductivity: np.ndarray, background: float) -> LogNorm:
     """Make a colour scale that is centred on the background."""
     ratio = float(np.clip(np.exp(np.nanmax(abs(np.log(conductivity / background)))), *RATIO_RANGE))
     return LogNorm(background / ratio, background * ratio)
@@ -46,7 +49,7 @@ def add_bar(figure: Figure | SubFigure, image: AxesImage, beside: Axes, unit: st
     bar.set_label(f"conductivity ({unit})", fontsize=9)
 
 
-def hatch(panel: Axes, unseen: Array, box: tuple[float, ...]) -> None:
+def hatch(panel: Axes, unseen: np.ndarray, box: tuple[float, ...]) -> None:
     """Hatch what is unseen. Its row 0 is at the bottom."""
     hatched = panel.contourf(unseen, [0.5, 1.5], colors="none", hatches=["///"], extent=box, origin="lower")
     hatched.set_edgecolor("0.65")
@@ -66,29 +69,21 @@ def _lines(warnings: Sequence[str]) -> list[str]:
     return [line for warning in warnings for line in textwrap.wrap(f"Warning: {warning}", 140)]
 
 
-def picture(
-    setup: Setup,
-    conductivity: Array,
-    background: float,
-    unit: str,
-    probability: Array,
-    unseen: Array | None,
-    title: str,
-    warnings: Sequence[str],
-) -> Figure:
+def picture(result: "Result", probability: np.ndarray, title: str) -> Figure:
+    """Draw the conductivity beside the labels' probabilities."""
     # The margins are set by hand, since a layout engine draws everything twice.
-    foot = 0.55 + 0.16 * len(_lines(warnings))
+    foot = 0.55 + 0.16 * len(_lines(result.warnings))
     height = 4.25 + foot
     figure = Figure(figsize=(10, height), dpi=110)
     margins = {"left": 0.075, "right": 0.87, "bottom": foot / height, "top": 1 - 0.45 / height, "wspace": 0.15}
     left, right = figure.subplots(1, 2, width_ratios=[1.25, 1], gridspec_kw=margins)
-    draw_conductivity(left, setup, conductivity, background, unit)
-    _draw_labels(right, setup, probability, unseen)
-    add_texts(figure, title, warnings)
+    draw_conductivity(left, result.setup, result.conductivity, result.background, result.unit)
+    _draw_labels(right, result.setup, probability, result.unseen)
+    add_texts(figure, title, result.warnings)
     return figure
 
 
-def _draw_labels(panel: Axes, setup: Setup, probability: Array, unseen: Array | None) -> None:
+def _draw_labels(panel: Axes, setup: Setup, probability: np.ndarray, unseen: np.ndarray | None) -> None:
     """Draw each label's colour by its probability, so that an uncertain edge or object is pale."""
     grid = setup.grid(probability.shape[-1])
     colours = np.tensordot(probability, to_rgba_array(list(LABEL_COLOURS.values())), axes=(0, 0)).clip(0, 1)
@@ -118,17 +113,11 @@ def save_figure(figure: Figure, path: str | Path) -> None:
 
 
 def save_animation(
-    setup: Setup,
-    conductivities: Array,
-    background: float,
-    unit: str,
-    titles: Sequence[str],
-    doubtful: Sequence[bool],
-    path: Path,
+    first: "Result", conductivities: np.ndarray, titles: list[str], doubtful: list[bool], path: Path
 ) -> None:
     figure = Figure(figsize=(5.6, 4.8), layout="constrained", dpi=90)
     canvas, panel = FigureCanvasAgg(figure), figure.subplots()
-    image = draw_conductivity(panel, setup, conductivities, background, unit)
+    image = draw_conductivity(panel, first.setup, conductivities, first.background, first.unit)
     panel.set_title(titles[0], fontsize=10, parse_math=False)
     # Only these change, or lie over what does. The rest is drawn once.
     moving = [image, *panel.lines, *panel.collections, *panel.texts, panel.title]

@@ -1,7 +1,7 @@
 """The picture of a volume: three slices through one place, and its objects among the electrodes."""
 
-from collections.abc import Collection, Sequence
-from typing import cast
+from collections.abc import Collection
+from typing import TYPE_CHECKING, cast
 
 import numpy as np
 from matplotlib.artist import Artist
@@ -12,33 +12,28 @@ from matplotlib.lines import Line2D
 from mpl_toolkits.mplot3d import Axes3D
 from mpl_toolkits.mplot3d.art3d import Poly3DCollection
 
-from levrc.arrays import Array
 from levrc.geometry.plates import Plates
 from levrc.geometry.setup import Setup
 from levrc.plots.domain import DIVERGING, LABEL_COLOURS, electrode_colours, extent, rim_of
 from levrc.plots.reconstruction import add_bar, add_texts, hatch, hatch_key, log_scale
 
+if TYPE_CHECKING:
+    from levrc.results.result import Result
+
 _CONTOURS = ((0.5, "-"), (0.1, ":"))  # of the chance of an object
 _EDGE = np.linspace(-0.5, 0.5, 5)
 
 
-def volume_picture(
-    setup: Setup,
-    conductivity: Array,
-    background: float,
-    unit: str,
-    probability: Array,
-    unseen: Array | None,
-    through: Sequence[float] | None,
-    title: str,
-    warnings: Sequence[str],
-) -> Figure:
-    """Draw slices `through` a place in metres: by default, that of the largest change."""
+def volume_picture(result: "Result", probability: np.ndarray, title: str) -> Figure:
+    """Draw slices through the largest object or, if there is none, through the largest change."""
+    setup, conductivity, background, unseen = result.setup, result.conductivity, result.background, result.unseen
     figure = Figure(figsize=(11, 8.5), dpi=100, layout="constrained")
     panels = [figure.add_subplot(2, 2, number) for number in (1, 2, 3)]
     grid, scale = setup.grid(conductivity.shape[-1]), setup.length_scale
     change = abs(np.log(conductivity[grid.inside] / background))
-    place = grid.coordinates[change.argmax() if through is None else grid.cell_of(np.divide(through, scale))]
+    place = grid.coordinates[
+        grid.cell_of(np.divide(result.objects[0]["centre"], scale)) if result.objects else change.argmax()
+    ]
     left, right, near, far = extent(setup)
     spans = {"x": (left, right), "y": (near, far), "z": (0.0, setup.height or 0.0)}
     norm = log_scale(conductivity, background)
@@ -56,7 +51,7 @@ def volume_picture(
             hatch(panel, blind, box)
         panel.locator_params(steps=[1, 2, 5, 10], min_n_ticks=1)
         panel.set(xlabel=f"{across} (m)", ylabel=f"{up} (m)", title=f"{held} = {scale * at:.3g} m")
-    add_bar(figure, image, panels[1], unit)
+    add_bar(figure, image, panels[1], result.unit)
     if unseen is not None:
         figure.legend(handles=_keys(), loc="outside upper right", frameon=False, fontsize=8)
 
@@ -68,7 +63,7 @@ def volume_picture(
             to_rgba(LABEL_COLOURS[name], chance) for chance in probability[label][grid.inside][likely].clip(0, 1)
         ]
         scene.scatter(*scale * grid.coordinates[likely].T, c=colours, s=(150 / grid.size) ** 2, lw=0, depthshade=False)
-    add_texts(figure, title, warnings)
+    add_texts(figure, title, result.warnings)
     return figure
 
 
@@ -77,7 +72,7 @@ def _keys() -> list[Artist]:
     return [*lines, hatch_key("could hide a small object")]
 
 
-def _outline_objects(panel: Axes, chance: Array, box: tuple[float, ...]) -> None:
+def _outline_objects(panel: Axes, chance: np.ndarray, box: tuple[float, ...]) -> None:
     has_doubt = not np.isin(chance, [0, 1]).all()
     for level, style in _CONTOURS[: 1 + has_doubt]:
         if chance.min() < level < chance.max():

@@ -7,7 +7,6 @@ from functools import partial
 
 import numpy as np
 
-from levrc.arrays import Array
 from levrc.errors import InputError, Remark, blaming
 from levrc.formats.frames import Frames
 from levrc.inverse.calibration.calibration import calibrate
@@ -16,7 +15,7 @@ from levrc.inverse.pixels.greit import greit_for
 from levrc.measurement import Measurement
 from levrc.methods.method import Method, Settings
 from levrc.reconstruction import remarks
-from levrc.reconstruction.solve import drawn, result_of, solve_scaled
+from levrc.reconstruction.solve import frame_fields, result_of, solve_scaled
 from levrc.results.result import Result
 
 
@@ -43,7 +42,7 @@ class Imager:
         # The NaN outside carries through the product, which spares a pass over the images.
         self._patterns = greit.grid.image(greit.patterns, outside=np.nan).reshape(len(greit.patterns), -1)
 
-    def __call__(self, voltages: Array) -> Array:
+    def __call__(self, voltages: np.ndarray) -> np.ndarray:
         voltages = np.asarray(voltages).real
         if voltages.shape[-2:] != self._shape:
             raise InputError(
@@ -55,11 +54,11 @@ class Imager:
             coefficients = self._with_missing(change)
         return (coefficients @ self._patterns).reshape(voltages.shape[:-2] + self.greit.grid.inside.shape)
 
-    def change(self, volts: Array) -> Array:
+    def change(self, volts: np.ndarray) -> np.ndarray:
         """Weigh the change of frames × channels × patterns, with NaN for what is missing."""
         return self.greit.model.change(self.calibration.empty.scaled(volts))
 
-    def _with_missing(self, change: Array) -> Array:
+    def _with_missing(self, change: np.ndarray) -> np.ndarray:
         present = np.isfinite(change)
         coefficients = self.greit.coefficients(np.where(present, change * self._scale, np.nan))
         return np.where(present.any(axis=1, keepdims=True), coefficients, np.nan)
@@ -86,5 +85,5 @@ def film(frames: Frames, method: Method, settings: Settings) -> Iterator[Result]
     for places, block in frames.blocks():
         for place, frame in zip(places, solve_block(block), strict=True):
             own = replace(picture, frame=frame)
-            warnings = tuple(dict.fromkeys([*shared, *remarks.found(remarks.FRAME_WARNINGS, own)]))
-            yield replace(common, **drawn(own), warnings=warnings, notes=notes, name=frames.name_of(place))
+            warnings = tuple(dict.fromkeys([*shared, *remarks.run_checks(remarks.FRAME_WARNINGS, own)]))
+            yield replace(common, **frame_fields(own), warnings=warnings, notes=notes, name=frames.name_of(place))

@@ -5,16 +5,15 @@ from functools import cached_property
 
 import numpy as np
 
-from levrc.arrays import Array
 from levrc.errors import Remark
 from levrc.geometry.discretisation import Discretisation
 from levrc.geometry.plates import Plates
 from levrc.geometry.setup import Setup
-from levrc.inverse.diagnostics.resolution import Twins, largest_hidden, twins
-from levrc.inverse.labels import Found
+from levrc.inverse.diagnostics.picture import AmbiguousPlaces, ambiguous_places, largest_hidden
+from levrc.inverse.labels import DetectedObject
 from levrc.inverse.problem import Problem
 from levrc.inverse.shapes.figures import SMALLEST_RADIUS, radius_of_ball
-from levrc.methods.method import Estimate, Frame
+from levrc.methods.method import Estimate, FrameEstimate
 from levrc.reconstruction.device_checks import Device
 
 POOR_FIT = 0.3  # of the measured change
@@ -28,7 +27,7 @@ class Picture:
     """A device, and what a method made of one of its frames. All is in scaled units: the domain is 2 wide."""
 
     device: Device
-    frame: Frame
+    frame: FrameEstimate
     cells: Discretisation
     weights: str | None = None  # of the network that was used
 
@@ -39,7 +38,7 @@ class Picture:
     @property
     def problem(self) -> Problem:
         """The problem that the picture answers: without the electrodes' errors, if the method fitted those."""
-        return self.estimate.mended or self.device.problem
+        return self.estimate.corrected or self.device.problem
 
     @property
     def setup(self) -> Setup:
@@ -52,16 +51,18 @@ class Picture:
 
     @property
     def is_rescaled(self) -> bool:
-        """Whether that factor is beyond drift. With no reference it was only a first guess, and says nothing."""
-        return self.estimate.mended is None and not 1 / SCALE_CHANGE < self.level < SCALE_CHANGE
+        """Whether the `level` is beyond drift. With no reference it was only a first guess, and says nothing."""
+        return self.estimate.corrected is None and not 1 / SCALE_CHANGE < self.level < SCALE_CHANGE
 
     @cached_property
-    def twin_places(self) -> Twins | None:
+    def ambiguous_places(self) -> AmbiguousPlaces | None:
         """Two places that the data confuse. Those on both sides of a lone ring have a warning of their own."""
-        lone = self.setup.electrodes.lone_level is not None
-        return None if lone else twins(self.problem, self.estimate.contrast, self.estimate.labels, self.cells)
+        lone = self.setup.electrodes.single_ring_z is not None
+        return (
+            None if lone else ambiguous_places(self.problem, self.estimate.contrast, self.estimate.labels, self.cells)
+        )
 
-    def places(self, *coordinates: Array) -> str:
+    def places(self, *coordinates: np.ndarray) -> str:
         """Write places in metres, for a message."""
         metres = ([round(value, 2) * self.setup.length_scale + 0.0 for value in each] for each in coordinates)
         return " and ".join(f"({', '.join(f'{value:.2g}' for value in each)}) m" for each in metres)
@@ -95,7 +96,11 @@ def poor_fit(picture: Picture) -> str | None:
 
 
 def no_reference(picture: Picture) -> str | None:
-    if picture.problem.calibration.empty.measured or picture.estimate.mended or picture.setup.electrodes.model == "gap":
+    if (
+        picture.problem.calibration.empty.measured
+        or picture.estimate.corrected
+        or picture.setup.electrodes.model == "gap"
+    ):
         return None
     return "no reference was given, so errors of the electrode model show in the image. Add --reference."
 
@@ -103,7 +108,7 @@ def no_reference(picture: Picture) -> str | None:
 def liquid_changed(picture: Picture) -> str | None:
     estimate = picture.estimate
     is_steady = 1 / LIQUID_CHANGE < estimate.background < LIQUID_CHANGE
-    if is_steady or picture.is_rescaled or estimate.mended or not estimate.labels.any():
+    if is_steady or picture.is_rescaled or estimate.corrected or not estimate.labels.any():
         return None
     return (
         f"the image needs the liquid to have changed by {estimate.background - 1:+.0%} since the reference. If it "
@@ -136,7 +141,7 @@ def swapped_reference(picture: Picture) -> str | None:
 def unlabelled_object(picture: Picture) -> str | None:
     cells, estimate = picture.cells, picture.estimate
 
-    def is_labelled(found: Found) -> bool:
+    def is_labelled(found: DetectedObject) -> bool:
         distances = np.linalg.norm(cells.coordinates[estimate.labels == found.label] - found.centre, axis=1)
         return bool((distances < max(radius_of_ball(found.size, cells.dimensions), *cells.spacing)).any())
 
@@ -168,7 +173,7 @@ def too_many_parts(picture: Picture) -> str | None:
 
 
 def one_ring(picture: Picture) -> str | None:
-    if (level := picture.setup.electrodes.lone_level) is None or not picture.estimate.labels.any():
+    if (level := picture.setup.electrodes.single_ring_z) is None or not picture.estimate.labels.any():
         return None
     return (
         "one ring cannot tell above from below, so what is drawn may lie on either side of z = "
@@ -177,7 +182,7 @@ def one_ring(picture: Picture) -> str | None:
 
 
 def ambiguous_place(picture: Picture) -> str | None:
-    if not ((pair := picture.twin_places) and pair.without_noise):
+    if not ((pair := picture.ambiguous_places) and pair.without_noise):
         return None
     return (
         f"this protocol cannot tell {picture.places(pair.drawn)} from {picture.places(pair.other)}, so what is drawn "
@@ -186,7 +191,7 @@ def ambiguous_place(picture: Picture) -> str | None:
 
 
 def lost_in_noise(picture: Picture) -> str | None:
-    pair, hidden = picture.twin_places, largest_hidden(picture.problem)
+    pair, hidden = picture.ambiguous_places, largest_hidden(picture.problem)
     if one_ring(picture) or ambiguous_place(picture):
         return None
     if pair:
@@ -202,13 +207,13 @@ def lost_in_noise(picture: Picture) -> str | None:
 
 
 def fitted_electrodes(picture: Picture) -> str | None:
-    if picture.estimate.mended is None:
+    if picture.estimate.corrected is None:
         return None
     return "no reference was given, so the electrodes' contacts, places and gains were fitted along with the body."
 
 
 def seems_empty(picture: Picture) -> str | None:
-    """Quiet data can hide only what is too small to draw, so that is no warning."""
+    """Note an empty picture from data so quiet that they could hide only what is too small to draw."""
     if picture.estimate.model != "empty" or poor_fit(picture) or largest_hidden(picture.problem) > SMALLEST_RADIUS:
         return None
     return f"any change is lost in the noise, which {_could_hide(picture)}."

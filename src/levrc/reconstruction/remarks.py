@@ -41,7 +41,7 @@ DEVICE_NOTES = (
 PICTURE_NOTES = (picture.fitted_electrodes, picture.seems_empty, picture.uneven_background, picture.blind_area)
 
 
-def found(checks: Iterable[Callable[[Any], str | None]], subject: object) -> tuple[Remark, ...]:
+def run_checks(checks: Iterable[Callable[[Any], str | None]], subject: object) -> tuple[Remark, ...]:
     """Run checks on a `Device` or a `Picture`."""
     texts = {check.__name__.replace("_", "-"): check(subject) for check in checks}
     return tuple(Remark(text, code, getattr(text, "about", "")) for code, text in texts.items() if text)
@@ -49,9 +49,9 @@ def found(checks: Iterable[Callable[[Any], str | None]], subject: object) -> tup
 
 def warnings_of(judged: picture.Picture) -> tuple[Remark, ...]:
     """Give all of a picture's warnings."""
-    return found(DEVICE_WARNINGS, judged.device) + found((*FRAME_WARNINGS, *PICTURE_WARNINGS), judged)
+    return run_checks(DEVICE_WARNINGS, judged.device) + run_checks((*FRAME_WARNINGS, *PICTURE_WARNINGS), judged)
 
 
 def notes_of(judged: picture.Picture) -> tuple[Remark, ...]:
     """Give all of a picture's notes."""
-    return found(DEVICE_NOTES, judged.device) + found(PICTURE_NOTES, judged)
+    return run_checks(DEVICE_NOTES, judged.device) + run_checks(PICTURE_NOTES, judged)

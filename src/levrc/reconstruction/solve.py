@@ -11,11 +11,11 @@ from levrc.geometry.discretisation import Discretisation
 from levrc.inverse.calibration.calibration import Assumptions
 from levrc.inverse.calibration.levels import with_fitted_levels
 from levrc.inverse.diagnostics.electrodes import suspect_electrodes
-from levrc.inverse.diagnostics.misfit import misfit, response_of
+from levrc.inverse.diagnostics.picture import misfit, response_of
 from levrc.inverse.problem import pose
 from levrc.learned.catalogue import choose_weights
 from levrc.measurement import Measurement
-from levrc.methods.method import Frame, Method, Settings
+from levrc.methods.method import FrameEstimate, Method, Settings
 from levrc.methods.registry import method_named
 from levrc.networks.weights import TASKS
 from levrc.parallel import one_thread
@@ -43,7 +43,7 @@ def solve(measurement: Measurement, method: Method, settings: Settings, cells: D
 def solve_scaled(
     measurement: Measurement, method: Method, settings: Settings, cells: Discretisation | None = None
 ) -> Picture:
-    """Do all of `solve` but the conversion to physical units."""
+    """Examine the device, run a method and take the misfit, all in scaled units."""
     setup = measurement.setup
     if setup.electrodes.dimensions not in method.dimensions:
         kind = "two" if setup.is_volume else "three"
@@ -57,15 +57,19 @@ def solve_scaled(
                 sources = [settings.weights] if settings.weights else TASKS[task].shipped
                 weights = choose_weights(task, problem.setup, sources, problem)
             estimate = method.solve(problem, cells, replace(settings, weights=weights))
+            if not np.all(estimate.contrast > -1):
+                raise InputError(f"{method.name} gave a contrast that is NaN or not above −1, which no body has.")
             response = (
                 response_of(problem, estimate.contrast, cells) if estimate.response is None else estimate.response
             )
             left = (
-                misfit(estimate.mended, response) if estimate.mended else misfit(problem, response, estimate.background)
+                misfit(estimate.corrected, response)
+                if estimate.corrected
+                else misfit(problem, response, estimate.background)
             )
         except (np.linalg.LinAlgError, FloatingPointError):
             raise InputError(f"{method.name} broke down on these data. Check them with `levrc inspect`.") from None
-    frame = Frame(estimate, left, float(problem.noise), float(problem.scale), device.suspects)
+    frame = FrameEstimate(estimate, left, float(problem.noise), float(problem.scale), device.suspects)
     return Picture(device, frame, cells, weights)
 
 
@@ -81,7 +85,7 @@ def result_of(picture: Picture, method: Method, settings: Settings) -> Result:
     given = asdict(replace(settings, pixels=settings.pixels or picture.setup.pixels))
     assumed = {each.name: getattr(calibration, each.name, given[each.name]) for each in fields(Assumptions)}
     return Result(
-        **drawn(picture),
+        **frame_fields(picture),
         method=method.name,
         settings={
             key: str(value) if isinstance(value, Path) else np.asarray(value).item() for key, value in given.items()
@@ -94,7 +98,7 @@ def result_of(picture: Picture, method: Method, settings: Settings) -> Result:
     )
 
 
-def drawn(picture: Picture) -> dict[str, Any]:
+def frame_fields(picture: Picture) -> dict[str, Any]:
     """Give the fields of a result that differ from frame to frame of a recording, without its remarks."""
     estimate, cells, calibration = picture.estimate, picture.cells, picture.problem.calibration
     relative = picture.is_rescaled or not calibration.has_unit

@@ -9,13 +9,12 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from levrc.arrays import Array
 from levrc.errors import InputError, Remark, blaming, check_version
 from levrc.files import replacing
 from levrc.formats.containers.binary import read_bytes, unpacking
 from levrc.formats.setups.file import describe_setup, parse_setup
 from levrc.geometry.setup import Setup
-from levrc.inverse.labels import Found, objects_in
+from levrc.inverse.labels import DetectedObject, objects_in
 
 Described = dict[str, Any]
 SIZES = {2: "area", 3: "volume"}
@@ -31,7 +30,7 @@ _SCALARS = ("background", "misfit", "noise", "model")
 _TEXTS = ("warnings", "notes", "warning_codes", "note_codes", "names", "objects", "assumptions")
 
 
-def described(found: Sequence[Found], length: float, background: float) -> list[Described]:
+def described(found: Sequence[DetectedObject], length: float, background: float) -> list[Described]:
     """Convert objects to physical units, the largest first."""
     objects = [
         {
@@ -64,10 +63,10 @@ class Result:
     Images are N × N with row 0 at the top, over the domain's bounding box. Volumes are layers × N × N.
     """
 
-    conductivity: Array  # in `unit`; NaN outside the domain
-    contrast: Array  # conductivity / background − 1
-    support: Array
-    labels: Array  # 0 background or outside, 1 resistive, 2 conductive
+    conductivity: np.ndarray  # in `unit`; NaN outside the domain
+    contrast: np.ndarray  # conductivity / background − 1
+    support: np.ndarray
+    labels: np.ndarray  # 0 background or outside, 1 resistive, 2 conductive
     background: float
     misfit: float  # the share of the change from the reference that the image does not explain
     noise: float
@@ -79,10 +78,10 @@ class Result:
     name: str = ""
     notes: tuple[Remark, ...] = ()  # what was done about the device's errors; unlike warnings, no cause for doubt
     relative: bool = False  # the scale is unknown, so the background is 1
-    probability: Array | None = None  # (background, resistive, conductive) × N × N
+    probability: np.ndarray | None = None  # (background, resistive, conductive) × N × N
     # Each has a label, a centre and an area or volume in metres, a conductivity, and a 90% conductivity_interval.
     objects: list[Described] = field(default_factory=list)
-    unseen: Array | None = None  # where a small piece of plastic or metal would go unnoticed
+    unseen: np.ndarray | None = None  # where a small piece of plastic or metal would go unnoticed
     # The keywords of `reconstruct` that the data left open, as they were settled: `weights`, `drift` and so on.
     assumptions: dict[str, Any] = field(default_factory=dict)
 
@@ -124,16 +123,11 @@ class Result:
     def plot(self, path: str | Path | None = None) -> "Figure":
         """Draw the conductivity and the labels, and write the picture if a path is given."""
         from levrc.plots.reconstruction import picture, save_figure
+        from levrc.plots.volume import volume_picture
 
         title = f"{Path(self.name).name or self.setup.name}: {self.method}, misfit {self.misfit:.1%}"
         chances = np.eye(3)[:, self.labels] if self.probability is None else self.probability
-        shown = (self.setup, self.conductivity, self.background, self.unit, chances, self.unseen)
-        if self.setup.is_volume:
-            from levrc.plots.volume import volume_picture
-
-            figure = volume_picture(*shown, self.objects[0]["centre"] if self.objects else None, title, self.warnings)
-        else:
-            figure = picture(*shown, title, self.warnings)
+        figure = (volume_picture if self.setup.is_volume else picture)(self, chances, title)
         if path is not None:
             save_figure(figure, path)
         return figure

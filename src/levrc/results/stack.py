@@ -13,7 +13,6 @@ from typing import IO, Any, Self
 import numpy as np
 from numpy.lib import format as npy
 
-from levrc.arrays import Array
 from levrc.files import replacing
 from levrc.results.result import Result, arrays_of, scaled, shared_members, texts_of
 
@@ -55,7 +54,7 @@ class Stack:
         self._count += 1
         self._relative |= result.relative
 
-    def blocks(self, key: str) -> Iterator[Array]:
+    def blocks(self, key: str) -> Iterator[np.ndarray]:
         """Read one array back, some frames at a time."""
         if self._relative and key == "conductivity":
             return (1 + block for block in self._stored("contrast"))
@@ -76,7 +75,7 @@ class Stack:
                 array = np.asarray(value)
                 _write(archive, key, array.dtype, (), [array.tobytes()])
 
-    def _stored(self, key: str) -> Iterator[Array]:
+    def _stored(self, key: str) -> Iterator[np.ndarray]:
         spool, example = self._spools[key], self._examples[key]
         spool.seek(0)
         while content := spool.read(math.ceil(_BLOCK_BYTES / example.nbytes) * example.nbytes):

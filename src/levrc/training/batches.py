@@ -66,20 +66,17 @@ class Batches(torch.utils.data.Sampler):
         return (share[batch * self.size : (batch + 1) * self.size] for batch in range(len(self)))
 
 
+@dataclass(eq=False)
 class Data(pl.LightningDataModule):
-    def __init__(
-        self,
-        examples: Examples,
-        training: range,
-        validation: range,
-        settings: dict[str, Any],
-        seed: int,
-        symmetries: list[int],
-    ) -> None:
+    examples: Examples
+    training: range
+    validation: range
+    settings: dict[str, Any]
+    seed: int
+    symmetries: list[int]
+
+    def __post_init__(self) -> None:
         super().__init__()
-        self.examples, self.settings = examples, settings
-        self.training, self.validation = training, validation
-        self.seed, self.symmetries = seed, symmetries
 
     def train_dataloader(self) -> DataLoader:
         return self._loader(self.training, self.seed)

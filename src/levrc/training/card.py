@@ -5,7 +5,7 @@ from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from levrc.errors import InputError, unknown
+from levrc.errors import InputError, check_choice
 from levrc.experiment.config import checked, recipe_of, workers_of
 from levrc.learned.inputs import LINEARISED_PLANES, NEWEST_KIND
 from levrc.learned.sharpening import SAMPLING, SIGNAL_TO_NOISE
@@ -51,8 +51,7 @@ def check(config: dict[str, Any]) -> None:
     checked("", counts, _Counts)
     recipe_of(config)
     for key, known in [("method", TASKS), ("loss", ("cross_entropy", "squared")), ("optimizer", ("muon", "adam"))]:
-        if model[key] not in known:
-            raise unknown(f"model.{key}", model[key], known)
+        check_choice(f"model.{key}", model[key], known)
     if TASKS[model["method"]].target == "contrast" and model["loss"] != "squared":
         raise InputError("Deep Calderón regresses the contrast. Set model.loss=squared.")
     if not 0 < dataset["validation"] < dataset["samples"]:

@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 import torch
 
-from levrc.arrays import Array
 from levrc.errors import InputError, blaming, check_version
 from levrc.formats.containers.binary import unpacking
 from levrc.learned.sharpening import SAMPLING, Sharpening, block_mean, principal_regression
@@ -25,7 +24,7 @@ class Checkpoint:
     optimizer: str
     epochs: int
     steps: int
-    sharpening: dict[str, Array]  # version 1 did not keep it
+    sharpening: dict[str, np.ndarray]  # version 1 did not keep it
 
     @classmethod
     def read(cls, path: Path) -> "Checkpoint":
@@ -71,7 +70,7 @@ def _joined(muon: dict[str, Any], adamw: dict[str, Any]) -> dict[str, Any]:
     return {"state": state, "param_groups": groups}
 
 
-def first_sharpening(images: Array, targets: Array) -> Sharpening:
+def first_sharpening(images: np.ndarray, targets: np.ndarray) -> Sharpening:
     """The layer that a network in a checkpoint of version 1 learned behind. It filters components by their size."""
     whiten, sizes, patterns = principal_regression(block_mean(images, SAMPLING), targets, smallest=1e-10)
     cut_offs = np.array([1e-2, 1e-4, 1e-6, 1e-9])

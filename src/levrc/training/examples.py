@@ -9,7 +9,6 @@ from pathlib import Path
 import numpy as np
 from tqdm import tqdm
 
-from levrc.arrays import Array
 from levrc.datasets.generate import lock_of  # which also brings the simulation into this module's code digest
 from levrc.datasets.recipe import digest
 from levrc.datasets.store import Dataset
@@ -25,7 +24,7 @@ from levrc.parallel import Workers
 SHARPENING_SAMPLES = 10_000
 
 
-def sharpening_pairs(dataset: Dataset, card: Card, samples: int) -> tuple[Array, Array]:
+def sharpening_pairs(dataset: Dataset, card: Card, samples: int) -> tuple[np.ndarray, np.ndarray]:
     """Images and targets from the quieter of the first `samples`, since noisy ones would blunt the layer for all."""
     images, targets, noise = [], [], []
     samples = min(samples, SHARPENING_SAMPLES)
@@ -46,7 +45,7 @@ def record_type(card: Card) -> np.dtype:
     return np.dtype([("inputs", np.float16, inputs), ("contrast", np.float16, (card.pixels,) * card.dimensions)])
 
 
-def block_examples(dataset: Dataset, card: Card, sharpening: Sharpening | None, index: int) -> Array:
+def block_examples(dataset: Dataset, card: Card, sharpening: Sharpening | None, index: int) -> np.ndarray:
     block = dataset.read(index)
     records = np.empty(len(block.voltages), record_type(card))
     records["inputs"] = network_inputs(pose(block.measurement(0), frames=block.voltages), card, sharpening)

@@ -31,7 +31,7 @@ _CSV = Path("csv/version_0/metrics.csv")
 def find_folder(stem: Path, code: str) -> Path:
     """The first of stem-1, stem-2, … that is neither finished nor another code's. Every process finds the same."""
     folders = (stem.with_name(f"{stem.name}-{number}") for number in count(1))
-    return next(folder for folder in folders if not (folder / WEIGHTS).exists() and not _foreign(folder, code))
+    return next(folder for folder in folders if not (folder / WEIGHTS).exists() and not _from_other_code(folder, code))
 
 
 @contextmanager
@@ -47,7 +47,7 @@ def claimed(stem: Path, code: str, wait: bool) -> Iterator[Path]:
         for other in stem.parent.glob(f"{stem.name}-*"):
             if (other / WEIGHTS).exists():
                 print(f"{other} has finished with the same settings. This run repeats it.", file=sys.stderr)
-            elif _foreign(other, code):
+            elif _from_other_code(other, code):
                 print(f"Other code began {other}, so it is left. To go on, add resume={other / LAST}", file=sys.stderr)
         write_text(folder / _CODE, code)
         yield folder
@@ -64,7 +64,7 @@ def wandb_id(folder: Path, checkpoint: Path | None) -> str:
     return file.read_text("utf-8")
 
 
-def _foreign(folder: Path, code: str) -> bool:
+def _from_other_code(folder: Path, code: str) -> bool:
     file = folder / _CODE
     return (folder / LAST).exists() and not (file.exists() and file.read_text("utf-8") == code)
 

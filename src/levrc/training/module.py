@@ -129,7 +129,7 @@ class Learner(pl.LightningModule):
         return MuonAdamW(kernels, others, torch.bfloat16 if "bf16" in self.trainer.precision else torch.float32)
 
     def on_before_optimizer_step(self, optimizer: torch.optim.Optimizer) -> None:
-        """Set from this run's settings in every step, so that those in a checkpoint never outlive it."""
+        """Set the rates from this run's settings in every step, so that those in a checkpoint never outlive it."""
         rate = self.settings["learning_rate"]
         if self.settings["decay"]:
             rate *= rate_factor(self._progress())

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from levrc.arrays import Array
 from levrc.evaluation.phantom_sets import FEW_PHANTOMS
 from levrc.evaluation.report import Section, percent_interval
 from levrc.evaluation.runner import Runner
@@ -19,7 +18,7 @@ from levrc.plots.charts import reliability_diagram
 class Reliability:
     figures: dict[str, float]
     cells: dict[str, str]  # of a table's row
-    curve: tuple[Array, Array]  # of the reliability diagram
+    curve: tuple[np.ndarray, np.ndarray]  # of the reliability diagram
 
 
 def reliability_of(runner: Runner, trials: list[Trial], samples: pd.DataFrame) -> Reliability:

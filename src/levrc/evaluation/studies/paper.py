@@ -112,7 +112,7 @@ def _with_share_not_sharp(samples: pd.DataFrame) -> pd.DataFrame:
     table, ours = error_table(samples, "set"), samples[samples["method"] == "levr-c-plus"]
     if len(ours):
         shares = ours["model"].isin(["smooth", "mixed"]).groupby(ours["set"]).mean()
-        table.loc["… of which drawn smooth or mixed"] = shares.map("{:.0%}".format)
+        table.loc["share that levr-c-plus draws smooth or mixed"] = shares.map("{:.0%}".format)
     return table
 
 

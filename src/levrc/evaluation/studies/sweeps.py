@@ -3,6 +3,7 @@
 import pandas as pd
 from matplotlib.figure import Figure
 
+from levrc.errors import check_range
 from levrc.evaluation.phantom_sets import FEW_PHANTOMS
 from levrc.evaluation.report import Section, error_table, half_interval, mean_errors
 from levrc.evaluation.runner import Runner
@@ -16,6 +17,7 @@ _COMPARED = ["levr-c", "tikhonov"]
 def noise(runner: Runner) -> Section:
     levels = runner.config["noise_levels"]
     stored = runner.dataset("case-1.1").recipe.noise
+    check_range("the least of noise_levels", min(levels), stored, 1.0)  # stored noise cannot be taken out
     trials = {
         level: runner.trials("case-1.1", runner.methods, FEW_PHANTOMS, noise_level=level if level > stored else None)
         for level in levels

@@ -69,7 +69,7 @@ def levelled(runner: Runner, name: str, methods: list[str]) -> list[Trial]:
 
 
 def _pixels(method: str) -> int:
-    """Gauss-Newton's labels are enlarged, since a finer grid costs four times as much and shows no more."""
+    """Choose a method's N. For Gauss-Newton, a finer grid costs four times as much and shows no more."""
     return 128 if "iterations" in variant(method).reads else CHALLENGE_PIXELS
 
 

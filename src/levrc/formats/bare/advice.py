@@ -5,7 +5,6 @@ from itertools import product
 
 import numpy as np
 
-from levrc.arrays import Array
 from levrc.errors import InputError
 from levrc.formats.bare.guess import Fit, fits
 from levrc.formats.bare.resemblance import FITS_WELL
@@ -42,7 +41,7 @@ def read_checked(sheets: list[Sheet], setup: Setup, empty: bool) -> tuple[Record
 
 
 def _is_credible(fit: Fit, setup: Setup) -> bool:
-    """People know how many electrodes they have, so another count needs a good fit of all the numbers."""
+    """Say whether to suggest a fit. People know their count of electrodes, so another one must fit well."""
     return len(fit.electrodes) == len(setup.electrodes) or (fit.relative_residual < FITS_WELL and not fit.layout.lossy)
 
 
@@ -67,15 +66,15 @@ def from_change(frames: list[Measurement]) -> str:
         return ""
     if not np.array_equal(frames[0].channels, given.channels(count)):
         return ""
-    changes = [_relative_change(frame, given) for frame in frames if frame.voltages.shape == (count, count)]
+    changes = [_relative_change(frame, given) for frame in frames]
     change = max(changes, key=lambda each: np.nansum(abs(each)))
-    ours = _breach(change, given, count)
+    ours = _reciprocity_error(change, given, count)
     if not ours > BREACHED:
         return ""
     ways = product(range(count // 2), ORDERS)
     others = [replace(given, drive_skip=skip, measure_skip=skip, order=order) for skip, order in ways]
-    best = min(others, key=lambda other: _breach(change, other, count))
-    if _breach(change, best, count) > ours / 2:
+    best = min(others, key=lambda other: _reciprocity_error(change, other, count))
+    if _reciprocity_error(change, best, count) > ours / 2:
         return ""
     return f"the change from the reference breaks reciprocity, unless you {_changes_to(best, count, setup)}."
 
@@ -86,7 +85,7 @@ def _is_reciprocal(protocol: Protocol) -> bool:
     return not listed and protocol.drive == protocol.measure and protocol.drive_skip == protocol.measure_skip
 
 
-def _relative_change(frame: Measurement, protocol: Protocol) -> Array:
+def _relative_change(frame: Measurement, protocol: Protocol) -> np.ndarray:
     """Give each value's relative change in the order of recording, without the common level."""
     reference = frame.voltages if frame.reference is None else frame.reference
     with np.errstate(invalid="ignore", divide="ignore"):
@@ -95,7 +94,7 @@ def _relative_change(frame: Measurement, protocol: Protocol) -> Array:
     return values - np.ma.median(np.ma.masked_invalid(values))
 
 
-def _breach(change: Array, protocol: Protocol, count: int) -> float:
+def _reciprocity_error(change: np.ndarray, protocol: Protocol, count: int) -> float:
     """How far values differ from their reciprocals, relative to their size: about 1 if they are unrelated."""
     order = protocol.recording_order(count)
     if len(order[0]) != len(change):

@@ -8,7 +8,7 @@ from itertools import product
 import numpy as np
 
 from levrc.formats.bare.layouts import Layout, layouts
-from levrc.formats.bare.resemblance import FITS_WELL, Expected
+from levrc.formats.bare.resemblance import FITS_WELL, EmptyFrame
 from levrc.formats.containers.sheet import Sheet
 from levrc.geometry.electrodes import Electrodes
 from levrc.geometry.outline import Disc
@@ -28,7 +28,7 @@ class Fit:
     electrodes: Electrodes
     protocol: Protocol
     layout: Layout
-    expected: Expected
+    expected: EmptyFrame
 
     @cached_property
     def relative_residual(self) -> float:
@@ -127,7 +127,7 @@ def _best_for_each_order(
 ) -> Iterator[Fit]:
     for order in ORDERS[:1] if unordered.drive == "trigonometric" else ORDERS:
         protocol = replace(unordered, order=order)
-        expected = Expected(electrodes, protocol, patterns)
+        expected = EmptyFrame(electrodes, protocol, patterns)
         each = (Fit(electrodes, protocol, layout, expected) for layout in candidates)
         best = min(each, key=lambda fit: fit.layout.cost(fit.relative_residual))
         if np.isfinite(best.layout.cost(best.relative_residual)):
@@ -146,7 +146,7 @@ def _protocols(count: int) -> Iterator[Protocol]:
 
 
 def _as_recorded(fit: Fit) -> Fit:
-    """Driven channels that are only padding count as not recorded."""
+    """Settle whether the device records signs, and driven channels that are more than padding."""
     frames, driven = np.nan_to_num(fit.layout.sample), fit.expected.driven
     padding = (
         driven.any() and not driven.all() and np.median(abs(frames[:, driven])) <= np.median(abs(frames[:, ~driven]))
@@ -162,7 +162,7 @@ def _admits(lossy: bool, layout: Layout) -> bool:
 
 
 def _is_steady(layout: Layout) -> bool:
-    """A stream can be cut into frames of any size, but only at the right one are they alike."""
+    """Say whether the first two frames are alike, as they are only if a stream is cut at the right size."""
     frames = np.nan_to_num(layout.sample[:2]).clip(-1e100, 1e100)
     if len(frames) < 2:
         return True

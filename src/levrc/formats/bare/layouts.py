@@ -10,12 +10,11 @@ from functools import cached_property
 
 import numpy as np
 
-from levrc.arrays import Array
 from levrc.errors import InputError
-from levrc.formats.bare.resemblance import Expected
+from levrc.formats.bare.resemblance import EmptyFrame
 from levrc.formats.containers.sheet import LONG_LINE, MOST_OTHERS, Sheet
 
-# In terms of `Expected.relative_residual`:
+# In terms of `EmptyFrame.relative_residual`:
 USUAL = 0.2  # the head start of a layout that needs no other evidence
 DECISIVE = 0.05  # the lead that settles a choice
 SUPPORTED = 0.85  # the most for a layout that leaves numbers out without another reason
@@ -28,18 +27,18 @@ class Layout:
     """One way to cut a sheet into frames."""
 
     words: str  # for messages
-    frames: Array  # frames × values, NaN for a bad frame
+    frames: np.ndarray  # frames × values, NaN for a bad frame
     faults: dict[int, str] = field(default_factory=dict)  # what is wrong with each bad frame
     names: tuple[str, ...] = ()  # of the values
     usual: bool = False
     lossy: bool = False  # it leaves out numbers that could be voltages
 
     @cached_property
-    def sample(self) -> Array:
+    def sample(self) -> np.ndarray:
         good = np.setdiff1d(np.arange(len(self.frames)), list(self.faults))
         return self.frames[good[:: -(-len(good) // 12)]]  # a dozen frames
 
-    def relative_residual(self, expected: Expected) -> float:
+    def relative_residual(self, expected: EmptyFrame) -> float:
         """Give the median frame's relative residual."""
         return float(np.sort(expected.relative_residual(self.sample))[(len(self.sample) - 1) // 2])
 
@@ -65,7 +64,7 @@ def layouts(sheets: list[Sheet], size: int, patterns: int) -> list[Layout]:
     return [layout for layout in found if len(layout.faults) < len(layout.frames)]
 
 
-def choose(candidates: list[tuple[Layout, Expected]]) -> tuple[Layout, Expected] | None:
+def choose(candidates: list[tuple[Layout, EmptyFrame]]) -> tuple[Layout, EmptyFrame] | None:
     """The layout under which the frames are most like those of a uniform conductor."""
     costs = [layout.cost(layout.relative_residual(expected)) for layout, expected in candidates]
     ranked = [index for index in np.argsort(costs, kind="stable") if np.isfinite(costs[index])]
@@ -164,7 +163,7 @@ def _in_stream(stream: "Stream", size: int, words: str, preferred: bool, lossy: 
         yield Layout(f"{words}, after {rest} others", *late, lossy=True)
 
 
-def _is_clock(column: Array) -> bool:
+def _is_clock(column: np.ndarray) -> bool:
     """Whether it is empty or counts up, perhaps starting again now and then. Voltages seldom do that for long."""
     steps = np.diff(column)
     if np.isnan(column).all():
@@ -179,8 +178,8 @@ def _is_clock(column: Array) -> bool:
 class Stream:
     """Values in a row, with what the file says about where frames begin."""
 
-    values: Array
-    marks: Array  # where a gap or a count in the file may mark a new frame
+    values: np.ndarray
+    marks: np.ndarray  # where a gap or a count in the file may mark a new frame
     faults: dict[int, str]  # by the place of the first value that each spoils
 
     def marked_starts(self, size: int) -> list[int] | None:
@@ -209,7 +208,7 @@ class Stream:
             starts.append(start + slip)
         return starts
 
-    def frames(self, starts: Sequence[int], size: int) -> tuple[Array, dict[int, str]]:
+    def frames(self, starts: Sequence[int], size: int) -> tuple[np.ndarray, dict[int, str]]:
         """Cut out frames × values, and say what is wrong with each bad one."""
         counts = np.diff(starts, append=len(self.values))
         faults = {int(n): f"it has {counts[n]} values, not {size}" for n in np.flatnonzero(counts != size)}
@@ -220,7 +219,7 @@ class Stream:
                 frames[frame] = self.values[start : start + size]
         return frames, faults
 
-    def _difference(self, model: Array, start: int) -> float:
+    def _difference(self, model: np.ndarray, start: int) -> float:
         """Compare the first half of a frame with the model, since values may be lost in the frame too."""
         values = self.values[start : start + len(model) // 2]
         model = model[: len(values)]

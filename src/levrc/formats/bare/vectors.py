@@ -5,10 +5,9 @@ from itertools import permutations, product
 
 import numpy as np
 
-from levrc.arrays import Array
 from levrc.errors import InputError
 from levrc.formats.bare.layouts import Layout, choose, layouts
-from levrc.formats.bare.resemblance import FITS_WELL, Expected
+from levrc.formats.bare.resemblance import FITS_WELL, EmptyFrame
 from levrc.formats.containers.sheet import Sheet
 from levrc.formats.recording import Recording, numeric, scatter
 from levrc.geometry.protocol import Protocol
@@ -18,7 +17,7 @@ from levrc.geometry.setup import Setup
 UNLIKE = 0.92
 
 
-def sheets_of(array: Array) -> list[Sheet]:
+def sheets_of(array: np.ndarray) -> list[Sheet]:
     """Make an array into sheets. With three axes, any may count the frames."""
     values = np.atleast_2d(numeric("the array", array).squeeze())
     if values.ndim > 3 or not values.size:
@@ -33,15 +32,15 @@ def sheets_of(array: Array) -> list[Sheet]:
     return sheets
 
 
-def shape_of(array: Array) -> str:
+def shape_of(array: np.ndarray) -> str:
     return " × ".join(map(str, array.shape)) or "1"
 
 
-def recording_of(layout: Layout, expected: Expected, setup: Setup) -> Recording:
+def recording_of(layout: Layout, expected: EmptyFrame, setup: Setup) -> Recording:
     """Put the frames of a layout into the protocol's channels and patterns, in volts."""
     protocol, count = protocol_of(setup), len(setup.electrodes)
-    strangers = _strangers(layout.frames, expected) if len(layout.frames) > 1 else []
-    faults = dict.fromkeys(strangers, "its values are unlike the other frames' voltages") | layout.faults
+    outliers = _outlier_frames(layout.frames, expected) if len(layout.frames) > 1 else []
+    faults = dict.fromkeys(outliers, "its values are unlike the other frames' voltages") | layout.faults
 
     currents, channels = protocol.currents(count), protocol.channels(count)
     values = np.where(expected.driven & (layout.frames == 0).all(axis=0), np.nan, layout.frames)  # padding
@@ -52,26 +51,26 @@ def recording_of(layout: Layout, expected: Expected, setup: Setup) -> Recording:
     return Recording(currents, channels, frames, faults=faults, value_names=layout.names)
 
 
-def _strangers(frames: Array, expected: Expected) -> list[int]:
+def _outlier_frames(frames: np.ndarray, expected: EmptyFrame) -> list[int]:
     batches = np.array_split(frames, 1 + len(frames) // 500)
     residuals = np.concatenate([expected.relative_residual(batch) for batch in batches])
     return np.flatnonzero((residuals > UNLIKE) & (residuals.min() < FITS_WELL)).tolist()
 
 
-def with_signs(magnitudes: Array, empty: Array) -> Array:
+def with_signs(magnitudes: np.ndarray, empty: np.ndarray) -> np.ndarray:
     """Give magnitudes the empty domain's signs, which an inclusion seldom changes."""
     return abs(magnitudes) * np.where(empty < 0, -1, 1)
 
 
-def frame_kinds(setup: Setup) -> list[Expected]:
+def frame_kinds(setup: Setup) -> list[EmptyFrame]:
     """List the frames that a set-up may record. A padded one keeps a place for each value on a driven electrode."""
     protocol = protocol_of(setup)
     padded = replace(protocol, include_driven=True)
     kinds = product(dict.fromkeys([protocol, padded]), protocol.pattern_counts(len(setup.electrodes)))
-    return [Expected(setup.electrodes, *kind) for kind in kinds]
+    return [EmptyFrame(setup.electrodes, *kind) for kind in kinds]
 
 
-def lay_out(sheets: list[Sheet], setup: Setup) -> tuple[Layout, Expected]:
+def lay_out(sheets: list[Sheet], setup: Setup) -> tuple[Layout, EmptyFrame]:
     """Cut sheets into frames of the set-up's protocol."""
     kinds = frame_kinds(setup)
     chosen = choose([(layout, each) for each in kinds for layout in layouts(sheets, len(each.values), each.patterns)])

@@ -10,7 +10,6 @@ from zipfile import ZipFile
 
 import numpy as np
 
-from levrc.arrays import Array
 from levrc.errors import InputError, attempt, check_limit, warn
 
 MAX_BYTES = 2**30
@@ -42,7 +41,7 @@ def read_bytes(path: Path, limit: int = MAX_BYTES, head: bool = False) -> bytes:
         raise InputError(f"cannot be read ({error.strerror}). Check the path.") from None
 
 
-def read_npy(content: bytes) -> Array:
+def read_npy(content: bytes) -> np.ndarray:
     """Read one array, without unpickling."""
     if not content.startswith(np.lib.format.MAGIC_PREFIX):
         raise InputError("this is not a .npy file. Save the array with numpy.save.")
@@ -70,10 +69,10 @@ class Records:
     offset: int
     record: np.dtype
     count: int
-    decode: Callable[[Array], Array]  # from records to frames × channels × patterns
+    decode: Callable[[np.ndarray], np.ndarray]  # from records to frames × channels × patterns
 
     @classmethod
-    def of(cls, path: Path, offset: int, record: np.dtype, decode: Callable[[Array], Array]) -> Self:
+    def of(cls, path: Path, offset: int, record: np.dtype, decode: Callable[[np.ndarray], np.ndarray]) -> Self:
         count, rest = divmod(path.stat().st_size - offset, record.itemsize)
         if count < 1:
             raise InputError("it ends before its first frame does. Copy or export it again.")
@@ -85,7 +84,7 @@ class Records:
     def __len__(self) -> int:
         return self.count
 
-    def __getitem__(self, places: Array) -> Array:
+    def __getitem__(self, places: np.ndarray) -> np.ndarray:
         runs = np.split(places, np.flatnonzero(np.diff(places) != 1) + 1)
         content = bytearray()
         with self.path.open("rb") as file:

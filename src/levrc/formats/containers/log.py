@@ -5,7 +5,6 @@ from collections import Counter
 
 import numpy as np
 
-from levrc.arrays import Array
 from levrc.errors import InputError, check_limit
 from levrc.formats.containers.binary import MAX_BYTES
 from levrc.formats.containers.lines import Line, filled, number_in, tidied, with_minus_signs
@@ -69,9 +68,9 @@ def _sheet(rows: list[str], delimiter: str) -> Sheet:
 
     width = usual_length([line.length for line in data])
     typical = next(line for line in data if line.length == width)
-    intruders = {index: text for index, line in enumerate(data) if (text := _intruder(line, width))}
+    intruders = {index: text for index, line in enumerate(data) if (text := _text_among_numbers(line, width))}
     spoilt = {index: f"'{text[:40]}' is not a number" for index, text in intruders.items()}
-    data = [_with_intruders(line, typical) if index in spoilt else line for index, line in enumerate(data)]
+    data = [_with_text_as_overflow(line, typical) if index in spoilt else line for index, line in enumerate(data)]
 
     spans = np.array([len(line.cells[line.run]) for line in data])
     check_limit(len(data) * int(spans.max()), MAX_BYTES / 8, "cells")
@@ -90,7 +89,7 @@ def _sheet(rows: list[str], delimiter: str) -> Sheet:
     return Sheet(values, lengths, spans, places, opens, spoilt, names, tuple(line.label for line in data))
 
 
-def _ends_inside_a_number(data: list[Line], values: Array, width: int) -> bool:
+def _ends_inside_a_number(data: list[Line], values: np.ndarray, width: int) -> bool:
     """Say whether a last line was cut: its last number is shorter than the one above, and far from it."""
     if len(data) < 2 or data[-1].length != width or data[-2].length != width:
         return False
@@ -177,7 +176,7 @@ def _data(lines: list[Line]) -> list[Line]:
     return [line for line in lines if holds_values(line)]
 
 
-def _intruder(line: Line, width: int) -> str:
+def _text_among_numbers(line: Line, width: int) -> str:
     """The text that cuts a line's numbers off, if it does."""
     before, after = line.numbers[: line.run.start], line.numbers[line.run.stop :]
     if after and (line.length < width or sum(map(bool, after)) > MOST_OTHERS):
@@ -186,7 +185,7 @@ def _intruder(line: Line, width: int) -> str:
     return line.cells[line.run.start - 1] if cut_off else ""
 
 
-def _with_intruders(line: Line, typical: Line) -> Line:
+def _with_text_as_overflow(line: Line, typical: Line) -> Line:
     """Make text among the numbers an overflow, so that it spoils only its own frame if those are in columns."""
     numbers = list(line.numbers)
     numbers[typical.run] = ["inf" if number is None else number for number in numbers[typical.run]]

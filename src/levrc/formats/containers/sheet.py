@@ -8,7 +8,6 @@ from functools import cached_property
 
 import numpy as np
 
-from levrc.arrays import Array
 from levrc.errors import InputError
 
 MOST_OTHERS = 8  # numbers on a line that are no voltages
@@ -20,11 +19,11 @@ _NUMBERED = re.compile(r"(\D*)(\d{1,9})(\D*)")
 class Sheet:
     """A matrix of numbers whose lines may differ in length."""
 
-    values: Array  # lines × values, NaN where missing and after a line's end
-    lengths: Array  # of each line, up to its last cell that is not empty
-    spans: Array  # the same with the empty cells, which may be missing values or only separators
-    places: Array  # each line's number in the file
-    opens: Array  # whether a blank line or a remark comes before it
+    values: np.ndarray  # lines × values, NaN where missing and after a line's end
+    lengths: np.ndarray  # of each line, up to its last cell that is not empty
+    spans: np.ndarray  # the same with the empty cells, which may be missing values or only separators
+    places: np.ndarray  # each line's number in the file
+    opens: np.ndarray  # whether a blank line or a remark comes before it
     spoilt: dict[int, str] = field(default_factory=dict)  # what is wrong with a line, other than its length
     column_names: tuple[str, ...] = ()  # unless they are numbered: then the columns are in their order
     line_names: tuple[str, ...] = ()
@@ -32,7 +31,7 @@ class Sheet:
     framed: bool = False  # each line is known to be one whole frame
 
     @classmethod
-    def of_matrix(cls, matrix: Array, names: Sequence[str] = (), line_word: str = "row") -> "Sheet":
+    def of_matrix(cls, matrix: np.ndarray, names: Sequence[str] = (), line_word: str = "row") -> "Sheet":
         """Make a sheet of an array. A first row of consecutive numbers, in any order, names the columns."""
         first = matrix[0]
         if (
@@ -64,7 +63,7 @@ class Sheet:
         return Sheet.of_matrix(columns, self.line_names, "column") if len(columns) else None
 
     @cached_property
-    def line_counts(self) -> Array:
+    def line_counts(self) -> np.ndarray:
         """The last number in each line's label, or NaN."""
         found = [re.findall(r"\d{1,9}", name) for name in self.line_names] or [[]] * len(self.values)
         return np.array([float(numbers[-1]) if numbers else np.nan for numbers in found])
@@ -74,7 +73,7 @@ class Sheet:
         spoilt = {line: text for line, text in self.spoilt.items() if line < count}
         return replace(self, **by_line, spoilt=spoilt, line_names=self.line_names[:count])
 
-    def fits(self, width: int) -> Array:
+    def fits(self, width: int) -> np.ndarray:
         """Which lines have this many values. Empty cells at the very end mean that the recording was cut."""
         fitting = (self.lengths <= width) & (width <= self.spans)
         fitting[-1] &= self.lengths[-1] >= min(self.width, width) - 1
@@ -88,7 +87,7 @@ class Sheet:
         return f"{place} has {self.lengths[line]} values, not {width}"
 
 
-def usual_length(lengths: Sequence[int] | Array) -> int:
+def usual_length(lengths: Sequence[int] | np.ndarray) -> int:
     totals = np.bincount(lengths, weights=lengths)
     return int(len(totals) - 1 - totals[::-1].argmax())
 

@@ -7,7 +7,6 @@ from pathlib import Path
 
 import numpy as np
 
-from levrc.arrays import Array
 from levrc.errors import InputError
 from levrc.formats.containers.binary import Records, read_bytes
 from levrc.formats.containers.text import decode
@@ -31,7 +30,7 @@ def read_draeger(file: File) -> Recording | None:
     stated = re.findall(rb"(?m)^Framerate \[Hz\]: *([\d.,]+)", head[: end + 8])
     record = np.dtype({"names": ["a", "b"], "formats": [("<f8", 208)] * 2, "offsets": [8, 2584], "itemsize": 5495})
 
-    def values(records: Array) -> Array:  # by EIDORS's estimate of the volts in each part
+    def values(records: np.ndarray) -> np.ndarray:  # by EIDORS's estimate of the volts in each part
         return 0.00098242 * records["a"] - 0.00019607 * records["b"]
 
     return _recording(file, end + 8, record, values, plausible_rate(stated[-1].decode()) if stated else None)
@@ -40,7 +39,9 @@ def read_draeger(file: File) -> Recording | None:
 def read_goe_mf(file: File) -> Recording | None:
     """Read a Goe-MF II `.get`: no header, and frames of 256 float32, of which the first 208 are voltages."""
 
-    def values(records: Array) -> Array:  # in its fast mode, the device leaves zeros in place of the reciprocals
+    def values(
+        records: np.ndarray,
+    ) -> np.ndarray:  # in its fast mode, the device leaves zeros in place of the reciprocals
         volts = records["voltages"].astype(float)
         is_fast = (volts[:, ~_AFTER_DRIVE] == 0).mean(axis=1, keepdims=True) > 0.5
         return np.where(is_fast & ~_AFTER_DRIVE, np.nan, volts)
@@ -52,7 +53,7 @@ def read_goe_mf(file: File) -> Recording | None:
 def read_sheffield(file: File) -> Recording | None:
     """Read a Sheffield Mk 1 `.RAW`: no header, and frames of 104 float32, whose gains even the voltages out."""
 
-    def values(records: Array) -> Array:  # with the fall that a deep body has, where potentials go as 1 / r
+    def values(records: np.ndarray) -> np.ndarray:  # with the fall that a deep body has, where potentials go as 1 / r
         before, at, after = np.sin(np.pi * ((_CHANNEL - _PATTERN)[_AFTER_DRIVE] + np.array([[-1], [0], [1]])) / 16)
         volts = np.full((len(records), len(_AFTER_DRIVE)), np.nan)
         volts[:, _AFTER_DRIVE] = records["voltages"] * (1 / before - 2 / at + 1 / after)
@@ -62,9 +63,9 @@ def read_sheffield(file: File) -> Recording | None:
 
 
 def _unmarked(
-    file: File, suffix: str, kind: str, record: np.dtype, values: Callable[[Array], Array]
+    file: File, suffix: str, kind: str, record: np.dtype, values: Callable[[np.ndarray], np.ndarray]
 ) -> Recording | None:
-    """A format with no mark goes by its suffix, unless its contents deny that."""
+    """Read a format that has no mark by its suffix, unless its contents deny that."""
     if file.path.suffix.lower() != suffix or not file.is_binary or file.is_container:
         return None
     recording = _recording(file, 0, record, values, _rate_beside(file.path))
@@ -76,11 +77,11 @@ def _unmarked(
 
 
 def _recording(
-    file: File, offset: int, record: np.dtype, values: Callable[[Array], Array], rate: float | None
+    file: File, offset: int, record: np.dtype, values: Callable[[np.ndarray], np.ndarray], rate: float | None
 ) -> Recording:
-    """`values` gives records × 208 magnitudes, with NaN for those that were not taken."""
+    """Lay a belt's records out as frames. `values` gives records × 208 magnitudes, with NaN for any not taken."""
 
-    def frames(records: Array) -> Array:
+    def frames(records: np.ndarray) -> np.ndarray:
         table = np.full((len(records), 16, 16), np.nan)
         table[:, _CHANNEL, _PATTERN] = -values(records)  # away from the drive, the potential rises with the numbering
         return table

@@ -11,7 +11,6 @@ from pathlib import Path
 
 import numpy as np
 
-from levrc.arrays import Array
 from levrc.errors import check_version
 from levrc.formats.containers.binary import Records, unpacking
 from levrc.formats.readers.file import File
@@ -35,7 +34,7 @@ class Capture:
         self.path, self._file, self._synced = path, path.open("xb"), 0.0
         self._write(MARK + json.dumps(header).encode() + b"\n")
 
-    def append(self, voltages: Array) -> None:
+    def append(self, voltages: np.ndarray) -> None:
         self._write(voltages.astype("<f8").tobytes())
 
     def close(self) -> None:

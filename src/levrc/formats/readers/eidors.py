@@ -4,7 +4,6 @@ from typing import Any
 
 import numpy as np
 
-from levrc.arrays import Array
 from levrc.errors import InputError
 from levrc.formats.readers.file import File, picked_variable
 from levrc.formats.recording import Recording, numeric, scatter
@@ -62,7 +61,7 @@ def _find_stimulations(variables: dict[str, Any]) -> list[dict[str, Any]]:
     return []
 
 
-def _frames(value: Any, count: int, selection: Any) -> Array | None:
+def _frames(value: Any, count: int, selection: Any) -> np.ndarray | None:
     """Frames × values, if this variable is a data struct, an array of them, or a matrix with a frame in each column."""
     if isinstance(value, list):
         parts = [part for entry in value if (part := _frames(entry, count, selection)) is not None]

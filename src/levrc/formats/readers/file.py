@@ -9,7 +9,6 @@ from typing import Any
 
 import numpy as np
 
-from levrc.arrays import Array
 from levrc.errors import InputError, attempt, listed, unknown
 from levrc.formats.bare.vectors import lay_out
 from levrc.formats.containers.binary import read_bytes, read_npz, unpacking
@@ -25,7 +24,7 @@ _FEWEST_VALUES = 4
 
 
 class File:
-    """`setup` and `frequency` are what the user gave, or None. `part` is the NAME of FILE:NAME."""
+    """A file to be read, with the `setup` and `frequency` that the user gave, and the `part` of FILE:NAME."""
 
     def __init__(self, source: Source, setup: Setup | None = None, frequency: float | None = None) -> None:
         self.path, self.part, self.setup, self.frequency = source.path, source.part, setup, frequency
@@ -68,7 +67,7 @@ class File:
             return read_matlab(self.content)
         return read_npz(self.content) if self.head.startswith(_ZIP) and self.sheets is None else {}
 
-    def arrays(self, *names: str) -> list[Array] | None:
+    def arrays(self, *names: str) -> list[np.ndarray] | None:
         """Give these variables as real arrays, or None if one of them is not there."""
         if not set(names) <= self.variables.keys():
             return None
@@ -95,7 +94,7 @@ def members_of(group: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, A
             yield from members_of(value, f"{prefix}{name}/")
 
 
-def could_be_voltages(value: Array | Any) -> bool:
+def could_be_voltages(value: np.ndarray | Any) -> bool:
     return isinstance(value, np.ndarray) and value.dtype.kind in "iufc" and value.size >= _FEWEST_VALUES
 
 

@@ -4,8 +4,9 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import depth_first_order
 
-from levrc.arrays import Array
 from levrc.errors import InputError
 from levrc.formats.readers.table import from_quadruples, with_lost_signs
 from levrc.formats.recording import numeric
@@ -16,8 +17,8 @@ from levrc.measurement import Measurement
 
 def from_pyeit(
     protocol: Any,
-    voltages: Array,
-    reference: Array | None = None,
+    voltages: np.ndarray,
+    reference: np.ndarray | None = None,
     *,
     mesh: Any = None,
     setup: str | Path | Setup | None = None,
@@ -62,12 +63,9 @@ def _geometry(mesh: Any, count: int) -> Setup:
     return parse_setup({"outline": outline, "electrodes": electrodes}, "pyeit")
 
 
-def _boundary(triangles: Array) -> list[int]:
-    """The nodes of the outer boundary, in order."""
+def _boundary(triangles: np.ndarray) -> np.ndarray:
+    """List the nodes of the outer boundary, in order."""
     edges, counts = np.unique(np.sort(triangles[:, [0, 1, 1, 2, 2, 0]].reshape(-1, 2)), axis=0, return_counts=True)
-    outer = edges[counts == 1]
-    ring = outer[0].tolist()
-    while len(ring) < len(outer):
-        neighbours = set(outer[(outer == ring[-1]).any(axis=1)].ravel().tolist()) - set(ring[-2:])
-        ring.append(neighbours.pop())
-    return ring
+    first, second = edges[counts == 1].T
+    graph = sparse.csr_array((np.ones(len(first)), (first, second)), (triangles.max() + 1,) * 2)
+    return depth_first_order(graph, first[0], directed=False)[0]

@@ -5,7 +5,6 @@ from enum import IntEnum
 
 import numpy as np
 
-from levrc.arrays import Array
 from levrc.errors import InputError, warn
 from levrc.formats.containers.text import Row, decimal_marks, parse_number
 from levrc.formats.readers.file import File
@@ -67,12 +66,12 @@ def _setting(header: list[Row], place: int) -> float:
     return values[0]
 
 
-def _channels(header: list[Row]) -> Array:
+def _channels(header: list[Row]) -> np.ndarray:
     line = next(text for _, cells in header if "measurementchannels" in (text := " ".join(cells).lower()))
     return np.array([int(number) for number in re.findall(r"\d{1,4}", line)], int)
 
 
-def _frequencies(header: list[Row]) -> Array:
+def _frequencies(header: list[Row]) -> np.ndarray:
     if len(header) <= _Line.MODE:
         raise InputError("its header is too short to name the measuring mode. Export it with a newer program.")
     lowest, highest, count = (_setting(header, place) for place in (_Line.LOWEST, _Line.HIGHEST, _Line.FREQUENCIES))
@@ -82,7 +81,7 @@ def _frequencies(header: list[Row]) -> Array:
     return spaced(lowest, highest, int(count))
 
 
-def _chosen(frequencies: Array, wanted: float | None) -> int:
+def _chosen(frequencies: np.ndarray, wanted: float | None) -> int:
     listed = ", ".join(f"{frequency:.0f}" for frequency in frequencies)
     if wanted is None:
         if len(frequencies) > 1:
@@ -94,7 +93,7 @@ def _chosen(frequencies: Array, wanted: float | None) -> int:
     return nearest
 
 
-def _drives_and_rows(body: list[Row], frequencies: int, chosen: int) -> tuple[Array, Array]:
+def _drives_and_rows(body: list[Row], frequencies: int, chosen: int) -> tuple[np.ndarray, np.ndarray]:
     """Patterns × (source, sink), and the real parts as patterns × channels."""
     drives, rows = body[:: frequencies + 1], body[1 + chosen :: frequencies + 1]
     widths = {len(cells) for _, cells in rows}

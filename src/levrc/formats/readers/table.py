@@ -6,7 +6,6 @@ from difflib import get_close_matches
 
 import numpy as np
 
-from levrc.arrays import Array
 from levrc.errors import InputError, check_limit
 from levrc.formats.bare.resemblance import empty_voltages
 from levrc.formats.bare.vectors import with_signs
@@ -82,7 +81,7 @@ def _body(text: str, header_line: int, delimiter: str, header: list[str]) -> tup
     return delimiter, units, [(number, cells) for number, cells in rows if cells != header]
 
 
-def _row_values(row: Row, header: list[str], columns: list[int], marks: set[str]) -> Array:
+def _row_values(row: Row, header: list[str], columns: list[int], marks: set[str]) -> np.ndarray:
     number, cells = row
     if len(cells) <= max(columns) or any(cells[len(header) :]):
         raise InputError(
@@ -120,7 +119,7 @@ def _units_row(following: list[str], delimiter: str, header: list[str]) -> list[
     return cells if len(cells) == len(header) and any(cells) and not any(map(str.isdigit, "".join(cells))) else []
 
 
-def _frame_of_each(header: list[str], rows: list[Row]) -> Array:
+def _frame_of_each(header: list[str], rows: list[Row]) -> np.ndarray:
     """Number each row's frame from 0. A row that was cut before its `frame` cell goes with the one above."""
     if "frame" not in header:
         return np.zeros(len(rows), int)
@@ -134,7 +133,7 @@ def _frame_of_each(header: list[str], rows: list[Row]) -> Array:
     return np.array([numbers[name] for name in names])
 
 
-def _check_repeats(header: list[str], rows: list[Row], values: Array) -> None:
+def _check_repeats(header: list[str], rows: list[Row], values: np.ndarray) -> None:
     if "frame" in header or len(np.unique(values[:, :4], axis=0)) > len(rows) / 2:
         return
     for place, name in enumerate(header):
@@ -145,7 +144,7 @@ def _check_repeats(header: list[str], rows: list[Row], values: Array) -> None:
             )
 
 
-def _columns(header: list[str], units: list[str]) -> tuple[list[int], Array]:
+def _columns(header: list[str], units: list[str]) -> tuple[list[int], np.ndarray]:
     """Where each of the six columns is, and its factor to A or V."""
     places, scales = [], []
     for name in COLUMNS:
@@ -166,7 +165,7 @@ def _columns(header: list[str], units: list[str]) -> tuple[list[int], Array]:
     return places, np.array(scales)
 
 
-def _check(values: Array, lines: list[int], electrodes: int) -> None:
+def _check(values: np.ndarray, lines: list[int], electrodes: int) -> None:
     numbers = np.arange(1, electrodes + 1)
     grounded = (values[:, 3] == 0).all()
     misnumbered = ~np.isin(values[:, : 3 if grounded else 4], numbers).all(axis=1)
@@ -182,7 +181,7 @@ def _check(values: Array, lines: list[int], electrodes: int) -> None:
             raise InputError(f"line {lines[wrong.argmax()]}: {message}.")
 
 
-def with_lost_signs(numbers: Array, voltages: Array, setup: Setup) -> Array:
+def with_lost_signs(numbers: np.ndarray, voltages: np.ndarray, setup: Setup) -> np.ndarray:
     """Give magnitudes the empty domain's signs. They are magnitudes if none is negative although many must be.
 
     That must come before pairs are put in order, or a pair and its reverse would cancel.
@@ -196,7 +195,7 @@ def with_lost_signs(numbers: Array, voltages: Array, setup: Setup) -> Array:
     return with_signs(voltages, empty) if _MANY < np.mean(empty < 0) < 1 - _MANY else voltages
 
 
-def from_quadruples(numbers: Array, current: Array, voltages: Array, electrodes: int) -> Recording:
+def from_quadruples(numbers: np.ndarray, current: np.ndarray, voltages: np.ndarray, electrodes: int) -> Recording:
     """Make a recording from values × (source, sink, plus, minus), counted from 1. A minus of 0 is the ground.
 
     Pairs are put in a standard order and each pattern at one current, so that the order of rows does not matter.

@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from levrc.arrays import Array
 from levrc.errors import InputError
 from levrc.formats.readers.file import File
 from levrc.formats.recording import Recording
@@ -42,7 +41,7 @@ def read_act5(file: File) -> Recording | None:
     return Recording(arrays[0], None, np.moveaxis(np.atleast_3d(arrays[1]), -1, 0), setup=load_setup("act5"))
 
 
-def _by_pattern(values: Array, patterns: int, channels: int) -> Array:
+def _by_pattern(values: np.ndarray, patterns: int, channels: int) -> np.ndarray:
     """Shape voltages as channels × patterns. A flat array holds one pattern after another."""
     if values.size != patterns * channels:
         raise InputError(f"it has {values.size} values, not {patterns} × {channels}. Fill missing ones with NaN.")

@@ -4,7 +4,6 @@ from typing import Any
 
 import numpy as np
 
-from levrc.arrays import Array
 from levrc.errors import InputError
 from levrc.formats.setups.fields import Fields
 from levrc.geometry.electrodes import MAX_ELECTRODES, Electrodes
@@ -67,7 +66,7 @@ def describe_electrodes(electrodes: Electrodes, scale: float) -> dict[str, Any]:
     return {"positions": (scale * electrodes.coordinates).tolist(), **metres, "model": electrodes.model}
 
 
-def _arcs(section: Fields, outline: Outline) -> Array:
+def _arcs(section: Fields, outline: Outline) -> np.ndarray:
     if "angles" in section:
         return np.array([outline.arc_at_angle(angle) for angle in np.radians(section.numbers("angles"))])
     first = outline.arc_at_angle(np.radians(section.number("first_angle", 0, -360, 360)))
@@ -84,7 +83,7 @@ def _sizes(section: Fields, key: str, count: int, scale: float) -> tuple[float, 
 
 
 def _plates(
-    section: Fields, ring: Electrodes, points: Array, levels: Array, scale: float, height: float | None
+    section: Fields, ring: Electrodes, points: np.ndarray, levels: np.ndarray, scale: float, height: float | None
 ) -> Plates:
     if height is None or not _HEIGHTS[0] <= height / scale / 2 <= _HEIGHTS[1]:
         raise InputError(
@@ -128,23 +127,23 @@ def _plates(
     return plates
 
 
-def _overlap(centres: Array, sizes: tuple[float, ...]) -> Array:
+def _overlap(centres: np.ndarray, sizes: tuple[float, ...]) -> np.ndarray:
     """Say, for each two stretches of a line, whether they overlap."""
     return abs(centres[:, None] - centres) < np.add.outer(sizes, sizes) / 2 - 1e-9
 
 
-def _overlap_along_outline(ring: Electrodes) -> Array:
+def _overlap_along_outline(ring: Electrodes) -> np.ndarray:
     perimeter = ring.outline.perimeter
     apart = abs((np.subtract.outer(ring.centres, ring.centres) + perimeter / 2) % perimeter - perimeter / 2)
     return apart < np.add.outer(ring.widths, ring.widths) / 2 - 1e-9
 
 
-def _check_places(wrong: Array, complaint: str) -> None:
+def _check_places(wrong: np.ndarray, complaint: str) -> None:
     if wrong.any():
         raise InputError(f"electrode {wrong.argmax() + 1} {complaint}")
 
 
-def _check_apart(overlapping: Array, hint: str = "") -> None:
+def _check_apart(overlapping: np.ndarray, hint: str = "") -> None:
     for first, second in np.argwhere(np.triu(overlapping, 1)) + 1:
         raise InputError(
             f"electrodes {first} and {second} overlap. Check their places and their width in metres.{hint}"

@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from levrc.arrays import Array
 from levrc.errors import InputError, unknown
 
 
@@ -67,17 +66,17 @@ class Fields:
     def flag(self, key: str, default: bool) -> bool:
         return self.choice(key, ["true", "yes", "on", "false", "no", "off"], str(default)) in ("true", "yes", "on")
 
-    def numbers(self, key: str) -> Array:
+    def numbers(self, key: str) -> np.ndarray:
         values = self.get(key)
         return np.array([self._parse(key, value) for value in (values if isinstance(values, list) else [values])])
 
-    def pairs(self, key: str) -> Array:
+    def pairs(self, key: str) -> np.ndarray:
         return self._rows(key, [2], "pairs, such as [[1, 2], [3, 4]]")
 
-    def points(self, key: str) -> Array:
+    def points(self, key: str) -> np.ndarray:
         return self._rows(key, [2, 3], "pairs [x, y], or else of [x, y, z]")
 
-    def _rows(self, key: str, lengths: Sequence[int], words: str) -> Array:
+    def _rows(self, key: str, lengths: Sequence[int], words: str) -> np.ndarray:
         rows = self.get(key)
         found = {len(row) if isinstance(row, list) else 0 for row in rows} if isinstance(rows, list) else set()
         if len(found) != 1 or found.pop() not in lengths:

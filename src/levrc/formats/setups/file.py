@@ -104,9 +104,8 @@ def parse_setup(mapping: object, default_name: str = "unnamed") -> Setup:
         pixels=top.integer("pixels", pixels, MIN_PIXELS, MAX_PIXELS),
         simulation_pixels=top.integer("simulation_pixels", simulation_pixels, MIN_PIXELS, MAX_PIXELS),
         calderon_radius=top.number("calderon_radius", Setup.calderon_radius, 0.1, 5),
-        front=top.number("front", 90, -360, 360)
-        if "front" in top or name == CHEST
-        else None,  # 0.2 stored it with none
+        # The built-in chest was once stored without its front.
+        front=top.number("front", 90, -360, 360) if "front" in top or top.get("name", "") == CHEST else None,
     )
 
 

@@ -9,7 +9,6 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from levrc.arrays import Array
 from levrc.forward.response import unpack
 from levrc.inverse.budget.prior import Prior
 from levrc.inverse.noise.model import NOISE_FLOOR
@@ -20,28 +19,28 @@ GLITCH = 3.0  # standard deviations, beyond which a value's own residual is its 
 
 
 @dataclass(frozen=True, eq=False)
-class Reading:
+class CorrectedData:
     """The best estimate of the reduced data, and the two parts of its covariance."""
 
-    data: Array
-    noise: Array  # too small if anything, since the model of the errors was learned from the same values
-    faults: Array  # of what is left uncertain about them
+    data: np.ndarray
+    noise: np.ndarray  # too small if anything, since the model of the errors was learned from the same values
+    faults: np.ndarray  # of what is left uncertain about them
 
     @classmethod
-    def plain(cls, problem: Problem) -> "Reading":
+    def plain(cls, problem: Problem) -> "CorrectedData":
         """Take the data as the noise model has them, with no faults."""
         space = problem.space
         noise = problem.noise**2 * np.eye(space.rank)
         return cls(space.reduce(problem.change), noise, faults=np.zeros_like(noise))
 
 
-def read_electronics(problem: Problem) -> Reading:
+def read_electronics(problem: Problem) -> CorrectedData:
     """Fit values = A data + N amounts + noise, with the faults N, by generalised least squares."""
     calibration, space = problem.calibration, problem.space
     members = space.valid.any(axis=0).sum() + space.valid.any(axis=1).sum()
     # Each has about six unknowns, which would fit fewer repeated values away.
     if space.redundancy < 6 * members or calibration.stated.noise is not None:
-        return Reading.plain(problem)
+        return CorrectedData.plain(problem)
     values = space.weigh(problem.raw_change)
     design = space.coordinates
     residual = values - design @ (values @ design)
@@ -70,10 +69,10 @@ def read_electronics(problem: Problem) -> Reading:
         left = values - design @ data - amounts @ faults
         determined = len(amounts) - prior.precision @ np.diag(posterior)
         visible = visible * (space.redundancy - determined) / visible.sum()
-    return Reading(data, covariance, mimicked.T @ posterior @ mimicked)
+    return CorrectedData(data, covariance, mimicked.T @ posterior @ mimicked)
 
 
-def _faults(problem: Problem, data: Array, profiles: Array) -> list[sparse.csr_array]:
+def _faults(problem: Problem, data: np.ndarray, profiles: np.ndarray) -> list[sparse.csr_array]:
     """Give each family's effects (members × values). A family changes the values by 1 in the root mean square."""
     empty, space = problem.calibration.empty, problem.space
     channel, pattern = np.nonzero(space.valid)
@@ -86,7 +85,7 @@ def _faults(problem: Problem, data: Array, profiles: Array) -> list[sparse.csr_a
     imbalance = by_source[empty.currents.argmax(axis=0)[pattern], places]
     per_volt = _per_volt(problem)
 
-    def each(members: Array, sizes: Array) -> sparse.csr_array:
+    def each(members: np.ndarray, sizes: np.ndarray) -> sparse.csr_array:
         return sparse.csr_array((sizes, (members, places)))
 
     families = [
@@ -101,13 +100,13 @@ def _faults(problem: Problem, data: Array, profiles: Array) -> list[sparse.csr_a
     return [family / np.sqrt(np.sum(family.data**2) / len(places) + 1e-300) for family in families]
 
 
-def _per_volt(problem: Problem) -> Array:
+def _per_volt(problem: Problem) -> np.ndarray:
     space = problem.space
     weighted = space.weights * problem.calibration.per_volt
     return np.broadcast_to(weighted, space.valid.shape)[space.valid]
 
 
-def _profiles(problem: Problem, residual: Array) -> tuple[Array, Array]:
+def _profiles(problem: Problem, residual: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Split a residual into profiles of volts over the channels, as common-mode errors have, and the rest.
 
     They are the residual's singular vectors that stand above Marchenko and Pastur's edge for noise.
@@ -123,7 +122,7 @@ def _profiles(problem: Problem, residual: Array) -> tuple[Array, Array]:
     return profiles, residual - (vectors[:, :count] * sizes[:count] @ strengths)[valid]
 
 
-def _variances(residual: Array, visible: Array, groupings: tuple[Array, ...]) -> Array:
+def _variances(residual: np.ndarray, visible: np.ndarray, groupings: tuple[np.ndarray, ...]) -> np.ndarray:
     """Fit variances with one factor for each grouping. `visible` is the share of each that shows in the residual."""
     variances = np.full(len(residual), np.sum(residual**2) / visible.sum() + NOISE_FLOOR**2)
     for group in 3 * groupings:

@@ -7,8 +7,6 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
-from levrc.arrays import Array
-
 FIXED = -1
 NARROWEST = 0.01  # share of its widest spread, at which a group is as good as absent and can still come back
 
@@ -17,12 +15,12 @@ NARROWEST = 0.01  # share of its widest spread, at which a group is as good as a
 class Prior:
     """p(θ) ∝ exp(−½ Σ (θ − mean)² / spread²) from `low` to `high`. A group's spreads are one share of the widest."""
 
-    mean: Array
-    widest: Array
-    group: Array
-    low: Array
-    high: Array
-    share: Array
+    mean: np.ndarray
+    widest: np.ndarray
+    group: np.ndarray
+    low: np.ndarray
+    high: np.ndarray
+    share: np.ndarray
 
     @classmethod
     def of(
@@ -46,18 +44,18 @@ class Prior:
         return Prior(*(getattr(self, key.name)[some] for key in fields(self)))
 
     @cached_property
-    def precision(self) -> Array:
+    def precision(self) -> np.ndarray:
         return (self.widest * self.share) ** -2.0
 
     @property
     def learns(self) -> bool:
         return bool((self.group != FIXED).any())
 
-    def penalty(self, parameters: Array) -> float:
+    def penalty(self, parameters: np.ndarray) -> float:
         """Give −2 log p, up to a constant."""
         return float(self.precision @ (parameters - self.mean) ** 2)
 
-    def learned(self, gram: Array, information: Array, offset: Array | float = 0.0) -> "Prior":
+    def learned(self, gram: np.ndarray, information: np.ndarray, offset: np.ndarray | float = 0.0) -> "Prior":
         """Move each group's spread one step towards the one that makes the linearised data most probable.
 
         The data alone give θ − mean the precision `gram`, and the estimate gram⁻¹ `information`. No spread falls below
@@ -74,7 +72,7 @@ class Prior:
         return replace(self, share=np.where(self.group == FIXED, 1, shares))
 
 
-def variance_factor(size: Array | float, determined: Array | float) -> Array:
+def variance_factor(size: np.ndarray | float, determined: np.ndarray | float) -> np.ndarray:
     """Give MacKay's update of a variance, as a factor on it: the one rule by which sizes are learned from evidence.
 
     For a term B of a covariance C and a = C⁻¹ data, `size` is aᵀ B a: the squared estimate of what the term caused,

@@ -11,14 +11,13 @@ from typing import Self
 import numpy as np
 from scipy.linalg import cholesky, solve_triangular
 
-from levrc.arrays import Array
 from levrc.forward.model import Forward, Solution, forward_model
 from levrc.forward.response import pack, unpack
 from levrc.geometry.electrodes import Electrodes
 from levrc.geometry.grid import Grid, Volume
-from levrc.inverse.budget.electronics import Reading, read_electronics
+from levrc.inverse.budget.electronics import CorrectedData, read_electronics
 from levrc.inverse.budget.prior import variance_factor
-from levrc.inverse.budget.weighting import Weighted, model_error_penalty
+from levrc.inverse.budget.weighting import WhitenedData, model_error_penalty
 from levrc.inverse.noise.model import NOISE_FLOOR
 from levrc.inverse.problem import Problem
 
@@ -28,11 +27,11 @@ class Budget:
     """One frame's data, and the terms of their covariance."""
 
     problem: Problem
-    data: Array  # reduced
-    terms: dict[str, Array]  # each at its strength; `body` is whatever a model of the body gets wrong
+    data: np.ndarray  # reduced
+    terms: dict[str, np.ndarray]  # each at its strength; `body` is whatever a model of the body gets wrong
     limits: dict[str, tuple[float, float]]  # of a further factor on each term whose strength is learned
     measured_noise: float  # the trace of the noise and faults, before anything was learned
-    solved: Array  # C⁻¹ (data − the body's)
+    solved: np.ndarray  # C⁻¹ (data − the body's)
     background: float = 1.0  # relative to the reference's
 
     @classmethod
@@ -40,7 +39,7 @@ class Budget:
         """Start each term at its usual strength. Where nothing drifts there is only the noise, and nothing to learn."""
         model, calibration = problem.noise_model, problem.calibration
         learns = learns and calibration.drift > 0
-        reading = read_electronics(problem) if learns else Reading.plain(problem)
+        reading = read_electronics(problem) if learns else CorrectedData.plain(problem)
         terms = {"noise": reading.noise, "faults": reading.faults, "body": model.body_covariance}
         terms |= {"level": _gram(model.level_drifts), "contacts": _gram(model.contact_drifts)}
         measured = np.trace(reading.noise + reading.faults)
@@ -60,15 +59,17 @@ class Budget:
 
     def for_frame(self, problem: Problem) -> Self:
         """Keep the strengths that were learned, for another frame's data."""
-        return replace(self, problem=problem, data=(read_electronics if self.learns else Reading.plain)(problem).data)
+        return replace(
+            self, problem=problem, data=(read_electronics if self.learns else CorrectedData.plain)(problem).data
+        )
 
-    def settled(self, solved: Array) -> Self:
+    def settled(self, solved: np.ndarray) -> Self:
         """Update the background after a fit under these strengths."""
         if not self.learns:
             return self
         return replace(self, solved=solved, background=self._background(self.terms["level"], solved))
 
-    def learned(self, response_change: Array | None = None, variations: Array | None = None) -> Self:
+    def learned(self, response_change: np.ndarray | None = None, variations: np.ndarray | None = None) -> Self:
         """Learn the strengths that make the data, less a body's, most probable.
 
         The rows of `variations` are how the body's response may differ, each by one standard deviation.
@@ -83,12 +84,12 @@ class Budget:
         found = [self._fixed_point(body, free, start) for start in starts]
         return max(found, key=lambda each: each[0] - each[1]._penalty(body))[1]
 
-    def _penalty(self, body: Array) -> float:
+    def _penalty(self, body: np.ndarray) -> float:
         """Give minus the log prior of what is put down to this body's error."""
         error = self.terms["body"] @ self.solved
         return float(model_error_penalty(np.linalg.norm(error) / np.linalg.norm(body + error) if body.any() else 0))
 
-    def _fixed_point(self, body: Array, free: Array | float, start: float) -> tuple[float, Self]:
+    def _fixed_point(self, body: np.ndarray, free: np.ndarray | float, start: float) -> tuple[float, Self]:
         """Iterate MacKay's update. Gives the log evidence and the budget."""
         background, factors = self.background, dict.fromkeys(self.terms, 1.0) | {"body": start}
         for _ in range(6):
@@ -104,20 +105,20 @@ class Budget:
         evidence = (np.linalg.slogdet(inverse)[1] - residual @ solved) / 2
         return evidence, replace(self, terms=terms, limits=limits, solved=solved, background=background)
 
-    def _background(self, term: Array, solved: Array) -> float:
+    def _background(self, term: np.ndarray, solved: np.ndarray) -> float:
         """Estimate the liquid's conductivity from the level's term. It scales the body's signal too."""
         levels = self.problem.noise_model.level_drifts
         amounts = levels @ solved * np.trace(term) / np.sum(levels**2)
         return float(1 / max(1 + self.problem.calibration.drift * amounts.sum(), 0.1))
 
-    def around(self, grid: Grid, conductivity: Array) -> Self:
+    def around(self, grid: Grid, conductivity: np.ndarray) -> Self:
         """Recompute the electrodes' effects as they are in this body."""
         grams = {name: _gram(each) for name, each in _electrode_effects(self.problem, grid, conductivity).items()}
         scaled = {name: gram * np.trace(self.terms[name]) / np.trace(gram) for name, gram in grams.items()}
         return replace(self, terms=self.terms | scaled)
 
     @cached_property
-    def weighted(self) -> Weighted:
+    def weighted(self) -> WhitenedData:
         """The data as independent numbers under this covariance."""
         covariance = sum(term for name, term in self.terms.items() if name != "body")
         whitener = solve_triangular(cholesky(covariance, lower=True), np.eye(len(self.data)), lower=True)
@@ -125,10 +126,10 @@ class Budget:
         whitener = directions.T @ whitener
         matrix = whitener @ self.problem.space.matrix / self.background
         least = self.measured_noise / np.trace(self._white)
-        return Weighted(matrix, whitener @ self.data, np.maximum(energies, 0) / energies[-1], least, whitener)
+        return WhitenedData(matrix, whitener @ self.data, np.maximum(energies, 0) / energies[-1], least, whitener)
 
     @property
-    def _white(self) -> Array:
+    def _white(self) -> np.ndarray:
         return self.terms["noise"] + self.terms["faults"] + self.terms.get("leaks", 0)
 
     def cleaned(self) -> Problem:
@@ -141,12 +142,12 @@ class Budget:
         return replace(self.problem, change=change, noise=noise, voltages=voltages)
 
 
-def _gram(effects: Array) -> Array:
+def _gram(effects: np.ndarray) -> np.ndarray:
     """The covariance of effects, one in each row, whose amounts are independent and of unit variance."""
     return effects.T @ effects
 
 
-def _device_terms(problem: Problem, noise: float) -> dict[str, Array]:
+def _device_terms(problem: Problem, noise: float) -> dict[str, np.ndarray]:
     """Give a real device's further terms at their usual strengths. `noise` is the trace of the noise's covariance."""
     empty, contacts = problem.calibration.empty, problem.noise_model.contact_drifts
     effects = _electrode_effects(problem, empty.grid, 1.0)
@@ -163,7 +164,7 @@ def _limits(has_reference: bool) -> dict[str, tuple[float, float]]:
     return limits | dict.fromkeys(("contacts", "places", "widths", "wall", "gains"), (1e-3, 30))
 
 
-def _moved_ends(electrodes: Electrodes, forward: Forward, solution: Solution, reach: float) -> Array:
+def _moved_ends(electrodes: Electrodes, forward: Forward, solution: Solution, reach: float) -> np.ndarray:
     """Give the response to moving each electrode's ends outwards: 2 ends × effects × response.
 
     Moving an end changes Rᵢⱼ in proportion to KᵢKⱼ, where K is the strength of the field's singularity there.
@@ -174,7 +175,7 @@ def _moved_ends(electrodes: Electrodes, forward: Forward, solution: Solution, re
     return np.concatenate(squares, axis=1) / reach
 
 
-def _electrode_effects(problem: Problem, grid: Grid, conductivity: Array | float) -> dict[str, Array]:
+def _electrode_effects(problem: Problem, grid: Grid, conductivity: np.ndarray | float) -> dict[str, np.ndarray]:
     """Give the effect of each usual error of the electrodes on this body's reduced data, one in each row.
 
     A plate's edge can also be crooked, and its face covered in part. The voxels along the wall stand in for that.

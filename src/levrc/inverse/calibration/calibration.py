@@ -5,8 +5,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from levrc.arrays import Array
-from levrc.errors import InputError, check_range, unknown
+from levrc.errors import InputError, check_choice, check_range
 from levrc.inverse.calibration.empty import EmptyDomain
 from levrc.inverse.calibration.gains import fit_gains
 from levrc.measurement import Measurement
@@ -31,8 +30,7 @@ class Assumptions:
     solids: bool | None = None  # whether objects are separate solids, and as often as not plastic or metal
 
     def __post_init__(self) -> None:
-        if self.compare not in COMPARISONS:
-            raise unknown("way to compare", self.compare, COMPARISONS)
+        check_choice("way to compare", self.compare, COMPARISONS)
         for name in ("noise", "drift", "model_error"):
             check_range(name, getattr(self, name), 0.0, 1.0)
         if self.solids not in (None, True, False):
@@ -50,7 +48,7 @@ class Calibration:
     def __init__(self, empty: EmptyDomain, stated: Assumptions) -> None:
         self.empty, self.setup, self.electrodes = empty, empty.setup, empty.setup.electrodes
         self.stated, self.gains = stated, fit_gains(empty, stated.compare)
-        self.gain: Array | float = self.gains.values if self.gains else 1.0
+        self.gain: np.ndarray | float = self.gains.values if self.gains else 1.0
         self.gain_std = self.gains.std if self.gains else np.zeros(1)
         self.has_free_gains = bool(self.gains and self.gains.free)
         self.background = empty.background / (self.gains.level if self.gains else 1)
@@ -78,15 +76,15 @@ def calibrate(measurement: Measurement, assumptions: Assumptions) -> Calibration
     arrays = (measurement.currents, measurement.channels, measurement.valid, empty)
     key = (setup, measurement.reference is None, *(array.tobytes() for array in arrays))
     stated = Assumptions(**{each.name: getattr(assumptions, each.name) for each in fields(Assumptions)})
-    return _calibrate(_Keyed(key, measurement), stated)
+    return _calibrate(_CacheKey(key, measurement), stated)
 
 
 @dataclass(frozen=True)
-class _Keyed:
+class _CacheKey:
     key: tuple[object, ...]
     measurement: Measurement = field(compare=False)
 
 
 @lru_cache(maxsize=2)
-def _calibrate(keyed: _Keyed, stated: Assumptions) -> Calibration:
+def _calibrate(keyed: _CacheKey, stated: Assumptions) -> Calibration:
     return Calibration(EmptyDomain(keyed.measurement), stated)

@@ -9,7 +9,6 @@ from functools import cached_property
 import numpy as np
 from scipy.optimize import minimize_scalar
 
-from levrc.arrays import Array
 from levrc.errors import InputError
 from levrc.forward.model import Forward, forward_model
 from levrc.forward.response import pack, voltages
@@ -20,9 +19,9 @@ from levrc.measurement import Measurement, ground_leak, remove_ground, undriven_
 CONTACT_RANGE = (1e-3, 1.0)  # the meshes cannot resolve the current at an electrode's edge for anything smaller
 DEPTH_DRIFT = 0.02  # of the surface of an open tank, which objects raise and evaporation lowers
 UNLIKE = 0.6  # of the voltages: what the fit of a uniform conductor leaves when it has failed
-PEDESTAL_LEFT = 0.08  # of the reference: the most that a bias may leave, and the least that it must mend
+BIAS_LEFT = 0.08  # of the reference: the most that a bias may leave, and the least that it must mend
 # The factor by which it must mend the fit. A deep tank mimics a bias towards zero, so that kind must do far more.
-PEDESTAL_GAIN, PEDESTAL_GAIN_LIKE_DEPTH = 3.5, 10
+BIAS_GAIN, BIAS_GAIN_LIKE_DEPTH = 3.5, 10
 FEWEST_LEVELS = 5  # of different values; a slope and a bias fit fewer whatever caused them
 STRAY_SIGNS = 0.01  # of the voltages' energy, that errors can reverse among the small values
 
@@ -42,21 +41,21 @@ class EmptyDomain:
         self.typical = self.voltages(self.forward.response(1.0, CONTACT_RANGE[0]))
         largest = abs(self.typical * self.valid).max(axis=0)
         self.largest = np.maximum(largest, 1e-3 * largest.max())  # of each pattern
-        # Weighted like this, the paper's noise of level δ has the standard deviation δ on every value.
+        # WhitenedData like this, the paper's noise of level δ has the standard deviation δ on every value.
         self.space = DataSpace(self.currents, self.channels, self.valid, 1 / self.largest)
 
         self.fits = True  # whether a uniform conductor explains the voltages as they are
         self.misfit = 0.0  # the share of them that it leaves
         self.polarity = 1.0  # −1 if most signs are the opposite of the set-up's
         self.series = 0.0  # a resistance in series with every electrode
-        self.pedestal: Array | float = 0.0  # in volts, under every value
+        self.bias: np.ndarray | float = 0.0  # in volts, under every value
         per_current = per_current * setup.thickness
         if not self.measured and setup.background:
             self.background, self.contact = setup.background, setup.scaled_contact(setup.background)
         else:
             empty = measurement.voltages if measurement.reference is None else measurement.reference
-            self.pedestal = self._pedestal(empty, per_current)
-            self._fit(self._in_model_signs(np.where(self.valid, (empty - self.pedestal) * per_current, 0)))
+            self.bias = self._bias(empty, per_current)
+            self._fit(self._in_model_signs(np.where(self.valid, (empty - self.bias) * per_current, 0)))
         self.voltage_scale = per_current * self.background * self.polarity
         if measurement.reference is None:
             # A volume's finer mesh is little truer, and would only add its own errors to those that are fitted.
@@ -65,28 +64,28 @@ class EmptyDomain:
         else:
             self.reference = np.where(self.valid, self.scaled(measurement.reference), 0)
 
-    def scaled(self, volts: Array) -> Array:
+    def scaled(self, volts: np.ndarray) -> np.ndarray:
         """Convert volts to the model's units."""
-        return (volts - self.pedestal) * self.voltage_scale
+        return (volts - self.bias) * self.voltage_scale
 
-    def voltages(self, response: Array) -> Array:
+    def voltages(self, response: np.ndarray) -> np.ndarray:
         return voltages(response, self.currents, self.channels)
 
     @cached_property
-    def response(self) -> Array:
+    def response(self) -> np.ndarray:
         """The model's response, without the series resistance."""
         return self.forward.response(1.0, self.contact)
 
     @cached_property
-    def model(self) -> Array:
+    def model(self) -> np.ndarray:
         """The voltages that the reference would have on a faultless device."""
         return self.voltages(self.response + self.series * self._unit_series)
 
-    def model_on(self, forward: Forward) -> Array:
+    def model_on(self, forward: Forward) -> np.ndarray:
         """Solve for those voltages on another mesh."""
         return self.voltages(forward.response(1.0, self.contact) + self.series * self._unit_series)
 
-    def unexplained_by(self, model: Array, values: Array | None = None) -> Array:
+    def unexplained_by(self, model: np.ndarray, values: np.ndarray | None = None) -> np.ndarray:
         """Give the share of each magnitude of the reference, or of `values`, that a model leaves at its best scale."""
         both = np.array([self.reference if values is None else values, model])
         both = remove_ground(both, self.channels, self.valid)
@@ -96,27 +95,27 @@ class EmptyDomain:
         return reference - model * (model @ reference) / (model @ model)
 
     @cached_property
-    def sensitivity(self) -> tuple[Array, Array]:
+    def sensitivity(self) -> tuple[np.ndarray, np.ndarray]:
         """Coordinates all over the domain, and the response to a unit of contrast × size at each."""
         grid, cells = self.grid, self.grid.interior
         jacobian = self.forward.jacobian(self.forward.solve(1.0, self.contact), cells)
         return grid.coordinates[cells], jacobian / grid.cell_size
 
     @cached_property
-    def central_effect(self) -> Array:
+    def central_effect(self) -> np.ndarray:
         """The response to a unit of contrast × size at the deepest place."""
         grid, (places, effects) = self.grid, self.sensitivity
         middle = grid.coordinates[grid.depths > grid.depths.max() - 1e-9].mean(axis=0)
         return effects[np.linalg.norm(places - middle, axis=1).argmin()]
 
     @cached_property
-    def body_covariance(self) -> Array:
+    def body_covariance(self) -> np.ndarray:
         """The response's covariance, for a contrast that is white noise of unit power."""
         _, effects = self.sensitivity
         return effects.T @ effects * self.grid.cell_size
 
     @cached_property
-    def depth_drift(self) -> Array:
+    def depth_drift(self) -> np.ndarray:
         """The response to a usual rise of the liquid: by its slope, and by a secant, which together follow its curve.
 
         A plane has no such rows, since there it is a scale.
@@ -130,10 +129,10 @@ class EmptyDomain:
         return DEPTH_DRIFT / grid.spacing[2] * np.array([slope, secant])
 
     @property
-    def _unit_series(self) -> Array:
+    def _unit_series(self) -> np.ndarray:
         return pack(np.eye(len(self.setup.electrodes) - 1))
 
-    def _pedestal(self, volts: Array, per_current: Array) -> Array | float:
+    def _bias(self, volts: np.ndarray, per_current: np.ndarray) -> np.ndarray | float:
         """Estimate a converter's or a rectifier's bias, if that alone is what the reference has beside the model.
 
         Differences cancel it. Left in, it would pass for gains, and ratios would not.
@@ -145,7 +144,7 @@ class EmptyDomain:
         weights = 1 / np.hypot(model, np.median(abs(model)))
         data = weights * volts[undriven]
 
-        def fit(*columns: Array) -> tuple[float, Array]:
+        def fit(*columns: np.ndarray) -> tuple[float, np.ndarray]:
             matrix = (weights * np.array(columns)).T
             amounts = np.linalg.lstsq(matrix, data)[0]
             size = np.linalg.norm(amounts[0] * matrix[:, 0]) + 1e-300
@@ -159,12 +158,12 @@ class EmptyDomain:
             like_depth = ((shares > -1) & (shares < 0)).all()
             if like_depth and levels < FEWEST_LEVELS:
                 continue
-            needed = PEDESTAL_GAIN_LIKE_DEPTH if like_depth else PEDESTAL_GAIN
-            if needed * left < plain and left < PEDESTAL_LEFT < plain:
+            needed = BIAS_GAIN_LIKE_DEPTH if like_depth else BIAS_GAIN
+            if needed * left < plain and left < BIAS_LEFT < plain:
                 return bias * shape
         return 0.0
 
-    def _in_model_signs(self, values: Array) -> Array:
+    def _in_model_signs(self, values: np.ndarray) -> np.ndarray:
         typical, grounded = (remove_ground(each, self.channels, self.valid) for each in (self.typical, values))
         signs = np.where(typical * grounded < 0, -1.0, 1.0)
         energy = (typical / self.largest) ** 2
@@ -175,10 +174,10 @@ class EmptyDomain:
             return signs * grounded
         return self.polarity * values
 
-    def _fit(self, values: Array) -> None:
+    def _fit(self, values: np.ndarray) -> None:
         data = self.space.reduce(values)
 
-        def model(contact: float) -> Array:
+        def model(contact: float) -> np.ndarray:
             return self.space.matrix @ self.forward.response(1.0, contact)
 
         def angle(log_contact: float) -> float:

@@ -11,7 +11,6 @@ from itertools import product
 
 import numpy as np
 
-from levrc.arrays import Array
 from levrc.inverse.calibration.empty import EmptyDomain
 from levrc.measurement import ground_leak, undriven_mask
 
@@ -28,8 +27,8 @@ _FEW_REVERSED = 0.02
 class Gains:
     """Each value's estimated gain."""
 
-    values: Array  # channels × patterns, with their signs
-    std: Array  # the standard deviation of each, relative to it
+    values: np.ndarray  # channels × patterns, with their signs
+    std: np.ndarray  # the standard deviation of each, relative to it
     level: float
     spread: float  # γ
 
@@ -55,7 +54,9 @@ def fit_gains(empty: EmptyDomain, compare: str) -> Gains | None:
     signs, odd = _expected_signs(reference, level * model, error, undriven)
     odd |= _unlike_the_rest(excess, expected, error, spread) & (compare != "ratios")
     # With free gains, nothing tells a driven electrode's contact from its gain.
-    odd |= ~undriven & (spread > FREE or _junk(reference, expected, level * empty.typical, empty.valid & ~undriven))
+    odd |= ~undriven & (
+        spread > FREE or _driven_values_unusable(reference, expected, level * empty.typical, empty.valid & ~undriven)
+    )
     odd |= _unsigned(empty, model, reversed_any=bool((signs < 0).any()))
     width = max(spread, compare == "ratios")
     if not (width or (signs < 0).any() or (odd & empty.valid).any() or abs(np.log(level)) > FREE):
@@ -68,7 +69,7 @@ def fit_gains(empty: EmptyDomain, compare: str) -> Gains | None:
     return Gains(np.where(signs < 0, -level, level) * sizes, std, level, spread)
 
 
-def _on_reference_ground(empty: EmptyDomain) -> Array:
+def _on_reference_ground(empty: EmptyDomain) -> np.ndarray:
     """The model's voltages, with each pattern's ground where most of the reference's channels have it."""
     leak = ground_leak(empty.channels)[:, None]
     floating = (leak != 0) & empty.valid
@@ -76,7 +77,7 @@ def _on_reference_ground(empty: EmptyDomain) -> Array:
     return empty.model + leak * np.ma.median(grounds, axis=0).filled(0)
 
 
-def _most_probable(excess: Array, expected: Array, unit: Array) -> tuple[float, float]:
+def _most_probable(excess: np.ndarray, expected: np.ndarray, unit: np.ndarray) -> tuple[float, float]:
     """Estimate γ, and a relative to `unit`. The errors are taken to be Laplace's, since a few are always far out."""
 
     def cost(spread: float, offset: float) -> float:
@@ -87,20 +88,24 @@ def _most_probable(excess: Array, expected: Array, unit: Array) -> tuple[float, 
     return min(product(spreads, offsets), key=lambda pair: cost(*pair))
 
 
-def _unlike_the_rest(excess: Array, expected: Array, error: Array, spread: float) -> Array:
+def _unlike_the_rest(excess: np.ndarray, expected: np.ndarray, error: np.ndarray, spread: float) -> np.ndarray:
     """Mark the values that a fault explains better than the device's usual errors do."""
     usual, wild = np.hypot(error, spread * expected), np.hypot(error, max(spread, 1) * expected)
     return np.log(_FAULTY * usual / wild) + np.sqrt(2) * abs(excess) * (1 / usual - 1 / wild) > 0
 
 
-def _junk(reference: Array, expected: Array, without_contacts: Array, driven: Array) -> bool:
+def _driven_values_unusable(
+    reference: np.ndarray, expected: np.ndarray, without_contacts: np.ndarray, driven: np.ndarray
+) -> bool:
     """Whether the values on driven electrodes are clipped, or only fill a frame. A contact can only add to them."""
     sizes = abs(reference[driven])
     unlike = (sizes < abs(without_contacts[driven]) / 3) | (abs(sizes - expected[driven]) > expected[driven] / 2)
     return bool(unlike.sum() > driven.sum() / 2)
 
 
-def _expected_signs(reference: Array, model: Array, error: Array, undriven: Array) -> tuple[Array, Array]:
+def _expected_signs(
+    reference: np.ndarray, model: np.ndarray, error: np.ndarray, undriven: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
     """Give each sign's expectation, and mark reversed values that are so few that an offset may be the cause."""
     agreement = reference * model / error**2  # half the log odds that a value itself gives for its sign
     clear = undriven & (abs(model) > 5 * error)
@@ -111,7 +116,7 @@ def _expected_signs(reference: Array, model: Array, error: Array, undriven: Arra
     return np.tanh(agreement + log_odds / 2), np.zeros(model.shape, bool)
 
 
-def _unsigned(empty: EmptyDomain, model: Array, reversed_any: bool) -> Array:
+def _unsigned(empty: EmptyDomain, model: np.ndarray, reversed_any: bool) -> np.ndarray:
     """Mark the magnitudes that are so small that an inclusion could have reversed them unseen."""
     protocol, signs = empty.setup.protocol, np.sign(empty.reference[empty.valid])
     if not ((protocol and protocol.magnitudes) or (reversed_any and np.ptp(signs) < 2)):

@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from levrc.arrays import Array
 from levrc.errors import InputError, check_limit
 from levrc.forward.response import current_basis, upper_triangle
 from levrc.measurement import ground_leak, remove_ground
@@ -15,7 +14,7 @@ class DataSpace:
     breaks reciprocity or superposition, so no conductivity can cause it: it is pure noise.
     """
 
-    def __init__(self, currents: Array, channels: Array, valid: Array, weights: Array) -> None:
+    def __init__(self, currents: np.ndarray, channels: np.ndarray, valid: np.ndarray, weights: np.ndarray) -> None:
         self.channels, self.valid, self.weights = channels, valid, weights
         basis = current_basis(len(currents))
         rows, columns = upper_triangle(basis.shape[1])
@@ -36,16 +35,16 @@ class DataSpace:
         floating = (ground_leak(channels) != 0) @ valid
         self.redundancy = int(valid.sum() - floating.sum()) - self.rank
 
-    def reduce(self, values: Array) -> Array:
+    def reduce(self, values: np.ndarray) -> np.ndarray:
         """Project values (... × channels × patterns) onto the independent numbers (... × rank)."""
         return self.weigh(values) @ self.coordinates
 
-    def unexplained(self, values: Array) -> Array:
+    def unexplained(self, values: np.ndarray) -> np.ndarray:
         """Give what breaks reciprocity or superposition: weighted, shaped like `values`, and 0 where not valid."""
         weighted, residual = self.weigh(values), np.zeros(values.shape)
         residual[..., self.valid] = weighted - weighted @ self.coordinates @ self.coordinates.T
         return residual
 
-    def weigh(self, values: Array) -> Array:
+    def weigh(self, values: np.ndarray) -> np.ndarray:
         """Put the valid values in a row, weighted and without their ground."""
         return remove_ground(values, self.channels, self.valid, self.weights)[..., self.valid]

@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from levrc.arrays import Array
 from levrc.inverse.calibration.calibration import USUAL_MODEL_ERROR
 from levrc.inverse.calibration.empty import EmptyDomain
 from levrc.inverse.noise.linear import LinearModel, linear_model
@@ -14,7 +13,7 @@ STANDS_OUT = 50  # the ratio of its values' squared errors to the others' (Fishe
 STUCK = 5.0  # the factor by which three quarters of an electrode's values are off. A neighbour shares only half
 
 
-def loose_electrodes(model: LinearModel, change: Array, least: float = NOTICEABLE) -> Array:
+def loose_electrodes(model: LinearModel, change: np.ndarray, least: float = NOTICEABLE) -> np.ndarray:
     """Mark the electrodes that spoil each frame of weighted changes: frames × electrodes.
 
     The worst is left out, then the next, and so on. As in Rosner's test for outliers, the last one that stands out
@@ -32,7 +31,9 @@ def loose_electrodes(model: LinearModel, change: Array, least: float = NOTICEABL
         frames, left, costs = (each[costs > least**2 * np.median(counts)] for each in (frames, left, costs))
         if not len(frames):
             break
-        gains = np.array([np.sum(left[:, own] @ model.freeing(own, noise) * left[:, own], axis=1) for own in owned]).T
+        gains = np.array(
+            [np.sum(left[:, own] @ model.conditional_covariance(own, noise) * left[:, own], axis=1) for own in owned]
+        ).T
         worst, blame = (gains / counts).argmax(axis=1), (gains / counts).max(axis=1)
         left_out[frames, worst] = True
         rest = (costs - blame * counts[worst]) / np.maximum(np.sum(~(left_out[frames] @ owned), axis=1), 1)
@@ -41,7 +42,7 @@ def loose_electrodes(model: LinearModel, change: Array, least: float = NOTICEABL
     return loose
 
 
-def stuck_electrodes(empty: EmptyDomain, values: Array, expected: Array) -> Array:
+def stuck_electrodes(empty: EmptyDomain, values: np.ndarray, expected: np.ndarray) -> np.ndarray:
     """Mark the electrodes whose values (channels × patterns) are far from the expected ones, beyond a common factor."""
     undriven = empty.valid & ~empty.driven
     off = (np.log(abs(values) + 1e-300) - np.log(abs(expected) + 1e-300))[undriven]
@@ -65,11 +66,11 @@ def suspect_electrodes(problem: Problem) -> tuple[int, ...]:
     return numbers_of(bad)
 
 
-def numbers_of(marked: Array) -> tuple[int, ...]:
+def numbers_of(marked: np.ndarray) -> tuple[int, ...]:
     """List the marked electrodes, counted from 1."""
     return tuple((np.flatnonzero(marked) + 1).tolist())
 
 
-def _owned(empty: EmptyDomain) -> Array:
+def _owned(empty: EmptyDomain) -> np.ndarray:
     """Mark each electrode's values: electrodes × channels × patterns."""
     return np.array([electrode_mask(empty.currents, empty.channels, [n + 1]) for n in range(len(empty.currents))])

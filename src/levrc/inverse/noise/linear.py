@@ -4,7 +4,6 @@ from functools import lru_cache
 
 import numpy as np
 
-from levrc.arrays import Array
 from levrc.inverse.calibration.calibration import Calibration
 from levrc.inverse.noise.model import USUAL_FLOOR, NoiseModel, noise_model
 from levrc.measurement import ground_leak
@@ -29,16 +28,16 @@ class LinearModel:
         sizes = np.linalg.norm(grounds, axis=0)
         self._basis = np.hstack([self.directions, grounds[:, sizes > 0] / sizes[sizes > 0]])
 
-    def change(self, voltages: Array) -> Array:
+    def change(self, voltages: np.ndarray) -> np.ndarray:
         """Weigh the change of scaled voltages (... × channels × patterns). Each pattern's ground is still in it."""
         calibration = self.noise_model.calibration
         return (voltages / calibration.gain - calibration.reference)[..., self.noise_model.valid] * self.weights
 
-    def unexplained(self, change: Array, noise: float) -> Array:
+    def unexplained(self, change: np.ndarray, noise: float) -> np.ndarray:
         """Give what the likeliest body leaves of a change, if the noise has this standard deviation."""
         return change - change @ self._basis * self._explained(noise) @ self._basis.T
 
-    def filled(self, change: Array, noise: float) -> Array:
+    def filled(self, change: np.ndarray, noise: float) -> np.ndarray:
         """Put each missing value at its expectation given the others, so that it tells an estimate nothing new."""
         missing = np.isnan(change)
         if not missing.any():
@@ -48,15 +47,15 @@ class LinearModel:
         kinds, kind_of = np.unique(missing, axis=0, return_inverse=True)
         for number, lost in enumerate(kinds):
             alike = np.ix_(kind_of == number, lost)
-            frames[alike] = -left[alike] @ self.freeing(lost, noise)
+            frames[alike] = -left[alike] @ self.conditional_covariance(lost, noise)
         return frames.reshape(change.shape)
 
-    def freeing(self, lost: Array, noise: float) -> Array:
+    def conditional_covariance(self, lost: np.ndarray, noise: float) -> np.ndarray:
         """Invert the precision among some values. This gives their covariance, given all the others."""
         basis = self._basis[lost]
         return np.linalg.inv((1 + 1e-9) * np.eye(len(basis)) - basis * self._explained(noise) @ basis.T)
 
-    def _explained(self, noise: float) -> Array:
+    def _explained(self, noise: float) -> np.ndarray:
         """Give the share of the change along each direction that is taken for signal. A ground is never noise."""
         kept = self.energies / (self.energies + noise**2)
         return np.append(kept, np.ones(self._basis.shape[1] - len(kept)))

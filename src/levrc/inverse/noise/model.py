@@ -9,7 +9,6 @@ from functools import cached_property, lru_cache
 import numpy as np
 from scipy.special import softmax
 
-from levrc.arrays import Array
 from levrc.forward.response import series_effects
 from levrc.inverse.calibration.calibration import USUAL_DRIFT, Calibration
 from levrc.inverse.calibration.space import DataSpace
@@ -32,7 +31,7 @@ class NoiseModel:
     each value, over a floor at this many times the median value. `weights` replaces those that follow from that.
     """
 
-    def __init__(self, calibration: Calibration, floor: float | None = None, weights: Array | None = None) -> None:
+    def __init__(self, calibration: Calibration, floor: float | None = None, weights: np.ndarray | None = None) -> None:
         self.calibration, self.floor, empty = calibration, floor, calibration.empty
         self.valid = empty.valid & (calibration.gain_std < MOST_GAIN_STD)
         self.std = self._std(floor)
@@ -41,7 +40,7 @@ class NoiseModel:
         self.space = empty.space if weights is None else DataSpace(empty.currents, empty.channels, self.valid, weights)
 
     @cached_property
-    def level_drifts(self) -> Array:
+    def level_drifts(self) -> np.ndarray:
         """The reduced data of the usual drift of the gain, and of the liquid: 2 × rank.
 
         A drifting gain scales the reference. A uniform contrast scales the model, which lacks the reference's noise
@@ -52,7 +51,7 @@ class NoiseModel:
         return calibration.drift * self.space.reduce(np.stack([calibration.reference, calibration.empty.model]))
 
     @cached_property
-    def contact_drifts(self) -> Array:
+    def contact_drifts(self) -> np.ndarray:
         """The reduced data of each contact's usual drift, seen as a resistance in series: electrodes × rank."""
         empty, sizes = self.calibration.empty, self.calibration.electrodes.sizes
         resistances = (0.2 * empty.contact + 5e-4) / sizes + 0.2 * max(empty.series, 0)
@@ -60,29 +59,29 @@ class NoiseModel:
         return resistances[:, None] * series_effects(len(sizes)) @ self.space.matrix.T
 
     @cached_property
-    def whitening(self) -> Array:
+    def whitening(self) -> np.ndarray:
         """The matrix that shrinks the changes in reduced data which drifts would make, down to the noise."""
         _, sizes, directions = np.linalg.svd(np.vstack([self.level_drifts, self.contact_drifts]), full_matrices=False)
         removed = 1 - TYPICAL_NOISE / np.hypot(TYPICAL_NOISE, sizes)
         return np.eye(self.space.rank) - (directions.T * removed) @ directions
 
     @cached_property
-    def whitened_matrix(self) -> Array:
+    def whitened_matrix(self) -> np.ndarray:
         """The matrix from a response to reduced data with white noise."""
         return self.whitening @ self.space.matrix
 
     @cached_property
-    def sensitivity(self) -> tuple[Array, Array]:
+    def sensitivity(self) -> tuple[np.ndarray, np.ndarray]:
         """Coordinates all over the domain, and the whitened data of a unit of contrast × size at each."""
         points, effects = self.calibration.empty.sensitivity
         return points, effects @ self.whitened_matrix.T
 
     @cached_property
-    def body_covariance(self) -> Array:
+    def body_covariance(self) -> np.ndarray:
         """The reduced data's covariance, for a contrast that is white noise of unit power."""
         return self.space.matrix @ self.calibration.empty.body_covariance @ self.space.matrix.T
 
-    def estimate(self, change: Array) -> tuple[Array, Array]:
+    def estimate(self, change: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Mend the glitches in changes (... × channels × patterns), and give each frame's noise level δ with them."""
         if self.space.redundancy >= MIN_REDUNDANCY:
             change, level = self._without_glitches(change)
@@ -91,7 +90,7 @@ class NoiseModel:
         stated = self.calibration.stated.noise
         return change, np.maximum(level if stated is None else np.full_like(level, stated), NOISE_FLOOR)
 
-    def without_offsets(self, change: Array) -> Array:
+    def without_offsets(self, change: np.ndarray) -> np.ndarray:
         """Take out a constant voltage on each channel, from the frames where that is most of the noise."""
         if self.space.redundancy < 6 * len(self.valid):
             return change
@@ -101,7 +100,7 @@ class NoiseModel:
         dominant = np.sum((offsets @ effects) ** 2, axis=-1) > 0.75 * np.sum(residual**2, axis=-1)
         return change - (dominant[..., None] * offsets)[..., None] * self.calibration.per_volt * self.valid
 
-    def likeliest(self, change: Array) -> "NoiseModel":
+    def likeliest(self, change: np.ndarray) -> "NoiseModel":
         """Choose the kind of noise under which these changes' breaches of reciprocity are most probable."""
         space, traces = self.space, self._traces
         if space.redundancy < MIN_REDUNDANCY:
@@ -116,7 +115,7 @@ class NoiseModel:
 
         return noise_model(self.calibration, min(traces, key=cost))
 
-    def _std(self, floor: float | None) -> Array:
+    def _std(self, floor: float | None) -> np.ndarray:
         """Give each value's standard deviation at δ = 1, which is typically its pattern's largest value."""
         empty = self.calibration.empty
         largest = np.broadcast_to(empty.largest, empty.valid.shape)
@@ -128,19 +127,19 @@ class NoiseModel:
         return np.where(empty.valid, sizes, largest) / np.sqrt(np.mean(np.minimum(shares, 10 * np.median(shares)) ** 2))
 
     @cached_property
-    def _traces(self) -> dict[float | None, Array]:
+    def _traces(self) -> dict[float | None, np.ndarray]:
         """For each kind of noise, the mean size of what it leaves unexplained on each value."""
         draws = np.random.default_rng(0).normal(size=(96, *self.valid.shape))
         left = {floor: self.space.unexplained(self._std(floor) * draws) for floor in (None, *FLOORS)}
         return {floor: abs(each).mean(axis=0)[self.valid] for floor, each in left.items()}
 
     @cached_property
-    def _offset_effects(self) -> tuple[Array, Array]:
+    def _offset_effects(self) -> tuple[np.ndarray, np.ndarray]:
         """How one volt of offset on each channel breaks reciprocity (channels × values), and the pseudo-inverse."""
         effects = self.space.unexplained(np.eye(len(self.valid))[:, :, None] * self.calibration.per_volt)[:, self.valid]
         return effects, np.linalg.pinv(effects, rtol=1e-3)
 
-    def _without_glitches(self, change: Array) -> tuple[Array, Array]:
+    def _without_glitches(self, change: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Replace glitches by what reciprocity and superposition say of them, and take the level from the rest."""
         residual = self.space.unexplained(change)
         for _ in range(3):
@@ -153,7 +152,7 @@ class NoiseModel:
             residual = self.space.unexplained(change)
         return change, np.sqrt((residual**2).sum(axis=(-2, -1)) / self.space.redundancy)
 
-    def _level_by_evidence(self, change: Array) -> Array:
+    def _level_by_evidence(self, change: np.ndarray) -> np.ndarray:
         """Take the level from the detail that no conductivity could cause, for a protocol that repeats little.
 
         Along the sensitivity's singular vectors, the data have the variances δ² (1 + λ E). This is the mean of δ² over
@@ -170,7 +169,4 @@ class NoiseModel:
         return np.sqrt(np.sum(chances * variances, axis=-1))
 
 
-@lru_cache(maxsize=6)
-def noise_model(calibration: Calibration, floor: float | None) -> NoiseModel:
-    """Make a noise model, or take it from an earlier frame."""
-    return NoiseModel(calibration, floor)
+noise_model = lru_cache(6)(NoiseModel)  # so that frames share what it computes

@@ -7,7 +7,6 @@ from functools import lru_cache
 
 import numpy as np
 
-from levrc.arrays import Array
 from levrc.forward.response import current_basis, pack, unpack, upper_triangle
 from levrc.geometry.electrodes import Electrodes
 from levrc.inverse.calibration.empty import CONTACT_RANGE
@@ -17,7 +16,7 @@ from levrc.inverse.problem import Problem
 FREQUENCIES = 28  # midpoints along each axis; an even number avoids k = 0, where H is 0/0
 
 
-def calderon(problem: Problem, pixels: int, radius: float) -> Array:
+def calderon(problem: Problem, pixels: int, radius: float) -> np.ndarray:
     """Give the contrast as ... × pixels × pixels, with zero outside the domain. `radius` is the cut-off R."""
     calibration, space = problem.calibration, problem.space
     if space.complete and not calibration.drift:
@@ -37,7 +36,7 @@ def calderon(problem: Problem, pixels: int, radius: float) -> Array:
 
 
 @lru_cache(maxsize=2)
-def _scattering_kernel(electrodes: Electrodes, radius: float) -> tuple[Array, Array]:
+def _scattering_kernel(electrodes: Electrodes, radius: float) -> tuple[np.ndarray, np.ndarray]:
     """Give the frequencies on one axis, and the map from the packed Y − Y₁ to H dk (real and imaginary in turn)."""
     step = 2 * radius / FREQUENCIES
     axis = (np.arange(FREQUENCIES) + 0.5) * step - radius

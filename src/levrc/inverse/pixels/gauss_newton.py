@@ -5,22 +5,23 @@ protocol and noise. So each value's variance is the paper's, plus what the noise
 Clean data are the limit in which they add nothing.
 """
 
-from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
-from typing import NamedTuple, Protocol
+from typing import NamedTuple
 
 import numpy as np
 
-from levrc.arrays import Array
 from levrc.forward.model import Solution, check_jacobian_size, forward_model
 from levrc.forward.response import pack
 from levrc.geometry.discretisation import Discretisation
 from levrc.geometry.plates import Plates
 from levrc.inverse.noise.model import NoiseModel
+from levrc.inverse.pixels.penalties import SupportPenalty, TotalVariation
 from levrc.inverse.problem import Problem
 from levrc.measurement import remove_ground
 
+# A penalty takes the linearised `step` under itself. If it is not `in_objective`, only stopping regularises.
+Penalty = SupportPenalty | TotalVariation
 PAPER_NOISE = 1e-4
 TOLERATED_ERROR = 3.5e-4  # on each weighted value, before the default α starts to amplify it
 SIGNIFICANT = 1.5  # a change of less than this many times the noise is no signal
@@ -31,8 +32,8 @@ MIN_CONDUCTIVITY = 1e-4
 class DataTerm(NamedTuple):
     """‖`matrix` (the change of the response) − `data`‖²."""
 
-    matrix: Array
-    data: Array
+    matrix: np.ndarray
+    data: np.ndarray
 
 
 def data_term(problem: Problem, cells: Discretisation, by_errors: bool = True) -> DataTerm:
@@ -59,33 +60,23 @@ def _paper_weight(model: NoiseModel) -> float:
     return float(in_paper / np.linalg.norm(remove_ground(empty.voltages(response), empty.channels, model.valid)))
 
 
-class Penalty(Protocol):
-    """A regulariser, which knows how to take a step under itself."""
-
-    counts: bool  # if not, only stopping regularises
-    least_gain: float  # the share of the objective below which a step is the last
-
-    def cost(self, contrast: Array) -> float: ...
-
-    def step(self, jacobian: Callable[..., Array], contrast: Array, residual: Array) -> Array:
-        """The change of the contrast that minimises the linearised objective."""
-
-
-def gauss_newton(problem: Problem, cells: Discretisation, term: DataTerm, penalty: Penalty, iterations: int) -> Array:
+def gauss_newton(
+    problem: Problem, cells: Discretisation, term: DataTerm, penalty: Penalty, iterations: int
+) -> np.ndarray:
     """Give each cell's contrast. A step is halved until the objective falls."""
     (matrix, data), contact = term, problem.calibration.empty.contact
     forward = forward_model(problem.setup.electrodes, cells)
     contrast, solution = np.zeros(cells.cell_count), forward.solve(1.0, contact)
     empty = solution.response  # modelling only the change from the reference cancels most of the mesh's error
 
-    def residual(solution: Solution) -> Array:
+    def residual(solution: Solution) -> np.ndarray:
         return data - matrix @ (solution.response - empty)
 
-    def objective(contrast: Array, solution: Solution) -> float:
-        return float(np.sum(residual(solution) ** 2) + penalty.counts * penalty.cost(contrast))
+    def objective(contrast: np.ndarray, solution: Solution) -> float:
+        return float(np.sum(residual(solution) ** 2) + penalty.in_objective * penalty.cost(contrast))
 
     # Where only stopping regularises, a tank's fit stops where the model's own error begins.
-    enough = (not penalty.counts) * problem.calibration.model_error * np.linalg.norm(data)
+    enough = (not penalty.in_objective) * problem.calibration.model_error * np.linalg.norm(data)
     for _ in range(iterations):
         if np.linalg.norm(residual(solution)) < enough:
             break

@@ -9,7 +9,6 @@ from functools import cached_property, lru_cache
 import numpy as np
 from scipy.optimize import brentq
 
-from levrc.arrays import Array
 from levrc.forward.model import check_jacobian_size
 from levrc.geometry.grid import Grid, along_axes
 from levrc.inverse.calibration.calibration import Calibration
@@ -47,19 +46,19 @@ class Greit:
         self.directions = self.model.directions @ (mixes / usual)
         self.patterns = (mixes.T @ (usual * patterns)).astype(np.float32)
 
-    def coefficients(self, change: Array) -> Array:
+    def coefficients(self, change: np.ndarray) -> np.ndarray:
         """Give the weights of the `patterns` for weighted changes, in which missing values are NaN."""
         return (self.model.filled(change, self.noise) @ self.directions).astype(np.float32)
 
     @cached_property
-    def spread(self) -> Array:
+    def spread(self) -> np.ndarray:
         """Each cell's standard deviation, for noise of unit variance."""
         return np.sqrt(np.sum(self.directions.T @ self.directions @ self.patterns * self.patterns, axis=0))
 
-    def _filter(self, noise: float) -> Array:
+    def _filter(self, noise: float) -> np.ndarray:
         return CONTRAST_POWER / (self.model.energies + noise**2)
 
-    def _noise_for_figure(self, blurred: Array, target: Array) -> float:
+    def _noise_for_figure(self, blurred: np.ndarray, target: np.ndarray) -> float:
         """Find λ. The noise figure is the data's signal-to-noise ratio over the image's, for a central target."""
         in_data = abs(self.model.directions @ target).mean()
 
@@ -81,7 +80,7 @@ def greit_for(calibration: Calibration, grid: Grid) -> Greit:
     return Greit(linear_model(calibration), grid)
 
 
-def _blurred(effects: Array, targets: Grid, grid: Grid) -> Array:
+def _blurred(effects: np.ndarray, targets: Grid, grid: Grid) -> np.ndarray:
     """Give (D Jᵀ)ᵀ, from the effects of a unit of contrast × size in each interior cell. Each spot has one sum."""
     blurs = [np.exp(-(((a[:, None] - b) / BLUR) ** 2) / 2) for a, b in zip(grid.axes, targets.axes, strict=True)]
     blurs = [blur.astype(np.float32) for blur in blurs]

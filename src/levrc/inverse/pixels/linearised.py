@@ -4,7 +4,6 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 
-from levrc.arrays import Array
 from levrc.forward.model import forward_model
 from levrc.geometry.discretisation import Discretisation
 from levrc.inverse.noise.linear import CONTRAST_POWER
@@ -28,40 +27,37 @@ class Linearisation:
         self._energies = np.maximum(energies, 0)
         self._patterns = np.ascontiguousarray((weighted @ self._directions).T, np.float32)
 
-    def contrast(self, problem: Problem, noise: Array) -> Array:
+    def contrast(self, problem: Problem, noise: np.ndarray) -> np.ndarray:
         """Give the contrast (... × cells), regularised as is best for this level of noise."""
         return self._coefficients(problem, noise).astype(np.float32) @ self._patterns * self._spread
 
-    def response_change(self, problem: Problem) -> Array:
+    def response_change(self, problem: Problem) -> np.ndarray:
         """Complete the change of the response, measured or not, from the smallest contrast that explains the data."""
         return self._coefficients(problem, problem.noise) @ self._responses
 
-    def resolution(self, problem: Problem) -> Array:
+    def resolution(self, problem: Problem) -> np.ndarray:
         """Count the independent numbers for each unit of area that the data give about each cell."""
         return self._filter(problem.noise).astype(np.float32) @ self._patterns**2 / self._sizes
 
-    def significance(self, problem: Problem) -> Array:
+    def significance(self, problem: Problem) -> np.ndarray:
         """Give the standard deviations by which the data point to a small inclusion in each cell alone."""
         along = (problem.whitened @ self._directions / problem.noise[..., None]).astype(np.float32)
         return along @ self._patterns / np.maximum(np.linalg.norm(self._patterns, axis=0), 1e-30)
 
     @cached_property
-    def _responses(self) -> Array:
+    def _responses(self) -> np.ndarray:
         return (self._patterns * self._spread) @ self._jacobian
 
-    def _coefficients(self, problem: Problem, noise: Array) -> Array:
+    def _coefficients(self, problem: Problem, noise: np.ndarray) -> np.ndarray:
         return problem.whitened @ self._directions * self._filter(noise)
 
-    def _filter(self, noise: Array) -> Array:
+    def _filter(self, noise: np.ndarray) -> np.ndarray:
         return 1 / (self._energies + noise[..., None] ** 2 / CONTRAST_POWER)
 
 
-@lru_cache(maxsize=2)
-def linearise(model: NoiseModel, cells: Discretisation) -> Linearisation:
-    """Decompose the Jacobian on these cells, or take that from an earlier frame."""
-    return Linearisation(model, cells)
+linearise = lru_cache(2)(Linearisation)  # so that frames share the decomposition
 
 
-def penalty_weights(model: NoiseModel, cells: Discretisation) -> Array:
+def penalty_weights(model: NoiseModel, cells: Discretisation) -> np.ndarray:
     """Weigh each cell's penalty. The paper's even weights would draw all of a volume's objects at the electrodes."""
     return np.ones(cells.cell_count) if cells.dimensions == 2 else linearise(model, cells).prior_std ** -2.0

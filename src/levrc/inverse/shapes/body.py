@@ -7,7 +7,6 @@ from itertools import permutations
 
 import numpy as np
 
-from levrc.arrays import Array
 from levrc.geometry.grid import Grid
 from levrc.inverse.budget.prior import Prior
 from levrc.inverse.shapes.parts import LARGEST_MU, Bump, CellJacobian, Field, Object, Part, Region
@@ -20,7 +19,7 @@ class Body:
     parts: Mapping[int, Part]  # a part keeps its number when it changes its kind
 
     @cached_property
-    def parameters(self) -> Array:
+    def parameters(self) -> np.ndarray:
         return np.concatenate([[], *(part.parameters for part in self.parts.values())])
 
     @cached_property
@@ -34,7 +33,7 @@ class Body:
         return {key: slice(ends[index], ends[index + 1]) for index, key in enumerate(self.parts)}
 
     @property
-    def positions(self) -> Array:
+    def positions(self) -> np.ndarray:
         """Which parameters are an object's coordinates."""
         marks = np.zeros(len(self.parameters), bool)
         for key, each in self.objects.items():
@@ -71,7 +70,7 @@ class Body:
         order = {key: each.paint_order for key, each in self.objects.items()}
         return {inner for outer, inner in self.nested if inner in self.regions and order[outer] < order[inner]}
 
-    def moved(self, parameters: Array, prior: Prior) -> "Body":
+    def moved(self, parameters: np.ndarray, prior: Prior) -> "Body":
         parameters = parameters.clip(prior.low, prior.high)
         return Body(
             {
@@ -97,24 +96,24 @@ class Body:
 class Layer:
     """The cells that a region covers, wholly or in part. Its edge is a ramp of a pixel to either side."""
 
-    cells: Array
-    depth: Array  # in pixels
-    spots: Array  # the nearest ones on the edge
-    step: Array  # in log σ, from what lies below
+    cells: np.ndarray
+    depth: np.ndarray  # in pixels
+    spots: np.ndarray  # the nearest ones on the edge
+    step: np.ndarray  # in log σ, from what lies below
 
     @classmethod
-    def of(cls, region: Region, grid: Grid, below: Array) -> "Layer":
+    def of(cls, region: Region, grid: Grid, below: np.ndarray) -> "Layer":
         """Lay a region on the log σ that each cell has so far."""
         cells, depth, spots = region.figure.trace(grid, max(grid.spacing))
         return cls(cells, depth / max(grid.spacing), spots, 2 * np.arctanh(region.mu) - below[cells])
 
     @cached_property
-    def _uncovered(self) -> Array:
+    def _uncovered(self) -> np.ndarray:
         depth = self.depth.clip(-1, 1)
         return 0.5 - depth + depth * abs(depth) / 2
 
     @cached_property
-    def mixed(self) -> Array:
+    def mixed(self) -> np.ndarray:
         """Each cell's conductivity s over that below, where the region's is r and covers the share c.
 
         Current along an edge sees the mean of σ, and current across it the mean of 1/σ. An insulator has only the
@@ -123,16 +122,16 @@ class Layer:
         return (self._root - np.expm1(2 * self.step) * self._uncovered) / 2
 
     @cached_property
-    def _root(self) -> Array:
+    def _root(self) -> np.ndarray:
         return np.hypot(np.expm1(2 * self.step) * self._uncovered, 2 * np.exp(self.step))
 
     @property
-    def by_depth(self) -> Array:
+    def by_depth(self) -> np.ndarray:
         """∂ log s / ∂ depth."""
         return np.expm1(2 * self.step) / self._root * np.maximum(1 - abs(self.depth), 0)
 
     @property
-    def by_step(self) -> Array:
+    def by_step(self) -> np.ndarray:
         """∂ log s / ∂ log r."""
         return 2 * np.exp(2 * self.step) * (1 / self.mixed - self._uncovered) / self._root
 
@@ -143,7 +142,7 @@ class Painting:
 
     body: Body
     grid: Grid
-    conductivity: Array
+    conductivity: np.ndarray
     layers: dict[int, Layer]
 
     def step(self, key: int) -> float:
@@ -152,7 +151,7 @@ class Painting:
             return float(np.tanh(self.layers[key].step.mean() / 2))
         return self.body.objects[key].mu
 
-    def derivatives(self, jacobian: CellJacobian) -> list[Array]:
+    def derivatives(self, jacobian: CellJacobian) -> list[np.ndarray]:
         """Differentiate the response by each part's parameters: a list of parameters × response."""
         visible = self.conductivity.copy()  # ∂σ / ∂ log σ, less what the regions above hide
         rows = {}

@@ -1,27 +1,27 @@
-"""The picture of a search: the mean over each part's hypotheses, with edges as soft as they are uncertain."""
+"""The picture of a search and its list of objects: means over each part's hypotheses, with their uncertainty."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import cast
 
 import numpy as np
-from scipy.special import ndtr
+from scipy.special import ndtr, ndtri
 
-from levrc.arrays import Array
 from levrc.geometry.grid import Grid
-from levrc.inverse.labels import label_of, labels_by_peak
+from levrc.inverse.labels import DetectedObject, label_of, labels_by_peak, patches
 from levrc.inverse.shapes.body import Layer
-from levrc.inverse.shapes.figures import Figure
 from levrc.inverse.shapes.hypotheses import Inflation, Mixture
-from levrc.inverse.shapes.parts import LARGEST_MU, Bump, Field, Object, Region
+from levrc.inverse.shapes.parts import LARGEST_MU, MATERIALS, Bump, Field, Figure, Object, Region
+
+_TAILS = np.array([0.05, 0.95])
 
 
 @dataclass(frozen=True, eq=False)
 class Drawing:
     """A picture, with one value for each cell."""
 
-    contrast: Array  # of the parts that are more likely there than not
-    probability: Array  # (background, resistive, conductive) × cells
-    field_labels: Array  # the peaks and dips of the smooth field
+    contrast: np.ndarray  # of the parts that are more likely there than not
+    probability: np.ndarray  # (background, resistive, conductive) × cells
+    field_labels: np.ndarray  # the peaks and dips of the smooth field
 
 
 def draw(parts: list[Mixture], inflation: Inflation, grid: Grid) -> Drawing:
@@ -41,7 +41,7 @@ def draw(parts: list[Mixture], inflation: Inflation, grid: Grid) -> Drawing:
     return Drawing(2 * mu / (1 - mu), probability, field_labels)
 
 
-def _laid_over(mu: Array, mixture: Mixture, inflation: Inflation, grid: Grid) -> tuple[Array, Array]:
+def _laid_over(mu: np.ndarray, mixture: Mixture, inflation: Inflation, grid: Grid) -> tuple[np.ndarray, np.ndarray]:
     """The expected change of μ that an object makes, and the probability that it gives a cell each label."""
     change, labels = np.zeros(grid.cell_count), np.zeros((3, grid.cell_count))
     for weight, hypothesis in mixture.placed:
@@ -58,21 +58,83 @@ def _laid_over(mu: Array, mixture: Mixture, inflation: Inflation, grid: Grid) ->
             below = mu[layer.cells]
             change[layer.cells] += weight * (np.tanh(np.arctanh(below) + np.log(layer.mixed) / 2) - below)
         else:
-            change += weight * inside * (_cautious(part.mu, hypothesis.covariance[0, 0], part.material) - mu)
+            change += weight * inside * (_shrunk_mu(part.mu, hypothesis.covariance[0, 0], part.material) - mu)
     return change, labels
 
 
-def _cautious(mu: float, variance: float, material: str) -> float:
+def _shrunk_mu(mu: float, variance: float, material: str) -> float:
     """Shrink an uncertain μ away from the pole of σ at μ = 1, to the mode under a prior (1 − μ)²."""
     if mu <= 0 or material != "any":
         return mu
     return max(1 - (1 - mu + np.sqrt((1 - mu) ** 2 + 8 * variance)) / 2, mu / 2)
 
 
-def _chance_inside(figure: Figure, spreads: Array, grid: Grid) -> Array:
+def _chance_inside(figure: Figure, spreads: np.ndarray, grid: Grid) -> np.ndarray:
     # An edge that is wholly unknown still belongs to an object of this size.
     spreads = np.minimum(spreads, figure.radius / 2)
     cells, depth, spots = figure.trace(grid, 3 * spreads.max())
     chance = np.zeros(grid.cell_count)
     chance[cells] = ndtr(depth / figure.interpolate(spreads, spots))
     return np.where(chance > 2e-3, chance, 0)
+
+
+def list_objects(parts: list[Mixture], drawing: Drawing, inflation: Inflation, grid: Grid) -> list[DetectedObject]:
+    """List the parts that are more likely there than not. A hole that is like the background is no object."""
+    found = []
+    for mixture in (each for each in parts if each.is_there):
+        hypothesis = mixture.likeliest
+        if isinstance(hypothesis.part, Field):
+            found += _peaks(hypothesis.part, hypothesis.covariance, drawing, inflation, grid)
+        elif (
+            np.average([each.hole_probability(inflation) for each in mixture.hypotheses], weights=mixture.weights) < 0.5
+        ):
+            found.append(_object(mixture, inflation, grid))
+    return [each for each in found if each.label]
+
+
+def _object(mixture: Mixture, inflation: Inflation, grid: Grid) -> DetectedObject:
+    shares = mixture.weights / mixture.presence
+    objects = [cast(Object, hypothesis.part) for hypothesis in mixture.hypotheses]
+    precisions = 1 / np.array([hypothesis.covariance[0, 0] for hypothesis in mixture.hypotheses])
+    means, candidates = np.array([each.mu for each in objects]), np.linspace(-LARGEST_MU, LARGEST_MU, 4001)
+
+    def quantiles(levels: np.ndarray, means: np.ndarray, precisions: np.ndarray) -> list[float]:
+        """Give quantiles of the conductivity, where μ is a mixture of one Gaussian for each hypothesis."""
+        cumulative = ndtr((candidates[:, None] - means) / inflation.mu_std(means, precisions**-0.5)) @ shares
+        return np.interp(levels, cumulative, (1 + candidates) / (1 - candidates)).tolist()
+
+    (middle,) = quantiles(np.array([0.5]), means, precisions)
+
+    mu = (middle - 1) / (middle + 1)
+    is_assumed = shares @ [each.material != "any" for each in objects] > 0.5
+    if is_assumed:  # the interval is what the data say, without the narrow prior of plastic or metal
+        narrowing, assumed = np.transpose([(each.narrowing, each.prior.mean[0]) for each in objects])
+        means, precisions = (
+            (precisions * means - narrowing * assumed) / (precisions - narrowing),
+            precisions - narrowing,
+        )
+    low, high = quantiles(_TAILS, means.clip(-LARGEST_MU, LARGEST_MU), precisions)
+    # Current does not enter plastic and spreads freely in metal, so the data bound such a value on one side only.
+    is_open = is_assumed or abs(mu) >= abs(MATERIALS["metal" if mu > 0 else "plastic"].mean[0])
+    centres, sizes = zip(*(each.figure.within(grid) for each in objects), strict=True)
+    return DetectedObject(
+        label=int(label_of(mu)),
+        centre=shares @ np.array(centres),
+        size=float(shares @ np.array(sizes)),
+        conductivity=middle,
+        interval=(None if is_open and mu < 0 else min(low, middle), None if is_open and mu > 0 else max(high, middle)),
+    )
+
+
+def _peaks(
+    field: Field, covariance: np.ndarray, drawing: Drawing, inflation: Inflation, grid: Grid
+) -> list[DetectedObject]:
+    """List the field's hills and dips, with the mean conductivity over each."""
+    found = []
+    for label, cells in patches(drawing.field_labels, grid):
+        slopes = field.mean_slopes(grid, cells)
+        peak = DetectedObject.from_patch(label, cells, drawing.contrast, grid)
+        spread = inflation.log_conductivity_std(np.log(peak.conductivity), np.sqrt(slopes @ covariance @ slopes))
+        low, high = (peak.conductivity * np.exp(spread * ndtri(_TAILS))).tolist()
+        found.append(replace(peak, interval=(low, high), is_of_field=True))
+    return found

@@ -10,10 +10,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from levrc.arrays import Array
 from levrc.forward.model import forward_model
 from levrc.geometry.grid import Grid
-from levrc.inverse.budget.weighting import Weighted
+from levrc.inverse.budget.weighting import WhitenedData
 from levrc.inverse.calibration.calibration import USUAL_MODEL_ERROR, Calibration
 from levrc.inverse.shapes.body import Body, Painting
 from levrc.inverse.shapes.config import SearchConfig
@@ -25,7 +24,7 @@ FIRST_DAMPING = 1e-2
 class Fitter:
     """Fits the parameters of bodies to one frame's data, on one grid."""
 
-    def __init__(self, calibration: Calibration, weighted: Weighted, grid: Grid, config: SearchConfig) -> None:
+    def __init__(self, calibration: Calibration, weighted: WhitenedData, grid: Grid, config: SearchConfig) -> None:
         self.weighted, self.grid, self.config, self._contact = weighted, grid, config, calibration.empty.contact
         self._clearance = calibration.solids * config.clearance
         factor = 2 if calibration.model_error > USUAL_MODEL_ERROR / 2 else 3  # a finer mesh would mend too little
@@ -36,7 +35,7 @@ class Fitter:
         }
         self._empty = {each: forward.response(1.0, self._contact) for each, forward in self._forward.items()}
 
-    def reweighted(self, weighted: Weighted) -> "Fitter":
+    def reweighted(self, weighted: WhitenedData) -> "Fitter":
         """Copy it for other weights on the data, without solving the empty domain again."""
         other = copy(self)
         other.weighted = weighted
@@ -59,7 +58,7 @@ class Fitter:
                 break
         return posterior
 
-    def follow(self, last: Posterior, motion: Array | None) -> Posterior:
+    def follow(self, last: Posterior, motion: np.ndarray | None) -> Posterior:
         """Fit from the frame before, whose mesh's error is kept. Its `motion` goes on if that fits better."""
         points = [last.point]
         if motion is not None:
@@ -82,14 +81,14 @@ class Fitter:
                 break
         return posterior, True
 
-    def _change(self, painting: Painting) -> Array:
+    def _change(self, painting: Painting) -> np.ndarray:
         return self._forward[painting.grid].response(painting.conductivity, self._contact) - self._empty[painting.grid]
 
     def _point(self, body: Body) -> Point:
         painting = body.painted(self.grid)
         return Point(painting, self._change(painting), Crowding.of(body, self._clearance))
 
-    def _residual(self, point: Point, correction: Array) -> Array:
+    def _residual(self, point: Point, correction: np.ndarray) -> np.ndarray:
         return self.weighted.data - self.weighted.matrix @ (point.change + correction)
 
     def _corrected(self, posterior: Posterior) -> Posterior:
@@ -99,12 +98,12 @@ class Fitter:
         correction = self._change(point.body.painted(self._fine_grid)) - point.change
         return replace(posterior, correction=correction, residual=self._residual(point, correction))
 
-    def _linearised(self, point: Point, correction: Array, last: Posterior | None = None) -> Posterior:
+    def _linearised(self, point: Point, correction: np.ndarray, last: Posterior | None = None) -> Posterior:
         """Linearise at a point, with variances and spreads that have learned from the `last` step."""
         forward = self._forward[self.grid]
         solution = forward.solve(point.painting.conductivity, self._contact)
 
-        def by_cell(cells: Array, scale: Array) -> Array:
+        def by_cell(cells: np.ndarray, scale: np.ndarray) -> np.ndarray:
             return forward.jacobian(solution, cells, scale, np.empty((len(cells), len(correction)), np.float32))
 
         slopes = np.concatenate([np.zeros((0, len(correction))), *point.painting.derivatives(by_cell)])
@@ -124,7 +123,7 @@ class Fitter:
             damping = max(10 * damping, FIRST_DAMPING)
         return posterior.point, damping
 
-    def _walk(self, posterior: Posterior, damping: Array) -> Point:
+    def _walk(self, posterior: Posterior, damping: np.ndarray) -> Point:
         """Take the best of two steps on one Jacobian, or stay at the start.
 
         The valley of size against value is narrow and curved. The first step leaves it, and the second returns to it.

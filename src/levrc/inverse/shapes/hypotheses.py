@@ -11,7 +11,6 @@ from typing import Self
 import numpy as np
 from scipy.special import expit, softmax
 
-from levrc.arrays import Array
 from levrc.inverse.shapes.parts import MATERIALS, Part, Region
 from levrc.inverse.shapes.posterior import Posterior
 
@@ -27,19 +26,19 @@ class Inflation:
     model_error: float
     dimensions: int
 
-    def edge_std(self, spread: Array) -> Array:
+    def edge_std(self, spread: np.ndarray) -> np.ndarray:
         return np.hypot((0.65 + 6.5 * self.model_error) * spread, 3e-4)
 
-    def log_conductivity_std(self, value: Array | float, spread: Array) -> Array:
+    def log_conductivity_std(self, value: np.ndarray | float, spread: np.ndarray) -> np.ndarray:
         of_mesh = MESH_ERRORS[self.dimensions] * np.abs(value)
         return np.hypot((0.9 + 8.5 * self.model_error) * spread, of_mesh + self.model_error / 2)
 
-    def mu_std(self, mu: Array | float, spread: Array) -> Array:
+    def mu_std(self, mu: np.ndarray | float, spread: np.ndarray) -> np.ndarray:
         slope = (1 - np.square(mu)) / 2  # of μ with log σ
         return slope * self.log_conductivity_std(2 * np.arctanh(mu), spread / slope)
 
 
-def pooled(fit: Array, network: Array) -> Array:
+def pooled(fit: np.ndarray, network: np.ndarray) -> np.ndarray:
     """Combine the fit's class probabilities with the network's, which knows what bodies are common."""
     pairs = zip(POOL, (fit, network), strict=True)
     return softmax(sum(power * np.log(np.maximum(each, 0) + floor) for (power, floor), each in pairs), axis=0)
@@ -50,7 +49,7 @@ class Hypothesis:
     """One way to describe a part, with its parameters' covariance. A `part` of None is its absence."""
 
     part: Part | None
-    covariance: Array
+    covariance: np.ndarray
     odds: float  # log, against the hypothesis in the best body
     covers: bool = False  # another object
 
@@ -78,7 +77,7 @@ class Mixture:
     """The hypotheses in which a part is there, each with its probability."""
 
     hypotheses: list[Hypothesis]
-    weights: Array
+    weights: np.ndarray
     mirror: Hypothesis | None = None  # its image in the plane of a lone ring, which is as likely
 
     @classmethod

@@ -3,14 +3,14 @@
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
-from levrc.arrays import Array
 from levrc.geometry import polygons
 from levrc.geometry.grid import Grid
 from levrc.inverse.budget.prior import Prior
-from levrc.inverse.shapes.figures import DEPARTURE, STEP, gap, with_place
+from levrc.inverse.shapes.figures import DEPARTURE, STEP, with_place
 
 _RING = np.exp(2j * np.pi * np.arange(96) / 96)
 
@@ -19,10 +19,10 @@ _RING = np.exp(2j * np.pi * np.arange(96) / 96)
 class Contour:
     """A figure in a plane: a closed polygon. Its spots are arc lengths."""
 
-    vertices: Array  # complex
+    vertices: np.ndarray  # complex
 
     @cached_property
-    def centre(self) -> Array:
+    def centre(self) -> np.ndarray:
         return polygons.pairs(polygons.centroid(self.vertices))
 
     @cached_property
@@ -30,7 +30,8 @@ class Contour:
         return polygons.radius(self.vertices)
 
     @property
-    def elongation(self) -> Array:
+    def elongation(self) -> np.ndarray:
+        """Two points at this offset to either side of the centre have the excess of its long axis."""
         return polygons.pairs(np.sqrt(polygons.second_moments(self.vertices)[1]))
 
     @property
@@ -40,26 +41,28 @@ class Contour:
         return polygons.signed_area(corners) > 0 and not polygons.crosses_itself(corners)
 
     @property
-    def corners(self) -> Array:
+    def corners(self) -> np.ndarray:
         return polygons.pairs(self.vertices)
 
     @cached_property
-    def spots(self) -> Array:
+    def spots(self) -> np.ndarray:
         return np.linspace(0, polygons.corner_arcs(self.vertices)[-1], 128)
 
-    def edge(self, count: int) -> Array:
+    def edge(self, count: int) -> np.ndarray:
         return polygons.pairs(polygons.resample(self.vertices, count))
 
-    def depth(self, places: Array) -> Array:
+    def depth(self, places: np.ndarray) -> np.ndarray:
+        """Give each place's distance from the edge, negative outside."""
         return self._nearest(places)[0]
 
-    def spots_near(self, places: Array) -> Array:
+    def spots_near(self, places: np.ndarray) -> np.ndarray:
         return self._nearest(places)[1]
 
-    def _nearest(self, places: Array) -> tuple[Array, Array]:
+    def _nearest(self, places: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         return polygons.nearest(self.vertices, np.asarray(places[..., 0] + 1j * places[..., 1]))
 
-    def trace(self, grid: Grid, reach: float) -> tuple[Array, Array, Array]:
+    def trace(self, grid: Grid, reach: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Give the cells that are inside or within `reach`, their depths, and their nearest spots."""
         x, y = self.vertices.real, self.vertices.imag
         columns = np.flatnonzero((grid.x > x.min() - reach) & (grid.x < x.max() + reach))
         box = np.ix_(np.flatnonzero((grid.y > y.min() - reach) & (grid.y < y.max() + reach)), columns)
@@ -67,10 +70,11 @@ class Contour:
         near = (depth > -reach) & grid.inside[box]
         return grid.nearest_cell[box][near], depth[near], arc[near]
 
-    def interpolate(self, values: Array, spots: Array) -> Array:
+    def interpolate(self, values: np.ndarray, spots: np.ndarray) -> np.ndarray:
         return np.interp(spots, self.spots, values)
 
-    def within(self, grid: Grid) -> tuple[Array, float]:
+    def within(self, grid: Grid) -> tuple[np.ndarray, float]:
+        """Give the centre and the size of the part that lies in the domain."""
         rim, outline = self.vertices, grid.outline
         if outline.depth(rim).min() <= 0:
             points = polygons.resample(rim, 128)
@@ -80,13 +84,13 @@ class Contour:
 
 class Flat(ABC):
     @abstractmethod
-    def vertices(self, parameters: Array) -> Array:
+    def vertices(self, parameters: np.ndarray) -> np.ndarray:
         """Give the vertices counter-clockwise, for parameters along the last axis."""
 
-    def figure(self, parameters: Array) -> Contour:
+    def figure(self, parameters: np.ndarray) -> Contour:
         return Contour(self.vertices(parameters))
 
-    def motion(self, parameters: Array, spots: Array) -> Array:
+    def motion(self, parameters: np.ndarray, spots: np.ndarray) -> np.ndarray:
         vertices = self.vertices(parameters)
         speeds = ((self.vertices(parameters + STEP * np.eye(len(parameters))) - vertices) / STEP).T
         corners = polygons.corner_arcs(vertices)
@@ -97,7 +101,7 @@ class Flat(ABC):
         return at_start[edge] + fraction[:, None] * (at_end - at_start)[edge]
 
 
-def _placed(parameters: Array, unit: Array) -> Array:
+def _placed(parameters: np.ndarray, unit: np.ndarray) -> np.ndarray:
     return parameters[..., :1] + 1j * parameters[..., 1:2] + parameters[..., 2:3] * unit
 
 
@@ -106,18 +110,18 @@ class Ellipse(Flat):
 
     name = "ellipse"
 
-    def vertices(self, parameters: Array) -> Array:
+    def vertices(self, parameters: np.ndarray) -> np.ndarray:
         return _placed(parameters, _RING + (parameters[..., 3:4] + 1j * parameters[..., 4:5]) / _RING)
 
-    def round(self, centre: Array, radius: float) -> Contour:
+    def round(self, centre: np.ndarray, radius: float) -> Contour:
         return self.figure(np.array([*centre, radius, 0, 0]))
 
-    def gauge(self, parameters: Array, places: Array) -> Array:
+    def gauge(self, parameters: np.ndarray, places: np.ndarray) -> np.ndarray:
         x, y, radius, real, imaginary = parameters.T[..., None]
         offset, elongation = places[:, 0] - x + 1j * (places[:, 1] - y), real + 1j * imaginary
         return abs(offset - elongation * offset.conj()) / (radius * (1 - abs(elongation) ** 2))
 
-    def like(self, figure: Contour) -> tuple[Array, Prior]:
+    def like(self, figure: Any) -> tuple[np.ndarray, Prior]:
         spread, skew = polygons.second_moments(figure.vertices)
         # For this ellipse they are r² (1 + |e|²) / 2 and r² e.
         radius = np.sqrt(abs(spread) + np.sqrt(max(spread**2 - abs(skew) ** 2, 0)))
@@ -133,11 +137,11 @@ class Curve(Flat):
     _modes = np.setdiff1d(np.arange(-7, 10), [0, 1])  # symmetric about 1, the circle
     _waves = _RING ** _modes[:, None]
 
-    def vertices(self, parameters: Array) -> Array:
+    def vertices(self, parameters: np.ndarray) -> np.ndarray:
         real, imaginary = np.split(parameters[..., 3:], 2, axis=-1)
         return _placed(parameters, _RING + (real + 1j * imaginary) @ self._waves)
 
-    def like(self, figure: Contour) -> tuple[Array, Prior]:
+    def like(self, figure: Any) -> tuple[np.ndarray, Prior]:
         points = polygons.resample(figure.vertices, len(_RING))
         centre, first = points.mean(), np.mean(points / _RING)
         # The curve starts where its first coefficient is real.
@@ -154,10 +158,10 @@ class Polygon(Flat):
     """A template that is stretched and turned, and whose edges each shift and, as far as the data ask for it, tilt."""
 
     name: str
-    corners: Array
+    corners: np.ndarray
     symmetry: int  # the number of turns that map it to itself, or to itself stretched the other way
 
-    def vertices(self, parameters: Array) -> Array:
+    def vertices(self, parameters: np.ndarray) -> np.ndarray:
         turn, stretch = parameters[..., 3:4], np.exp(parameters[..., 4:5])
         shifts, tilts = np.split(parameters[..., 5:], 2, axis=-1)
         normals, offsets = self._edges
@@ -166,7 +170,7 @@ class Polygon(Flat):
         crossings = 1j * (offsets * before - offsets_before * normals) / (before.conj() * normals).imag
         return _placed(parameters, np.exp(1j * turn) * (crossings.real * stretch + 1j * crossings.imag / stretch))
 
-    def like(self, figure: Contour) -> tuple[Array, Prior]:
+    def like(self, figure: Any) -> tuple[np.ndarray, Prior]:
         period, none = 2 * np.pi / self.symmetry, np.zeros(len(self.corners))
         turns = np.arange(0, period, np.pi / 18)
         spread, skew = polygons.second_moments(figure.vertices)
@@ -176,7 +180,7 @@ class Polygon(Flat):
         trials = np.zeros((len(turns), 5 + 2 * len(none)))
         trials[:, :5] = np.column_stack(np.broadcast_arrays(*figure.centre, figure.radius, turns, stretches))
         places = figure.edge(32)
-        best = trials[np.argmin([gap(Contour(trial), places) for trial in self.vertices(trials)])]
+        best = trials[np.argmin([np.linalg.norm(Contour(trial).depth(places)) for trial in self.vertices(trials)])]
         priors = [
             Prior.of(best[3], period / np.sqrt(2 * np.pi)),  # at its mean, this has the density of an even prior
             Prior.of(0.0, 2 * DEPARTURE / np.sqrt(len(none) - 2)),
@@ -186,18 +190,18 @@ class Polygon(Flat):
         return with_place(figure.centre, figure.radius, best[3:], Prior.joined(priors))
 
     @cached_property
-    def _template(self) -> Array:
+    def _template(self) -> np.ndarray:
         return (self.corners - polygons.centroid(self.corners)) / polygons.radius(self.corners)
 
     @cached_property
-    def _edges(self) -> tuple[Array, Array]:
+    def _edges(self) -> tuple[np.ndarray, np.ndarray]:
         """The outward normal n and the offset d of the line Re(z conj n) = d, for the edge after each vertex."""
         steps = np.roll(self._template, -1) - self._template
         normals = -1j * steps / abs(steps)
         return normals, (self._template * normals.conj()).real
 
 
-def _regular(count: int) -> Array:
+def _regular(count: int) -> np.ndarray:
     return np.exp(2j * np.pi * (np.arange(count) + 0.5) / count)
 
 

@@ -10,13 +10,14 @@ from typing import Self
 
 import numpy as np
 
-from levrc.arrays import Array
 from levrc.geometry.grid import Grid
 from levrc.inverse.budget.prior import Prior
-from levrc.inverse.shapes.figures import SMALLEST_RADIUS, STEP, Figure, Outline, Oval
-from levrc.inverse.shapes.outlines import CURVE, ELLIPSE, POLYGONS
-from levrc.inverse.shapes.solids import BLOB, ELLIPSOID, ROD
+from levrc.inverse.shapes.figures import SMALLEST_RADIUS, STEP
+from levrc.inverse.shapes.outlines import CURVE, ELLIPSE, POLYGONS, Contour, Curve, Ellipse, Polygon
+from levrc.inverse.shapes.solids import BLOB, ELLIPSOID, ROD, Ellipsoid, Rod, Surface
 
+Figure = Contour | Surface
+Outline = Ellipse | Curve | Polygon | Ellipsoid | Rod
 LARGEST_MU = 0.99
 MATERIALS = {  # the prior on μ
     "any": Prior.of(0.0, 0.5, low=-LARGEST_MU, high=LARGEST_MU),
@@ -24,7 +25,7 @@ MATERIALS = {  # the prior on μ
     "metal": Prior.of(0.95, 0.06, low=-LARGEST_MU, high=LARGEST_MU),
 }
 
-CellJacobian = Callable[[Array, Array], Array]  # from cells, and a factor for each, to cells × response
+CellJacobian = Callable[[np.ndarray, np.ndarray], np.ndarray]  # from cells, and a factor for each, to cells × response
 MODES = 15  # along each axis
 _ORDERS = np.hypot(*np.indices((MODES, MODES))).ravel()
 _KEPT = _ORDERS < MODES
@@ -34,7 +35,7 @@ _KEPT = _ORDERS < MODES
 class Kinds:
     """The kinds of outline that objects can have in a plane, or in a volume."""
 
-    oval: Oval  # of a bump
+    oval: Ellipse | Ellipsoid  # of a bump
     free: Outline
     cornered: Sequence[Outline]
     weights: Mapping[str, float]  # how common each is beforehand
@@ -55,7 +56,7 @@ def kinds_of(figure: Figure) -> Kinds:
     return KINDS[len(figure.centre)]
 
 
-def ball(centre: Array, radius: float) -> Figure:
+def ball(centre: np.ndarray, radius: float) -> Figure:
     """Make a ball or, in a plane, a disc."""
     return KINDS[len(centre)].oval.round(centre, radius)
 
@@ -64,7 +65,7 @@ def ball(centre: Array, radius: float) -> Figure:
 class Part:
     """Something in a body that has parameters, and a prior on them."""
 
-    parameters: Array
+    parameters: np.ndarray
     prior: Prior
 
 
@@ -105,12 +106,12 @@ class Object(Part):
     def dimensions(self) -> int:
         return len(self.figure.centre)
 
-    def edge_std(self, covariance: Array) -> Array:
+    def edge_std(self, covariance: np.ndarray) -> np.ndarray:
         """The standard deviation of the edge's place, at the figure's even spots."""
         motion = self.motion(self.figure.spots)
         return np.sqrt(np.sum(motion @ covariance * motion, axis=1))
 
-    def motion(self, spots: Array) -> Array:
+    def motion(self, spots: np.ndarray) -> np.ndarray:
         """Give the edge's outward speed with each parameter: spots × parameters."""
         motion = np.zeros((len(spots), len(self.parameters)))
         motion[:, self._of_outline] = self.outline.motion(self.parameters[self._of_outline], spots)
@@ -155,10 +156,10 @@ class Bump(Object):
         priors = [MATERIALS["any"], prior, profile]
         return cls(np.concatenate([[mu], parameters, profile.mean]), Prior.joined(priors), oval)
 
-    def log_conductivity(self, grid: Grid) -> Array:
+    def log_conductivity(self, grid: Grid) -> np.ndarray:
         return self._log_at(self.parameters, grid.coordinates)
 
-    def derivative(self, grid: Grid, jacobian: CellJacobian, scale: Array) -> Array:
+    def derivative(self, grid: Grid, jacobian: CellJacobian, scale: np.ndarray) -> np.ndarray:
         """Differentiate the response (parameters × response). `scale` is ∂σ / ∂ log σ of the smooth parts."""
         values = self.log_conductivity(grid)
         cells = np.flatnonzero(abs(values) > 1e-7)
@@ -170,7 +171,7 @@ class Bump(Object):
     def _of_outline(self) -> slice:
         return slice(1, -1)
 
-    def _log_at(self, parameters: Array, places: Array) -> Array:
+    def _log_at(self, parameters: np.ndarray, places: np.ndarray) -> np.ndarray:
         mu, power = parameters[..., :1], 1 / parameters[..., -1:]
         rho = self.kinds.oval.gauge(parameters[..., self._of_outline], places)
         profile = np.maximum(1 - 2 * rho**2 / (power + 2), 0) ** power
@@ -186,7 +187,7 @@ class Field(Part):
     data see a slope best.
     """
 
-    level: Array  # what each mode's coefficient takes off everywhere
+    level: np.ndarray  # what each mode's coefficient takes off everywhere
 
     @classmethod
     def flat(cls, grid: Grid, levelled: bool) -> Self:
@@ -199,23 +200,23 @@ class Field(Part):
         bands = np.ceil(2 * np.log2(orders / 2)).astype(int)
         return cls(np.zeros(len(orders)), Prior.of(np.zeros(len(orders)), 2 / orders**2, bands), level)
 
-    def log_conductivity(self, grid: Grid) -> Array:
+    def log_conductivity(self, grid: Grid) -> np.ndarray:
         coefficients = np.zeros(MODES**2)
         coefficients[_KEPT] = self.parameters
         waves = _waves(grid)
         return (waves @ coefficients.reshape(MODES, MODES) @ waves.T)[grid.inside] - self.level @ self.parameters
 
-    def mean_slopes(self, grid: Grid, cells: Array) -> Array:
+    def mean_slopes(self, grid: Grid, cells: np.ndarray) -> np.ndarray:
         """Differentiate the mean of log σ over some cells by each parameter."""
         return _by_mode(grid, cells[:, None] / cells.sum())[:, 0] - self.level
 
-    def derivative(self, grid: Grid, jacobian: CellJacobian, scale: Array) -> Array:
+    def derivative(self, grid: Grid, jacobian: CellJacobian, scale: np.ndarray) -> np.ndarray:
         """Differentiate the response (parameters × response). `scale` is ∂σ / ∂ log σ of the smooth parts."""
         by_mode = _by_mode(grid, jacobian(np.arange(grid.cell_count), scale))
         return by_mode - np.outer(self.level, by_mode[0])
 
 
-def _by_mode(grid: Grid, by_cell: Array) -> Array:
+def _by_mode(grid: Grid, by_cell: np.ndarray) -> np.ndarray:
     """Project cells × columns onto modes × columns."""
     by_pixel = np.zeros((grid.size, grid.size, by_cell.shape[1]), by_cell.dtype)
     by_pixel[grid.inside] = by_cell
@@ -223,6 +224,6 @@ def _by_mode(grid: Grid, by_cell: Array) -> Array:
     return (waves @ np.tensordot(waves, by_pixel, axes=1)).reshape(MODES**2, -1)[_KEPT]
 
 
-def _waves(grid: Grid) -> Array:
+def _waves(grid: Grid) -> np.ndarray:
     across = (np.arange(grid.size) + 0.5) / grid.size
     return np.cos(np.pi * np.outer(across / 2 + 1 / 4, np.arange(MODES)))

@@ -7,7 +7,6 @@ from typing import Self
 
 import numpy as np
 
-from levrc.arrays import Array
 from levrc.inverse.budget.prior import Prior
 from levrc.inverse.shapes.body import Body, Painting
 from levrc.inverse.shapes.parts import CellJacobian
@@ -25,8 +24,8 @@ class Crowding:
     """
 
     cost: float
-    intrusions: Array  # r, weighted for the tail
-    slopes: Array  # of those: intrusions × parameters
+    intrusions: np.ndarray  # r, weighted for the tail
+    slopes: np.ndarray  # of those: intrusions × parameters
 
     @classmethod
     def none(cls, body: Body) -> Self:
@@ -58,22 +57,13 @@ class Crowding:
         excess = 1 + np.sum(intrusions**2) / TAIL
         return cls(TAIL * np.log(excess), intrusions / np.sqrt(excess), slopes / np.sqrt(excess))
 
-    @property
-    def pull(self) -> Array:
-        """Half of the cost's gradient."""
-        return self.intrusions @ self.slopes
-
-    @property
-    def curvature(self) -> Array:
-        return self.slopes.T @ self.slopes
-
 
 @dataclass(frozen=True, eq=False)
 class Point:
     """A body, and what the coarse mesh gives for it."""
 
     painting: Painting
-    change: Array  # of the response, on the coarse mesh
+    change: np.ndarray  # of the response, on the coarse mesh
     crowding: Crowding
 
     @property
@@ -86,12 +76,12 @@ class Posterior:
     """The fit's state at one point."""
 
     point: Point
-    correction: Array  # of the response, for the coarse mesh's error
+    correction: np.ndarray  # of the response, for the coarse mesh's error
     by_cell: CellJacobian
-    slopes: Array  # parameters × response
-    jacobian: Array  # parameters × data
-    residual: Array
-    variances: Array  # of the data
+    slopes: np.ndarray  # parameters × response
+    jacobian: np.ndarray  # parameters × data
+    residual: np.ndarray
+    variances: np.ndarray  # of the data
     neg_log_prior: float  # minus the log prior of those variances
     prior: Prior
 
@@ -100,7 +90,7 @@ class Posterior:
         return self.point.body.moved(self.point.body.parameters, self.prior)
 
     @property
-    def response_change(self) -> Array:
+    def response_change(self) -> np.ndarray:
         return self.point.change + self.correction
 
     @property
@@ -109,39 +99,39 @@ class Posterior:
         return float(-np.sum(np.log(self.variances)) / 2)
 
     @cached_property
-    def _gram(self) -> Array:
+    def _gram(self) -> np.ndarray:
         scaled = self.jacobian / np.sqrt(self.variances)
         return scaled @ scaled.T
 
     @cached_property
-    def curvature(self) -> Array:
-        return self._gram + np.diag(self.prior.precision) + self.point.crowding.curvature
+    def curvature(self) -> np.ndarray:
+        return self._gram + np.diag(self.prior.precision) + self.point.crowding.slopes.T @ self.point.crowding.slopes
 
     @cached_property
-    def covariance(self) -> Array:
+    def covariance(self) -> np.ndarray:
         return np.linalg.inv(self.curvature)
 
     @property
-    def leverage(self) -> Array:
+    def leverage(self) -> np.ndarray:
         """The share of each datum's error that the fit absorbs."""
         return np.sum(self.covariance @ self.jacobian * self.jacobian, axis=0) / self.variances
 
-    def cost(self, point: Point, residual: Array) -> float:
+    def cost(self, point: Point, residual: np.ndarray) -> float:
         misfit = float(np.sum(residual**2 / self.variances))
         return misfit + self.prior.penalty(point.body.parameters) + point.crowding.cost
 
-    def _descent(self, point: Point, residual: Array) -> Array:
+    def _descent(self, point: Point, residual: np.ndarray) -> np.ndarray:
         """Give minus half of the cost's gradient."""
         pull = self.prior.precision * (point.body.parameters - self.prior.mean)
-        return self.jacobian @ (residual / self.variances) - pull - point.crowding.pull
+        return self.jacobian @ (residual / self.variances) - pull - point.crowding.intrusions @ point.crowding.slopes
 
     @cached_property
-    def free(self) -> Array:
+    def free(self) -> np.ndarray:
         """The parameters that do not press against a bound."""
         parameters, rising = self.point.body.parameters, self._descent(self.point, self.residual) > 0
         return np.where(rising, parameters < self.prior.high, parameters > self.prior.low)
 
-    def step(self, point: Point, residual: Array, damping: Array | float = 0.0) -> Array:
+    def step(self, point: Point, residual: np.ndarray, damping: np.ndarray | float = 0.0) -> np.ndarray:
         """Give Newton's step in the free parameters from a point nearby, with `damping` added to the curvature."""
         step, free = np.zeros(len(self.free)), self.free
         step[free] = np.linalg.solve(
@@ -189,7 +179,7 @@ class Posterior:
         once = self.prior.learned(self._gram, information, offset)
         return replace(self, prior=once.learned(self._gram, information, offset))
 
-    def probe(self, effects: Array) -> tuple[Array, Array]:
+    def probe(self, effects: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Give the slope and the curvature of the log evidence with the amount of each effect on the data.
 
         The body can mimic some of each, and that does not count.

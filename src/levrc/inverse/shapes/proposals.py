@@ -6,28 +6,27 @@ from functools import reduce
 import numpy as np
 from scipy import sparse
 
-from levrc.arrays import Array
 from levrc.geometry.grid import Grid
-from levrc.inverse.budget.weighting import Weighted
+from levrc.inverse.budget.weighting import WhitenedData
 from levrc.inverse.shapes.body import Painting
-from levrc.inverse.shapes.figures import gap, size_of_ball
-from levrc.inverse.shapes.parts import KINDS, MATERIALS, Bump, Field, Object, Region, ball
+from levrc.inverse.shapes.figures import size_of_ball
+from levrc.inverse.shapes.parts import KINDS, MATERIALS, Bump, Field, Figure, Object, Region, ball
 from levrc.inverse.shapes.posterior import Posterior
 
-SMALL = 0.1  # the radius of such an object, and the step between places
+SMALL = 0.1  # the radius of the objects that the scan looks for, and the step between its places
 
 
 @dataclass(frozen=True, eq=False)
 class Scan:
     """The linearised evidence for one more small object, at a lattice of places."""
 
-    points: Array
-    below: Array  # μ at each
-    strengths: Array  # the likeliest step in μ, times the size
-    gains: Array  # in log evidence
-    visibility: Array  # of a small piece of plastic or metal, in standard deviations
+    points: np.ndarray
+    below: np.ndarray  # μ at each
+    strengths: np.ndarray  # the likeliest step in μ, times the size
+    gains: np.ndarray  # in log evidence
+    visibility: np.ndarray  # of a small piece of plastic or metal, in standard deviations
 
-    def visibility_on(self, grid: Grid) -> Array:
+    def visibility_on(self, grid: Grid) -> np.ndarray:
         """Interpolate the visibility to each cell of a grid."""
         offsets = [axis[:, None] - own for axis, own in zip(grid.axes, self.points.T[::-1], strict=True)]
         *others, across = (np.exp(-((2 * each / SMALL) ** 2) / 2) for each in offsets)
@@ -43,7 +42,7 @@ class Scan:
         return Region.like(ball(self.points[place], radius), float(np.tanh(mu)), KINDS[dimensions].free)
 
 
-def scan(posterior: Posterior, weighted: Weighted) -> Scan:
+def scan(posterior: Posterior, weighted: WhitenedData) -> Scan:
     """Scan the residual of a fit."""
     painting = posterior.point.painting
     grid = painting.grid
@@ -73,7 +72,7 @@ def other_edge(painting: Painting, key: int) -> list[Object]:
     return [Region.like(figure, mu, current.kinds.free)]
 
 
-def _bump_like(contrast: Array, grid: Grid) -> Bump:
+def _bump_like(contrast: np.ndarray, grid: Grid) -> Bump:
     """Make a bump with the sum, the centre and the spread of the contrast's stronger sign."""
     sign = np.sign(contrast[abs(contrast).argmax()]) or 1
     weights = np.maximum(sign * contrast, 1e-9)
@@ -84,20 +83,20 @@ def _bump_like(contrast: Array, grid: Grid) -> Bump:
     return Bump.like(ball(centre, radius), mean / (2 + mean))
 
 
-def with_corners(current: Object, covariance: Array) -> list[Region]:
+def with_corners(current: Object, covariance: np.ndarray) -> list[Region]:
     """Propose the two polygons or rods that follow an outline best, if they do so about as well as an oval."""
     places, oval = current.figure.edge(48), current.kinds.oval
     std = np.sqrt(np.mean(current.edge_std(covariance) ** 2))
-    most = gap(oval.figure(oval.like(current.figure)[0]), places) + 2 * std + 0.002
+    most = _gap(oval.figure(oval.like(current.figure)[0]), places) + 2 * std + 0.002
     regions = [Region.like(current.figure, current.mu, outline, current.material) for outline in current.kinds.cornered]
-    gaps = np.array([gap(region.figure, places) for region in regions])
+    gaps = np.array([_gap(region.figure, places) for region in regions])
     ranks = gaps * np.sqrt([len(region.figure.corners) for region in regions])
     return [
         regions[index] for index in np.argsort(ranks)[:2] if gaps[index] < most and ranks[index] <= 1.3 * ranks.min()
     ]
 
 
-def other_material(current: Object, covariance: Array, negligible: float) -> list[Region]:
+def other_material(current: Object, covariance: np.ndarray, negligible: float) -> list[Region]:
     """Propose plastic or metal if it was neither, or the other way round, unless its value rules that out."""
     if not isinstance(current, Region):
         return []
@@ -125,3 +124,8 @@ def smooth_halves(current: Object) -> list[Object]:
     centre, offset, radius = current.figure.centre, current.figure.elongation, current.figure.radius
     balls = ball(centre - offset, 0.9 * radius), ball(centre + offset, 0.8 * radius)
     return [Bump.like(each, 0.7 * current.mu) for each in balls]
+
+
+def _gap(figure: Figure, places: np.ndarray) -> float:
+    """Give the root mean square distance of the places from a figure's edge."""
+    return float(np.sqrt(np.mean(figure.depth(places) ** 2)))

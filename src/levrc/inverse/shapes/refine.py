@@ -5,7 +5,6 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from levrc.arrays import Array
 from levrc.inverse.budget.terms import Budget
 from levrc.inverse.problem import Problem
 from levrc.inverse.shapes.body import Body
@@ -16,7 +15,7 @@ from levrc.inverse.shapes.parts import Field, Region
 from levrc.inverse.shapes.posterior import Posterior
 from levrc.inverse.shapes.proposals import Scan, scan
 from levrc.inverse.shapes.search import Search
-from levrc.inverse.shapes.seeds import gathered, seeds_from
+from levrc.inverse.shapes.seeds import concentrated, seeds_from
 from levrc.inverse.shapes.structure_prior import StructurePrior
 
 
@@ -25,13 +24,13 @@ class Refinement:
     """The outcome of a search."""
 
     parts: list[Mixture]
-    class_probabilities: Array | None  # the network's probabilities, if it saw this frame
+    class_probabilities: np.ndarray | None  # the network's probabilities, if it saw this frame
     scan: Scan
     fit: Posterior  # of the best body
     fitter: Fitter
     budget: Budget  # after that fit
     converged: bool  # or else the search ran out of parts or rounds
-    motion: Array | None = None  # of the fit's parameters, since the frame before
+    motion: np.ndarray | None = None  # of the fit's parameters, since the frame before
 
     @property
     def model(self) -> str:
@@ -40,7 +39,7 @@ class Refinement:
         return "mixed" if len(sharp) == 2 else "sharp" if True in sharp else "smooth" if sharp else "empty"
 
 
-def refine(problem: Problem, network: Callable[[Problem], Array], config: SearchConfig) -> Refinement:
+def refine(problem: Problem, network: Callable[[Problem], np.ndarray], config: SearchConfig) -> Refinement:
     """Search for the body. `network` maps a problem to (background, resistive, conductive) × an image."""
     calibration, budget = problem.calibration, Budget.from_problem(problem, config.budget)
     if calibration.setup.is_volume:
@@ -52,13 +51,13 @@ def refine(problem: Problem, network: Callable[[Problem], Array], config: Search
     class_probabilities = network(budget.cleaned() if unreferenced else problem)
 
     fitter = Fitter(calibration, budget.weighted, problem.setup.grid(class_probabilities.shape[-1]), config)
-    level = calibration.electrodes.lone_level
-    seen = gathered(class_probabilities, fitter.grid, level)
+    level = calibration.electrodes.single_ring_z
+    seen = concentrated(class_probabilities, fitter.grid, level)
     first = _first_fit(fitter, seen)
     if unreferenced:  # a first body tells the two apart better
         budget = _learned_from(budget, first)
         class_probabilities = network(budget.cleaned())
-        seen = gathered(class_probabilities, fitter.grid, level)
+        seen = concentrated(class_probabilities, fitter.grid, level)
         first = _first_fit(fitter.reweighted(budget.weighted), seen)
     flat = Field.flat(fitter.grid, levelled=calibration.drift > 0) if config.field else None
     for _ in range(2):
@@ -75,7 +74,7 @@ def refine(problem: Problem, network: Callable[[Problem], Array], config: Search
     return Refinement(search.parts, class_probabilities, found, search.best, fitter, budget, converged)
 
 
-def _first_fit(fitter: Fitter, class_probabilities: Array) -> Posterior:
+def _first_fit(fitter: Fitter, class_probabilities: np.ndarray) -> Posterior:
     return fitter.fit(Body(dict(enumerate(seeds_from(class_probabilities, fitter.grid)[: fitter.config.most_parts]))))
 
 

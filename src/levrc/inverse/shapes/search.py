@@ -6,7 +6,6 @@ from functools import partial
 
 import numpy as np
 
-from levrc.arrays import Array
 from levrc.inverse.shapes import proposals
 from levrc.inverse.shapes.body import Body
 from levrc.inverse.shapes.fitter import Fitter
@@ -127,7 +126,7 @@ class Search:
             if two and len(self.best.body.parts) < self._config.most_parts and self._config.splitting:
                 yield {key: two[0], self._prior.new_key(): two[1]}
 
-    def _object(self, key: int) -> tuple[Object, Array]:
+    def _object(self, key: int) -> tuple[Object, np.ndarray]:
         own = self.best.body.places[key]
         return self.best.body.objects[key], self.best.covariance[own, own]
 

@@ -6,13 +6,12 @@ import numpy as np
 from contourpy import contour_generator
 from scipy import ndimage
 
-from levrc.arrays import Array
 from levrc.geometry import polygons
 from levrc.geometry.grid import Grid, Volume
 from levrc.inverse.budget.prior import Prior
-from levrc.inverse.shapes.figures import SMALLEST_RADIUS, Figure, radius_of_ball, size_of_ball
+from levrc.inverse.shapes.figures import SMALLEST_RADIUS, radius_of_ball, size_of_ball
 from levrc.inverse.shapes.outlines import Contour
-from levrc.inverse.shapes.parts import KINDS, Region
+from levrc.inverse.shapes.parts import KINDS, Figure, Region
 from levrc.inverse.shapes.proposals import SMALL
 from levrc.inverse.shapes.solids import ELLIPSOID
 
@@ -20,7 +19,7 @@ THINNEST = 0.04  # probability that belongs to an object's cloud
 NECK = 0.75  # a region is two objects if it narrows to this share of the smaller one's width
 
 
-def gathered(probabilities: Array, grid: Grid, lone_level: float | None = None) -> Array:
+def concentrated(probabilities: np.ndarray, grid: Grid, single_ring_z: float | None = None) -> np.ndarray:
     """Raise each cloud in a volume to the probability that it holds an object, which an unsure place spreads thin.
 
     Of the two sides of a lone ring, only the upper is kept.
@@ -33,12 +32,12 @@ def gathered(probabilities: Array, grid: Grid, lone_level: float | None = None) 
         for cloud in (clouds == number for number in range(1, count + 1)):
             presence = -np.expm1(-chance[cloud].sum() * grid.cell_size / size_of_ball(SMALL, 3))
             chance[cloud] *= max(presence / chance[cloud].max(), 1)
-    if lone_level is not None:
-        chances[:, grid.z < lone_level - grid.spacing[2]] = 0
+    if single_ring_z is not None:
+        chances[:, grid.z < single_ring_z - grid.spacing[2]] = 0
     return np.concatenate([1 - chances.sum(axis=0, keepdims=True), chances])
 
 
-def seeds_from(probabilities: Array, grid: Grid) -> list[Region]:
+def seeds_from(probabilities: np.ndarray, grid: Grid) -> list[Region]:
     """Outline the network's regions, the largest first. It gives (background, resistive, conductive) × an image."""
     seeds = []
     for sign, chance in zip((-1, 1), probabilities[1:] * grid.inside, strict=True):
@@ -51,7 +50,7 @@ def seeds_from(probabilities: Array, grid: Grid) -> list[Region]:
     return sorted(seeds, key=lambda seed: -seed.figure.radius)
 
 
-def _seed(chance: Array, sign: int, grid: Grid) -> Region:
+def _seed(chance: np.ndarray, sign: int, grid: Grid) -> Region:
     """Make a free outline whose prior is the network's, as firm as that is sharp."""
     figure, boundary = (_contour if grid.dimensions == 2 else _ellipsoid)(chance, grid)
     # Across an edge whose place has the standard deviation s, p (1 − p) integrates to s / √π.
@@ -63,7 +62,7 @@ def _seed(chance: Array, sign: int, grid: Grid) -> Region:
     return replace(region, prior=replace(prior, low=region.prior.low, high=region.prior.high))
 
 
-def _contour(chance: Array, grid: Grid) -> tuple[Figure, float]:
+def _contour(chance: np.ndarray, grid: Grid) -> tuple[Figure, float]:
     """Trace the line where the probability is ½, and give its length."""
     lines = contour_generator(z=np.pad(chance, 1), line_type="Separate").lines(0.5)
     half_width, half_depth = grid.outline.half_size
@@ -74,7 +73,7 @@ def _contour(chance: Array, grid: Grid) -> tuple[Figure, float]:
     return Contour(vertices), polygons.corner_arcs(vertices)[-1]
 
 
-def _ellipsoid(chance: Array, grid: Grid) -> tuple[Figure, float]:
+def _ellipsoid(chance: np.ndarray, grid: Grid) -> tuple[Figure, float]:
     """Fit an ellipsoid to the probabilities' moments, and give about its area."""
     weights = np.clip(2 * chance[grid.inside] - 0.5, 0, 1)
     centre = np.average(grid.coordinates, axis=0, weights=weights)
@@ -83,7 +82,7 @@ def _ellipsoid(chance: Array, grid: Grid) -> tuple[Figure, float]:
     return ELLIPSOID.with_moments(centre, radius, moments), 4 * np.pi * radius**2
 
 
-def _split_at_necks(region: Array, grid: Grid) -> list[Array]:
+def _split_at_necks(region: np.ndarray, grid: Grid) -> list[np.ndarray]:
     sampling = grid.spacing[::-1]
     width = ndimage.distance_transform_edt(ndimage.binary_fill_holes(region), sampling)
     for level in np.arange(max(sampling), width.max(), max(sampling) / 2):

@@ -6,7 +6,6 @@ from collections.abc import Mapping
 import numpy as np
 from scipy.special import gammaln, logit
 
-from levrc.arrays import Array
 from levrc.geometry.grid import Grid
 from levrc.inverse.calibration.calibration import Calibration
 from levrc.inverse.shapes.body import Body
@@ -21,8 +20,10 @@ FIELD = 0  # its number among the parts
 class StructurePrior:
     """Numbers the parts of a search, and keeps the log odds that the network gives each."""
 
-    def __init__(self, class_probabilities: Array, grid: Grid, calibration: Calibration, config: SearchConfig) -> None:
-        """`class_probabilities` are the network's: (background, resistive, conductive) × an image."""
+    def __init__(
+        self, class_probabilities: np.ndarray, grid: Grid, calibration: Calibration, config: SearchConfig
+    ) -> None:
+        """Start from the network's probabilities: (background, resistive, conductive) × an image."""
         self._probabilities, self._grid, self._config = class_probabilities[:, grid.inside], grid, config
         self._unseen = float(logit(config.presence[0]))
         self._odds = [self._unseen]  # that each part is there, by its number
@@ -39,7 +40,7 @@ class StructurePrior:
         inside = self._grid.coordinates[seen.figure.depth(self._grid.coordinates) > 0]
         return self.new_key(self._odds_at(inside, seen.mu).max(initial=self._unseen))
 
-    def odds_beside(self, fit: Posterior, points: Array, mu: Array) -> Array:
+    def odds_beside(self, fit: Posterior, points: np.ndarray, mu: np.ndarray) -> np.ndarray:
         """Give the log odds of one more object at each point.
 
         What the network saw where an object is drawn already does not count again. Nor does it while an object is not
@@ -51,7 +52,7 @@ class StructurePrior:
         taken = np.max([np.full(len(points), -np.inf), *depths], axis=0) > -SMALLEST_RADIUS
         return np.where(taken, self._unseen, self._odds_at(points, mu))
 
-    def _odds_at(self, points: Array, mu: Array | float) -> Array:
+    def _odds_at(self, points: np.ndarray, mu: np.ndarray | float) -> np.ndarray:
         chance = self._probabilities[np.where(mu < 0, 1, 2), self._grid.cell_of(points)]
         return logit(chance.clip(*self._config.presence))
 
