@@ -3,7 +3,6 @@ defaults:
   - setup: square32
   - dataset: circles
   - model: unet
-  - solver: default
   - trainer: default
   - logger: wandb
   - parallel: local

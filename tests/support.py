@@ -19,6 +19,7 @@ from levrc.forward.model import forward_model
 from levrc.inverse.shapes.config import SearchConfig
 from levrc.inverse.shapes.refine import refine
 from levrc.methods.levr_c_plus import estimate_of
+from levrc.methods.registry import METHODS
 from levrc.networks.weights import Weights
 from levrc.training.run import train
 
@@ -140,3 +141,8 @@ def forward_of(electrodes, pixels):
 
 def codes(result):
     return [warning.code for warning in result.warnings]
+
+
+def steps(method, count):
+    """The keyword for few steps of Gauss-Newton, if the method takes it."""
+    return {"iterations": count} if "iterations" in METHODS[method].reads else {}

@@ -13,7 +13,7 @@ from levrc.geometry.discretisation import Discretisation
 from levrc.methods.method import Settings
 from levrc.methods.registry import METHODS
 from levrc.reconstruction.solve import solve
-from tests.support import centre_of, disc, mesh_of, with_rod
+from tests.support import centre_of, disc, mesh_of, steps, with_rod
 
 SQUARE = levrc.load_setup("square32")
 
@@ -23,7 +23,7 @@ SQUARE = levrc.load_setup("square32")
 def test_data_that_are_scaled_along_with_their_reference_give_the_same_contrast(setup, method):
     plain = with_rod(setup, value=3, noise=1e-4)
     scaled = replace(plain, voltages=1.025 * plain.voltages, reference=1.025 * plain.reference)
-    first, second = (levrc.reconstruct(each, method, pixels=24, iterations=3) for each in (plain, scaled))
+    first, second = (levrc.reconstruct(each, method, pixels=24, **steps(method, 3)) for each in (plain, scaled))
     assert np.nan_to_num(second.contrast) == pytest.approx(np.nan_to_num(first.contrast), abs=0.03)
     assert second.assumptions == first.assumptions
 

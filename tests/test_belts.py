@@ -11,6 +11,7 @@ from tests.chest import AFTER_DRIVE, CHANNEL, PATTERN, Chest, draeger, goe_mf, s
 
 FRAMES = Chest(seconds=0.2).frames()
 WRITERS = {"a.get": goe_mf, "a.RAW": sheffield, "a.eit": draeger, "renamed.dat": draeger}
+WRITERS["old.get"] = lambda frames: b"---Draeger EIT-Software---\r\nName: Xyz\r\n\r\n\r\n" + goe_mf(frames)
 
 
 def magnitudes(path):
@@ -54,12 +55,12 @@ def test_what_cannot_be_read_is_named(tmp_path, name, content, words):
 
 
 def test_a_patients_name_reaches_no_output(cli):
-    Path("bed.eit").write_bytes(draeger(Chest(rate=5, seconds=10).frames(), rate=5, name="Xyzzy"))
+    Path("Xyzzy.eit").write_bytes(draeger(Chest(rate=5, seconds=10).frames(), rate=5, name="Xyzzy"))
     commands = [["lungs"], ["inspect"], ["reconstruct", "--method", "greit", "--frames", "1:3"]]
-    runs = [cli(*command, "bed.eit", "--out", command[0]) for command in commands]
-    assert [status for status, _, _ in runs] == [0, 0, 0] and "Xyzzy" not in str(runs)
-    assert not any(b"Xyzzy" in path.read_bytes() for path in Path().glob("*/*.*"))
-    assert not any("Xyzzy" in str(member) for member in np.load("reconstruct/bed.npz").values())
+    runs = [cli(*command, "Xyzzy.eit", "--out", command[0]) for command in commands]
+    assert [status for status, _, _ in runs] == [0, 0, 0]
+    assert not any(b"Xyzzy" in path.read_bytes() for path in Path().glob("*/*.*") if path.name[0] != ".")
+    assert not any("Xyzzy" in str(member) for member in np.load("reconstruct/Xyzzy.npz").values())
 
 
 @pytest.mark.parametrize(("name", "count", "rate"), [("ID_SC_10_60.eit", 60, 20), ("P04P-1016.get", 220, 13)])

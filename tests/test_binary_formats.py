@@ -126,7 +126,7 @@ def test_a_header_that_claims_terabytes_is_refused_without_allocating(tmp_path):
     np.lib.format.write_array_header_1_0(header, {"descr": "<f8", "fortran_order": False, "shape": (10**6, 10**6)})
     with zipfile.ZipFile(tmp_path / "data.npz", "w") as archive:
         archive.writestr("voltages.npy", header.getvalue())
-    with pytest.raises(levrc.InputError, match="cut short"):
+    with pytest.raises(levrc.InputError, match="above the limit"):
         levrc.load(tmp_path / "data.npz", setup=SETUP)
     with h5py.File(tmp_path / "data.mat", "w") as file:
         file.create_dataset("voltages", (10**6, 10**6), float, chunks=True)

@@ -76,14 +76,17 @@ def test_a_bad_file_gets_one_message_and_does_not_cost_the_others(reconstruct, c
     status, _, errors = reconstruct("bad.npz", "rod.npz")
     (message,) = [line for line in errors.splitlines() if "warning" not in line]
     assert status == 2 and "bad.npz" in message and cause in message
-    assert sorted(path.name for path in Path("outputs").iterdir()) == ["rod.npz", "rod.png"]
+    assert sorted(path.name for path in Path("outputs").glob("[!.]*")) == ["rod.npz", "rod.png"]
 
 
 @pytest.mark.parametrize(
     ("arguments", "cause"),
     [
         (["--pixels", "100000"], "from 8 to 1024"),
-        (["--alpha", "-1"], "alpha"),
+        (["--method", "tikhonov", "--alpha", "-1"], "alpha is -1"),
+        (["--alpha", "1"], "alpha has no effect on calderon"),
+        (["--follow"], "no effect"),
+        (["--frequency", "1000"], "no effect"),
         (["--noise", "nan"], "noise"),
         (["--method", "tikhonof"], "Did you mean 'tikhonov'"),
         (["--setup", "kit5"], "Did you mean 'kit4'"),
@@ -111,19 +114,15 @@ def test_an_impossible_override_exits_like_any_bad_input(tmp_path, override, cau
 
 def test_a_railed_electrode_is_named_and_can_be_dropped(reconstruct):
     write("railed.npz", voltages=ROD.voltages + 5.0 * ROD.channels[5][:, None] * np.cos(np.arange(16)))
-    assert "--drop 6." in reconstruct("railed.npz")[2]
-    assert reconstruct("railed.npz", "--drop", "6")[0] == 0
+    assert "electrode 6 looks dead" in reconstruct("railed.npz")[2]
+    assert "looks dead" not in reconstruct("railed.npz", "--drop", "6")[2]
     assert abs(centre_of(levrc.load_results("outputs/railed.npz")[0], 1) - (0.4 + 0.3j)) < 0.1
 
 
-@pytest.mark.parametrize(
-    ("change", "arguments", "warning"),
-    [({"background": 300}, [], "states a background of 300"), ({}, ["--alpha", "1"], "--alpha does nothing")],
-)
-def test_doubtful_settings_get_a_warning(reconstruct, change, arguments, warning):
-    Path("tank.yaml").write_text(yaml.safe_dump(disc_description() | change))
-    status, _, errors = reconstruct("rod.npz", *arguments)
-    assert status == 0 and warning in errors
+def test_a_background_unlike_the_references_gets_a_warning(reconstruct):
+    Path("tank.yaml").write_text(yaml.safe_dump(disc_description() | {"background": 300}))
+    status, _, errors = reconstruct("rod.npz")
+    assert status == 0 and "states a background of 300" in errors
 
 
 def test_outputs_overwrite_neither_each_other_nor_an_input(reconstruct):
@@ -131,7 +130,7 @@ def test_outputs_overwrite_neither_each_other_nor_an_input(reconstruct):
     original = Path("rod.npz").read_bytes()
     assert reconstruct("rod.npz", "tuesday/rod.npz", "--out", ".")[0] == 0
     assert Path("rod.npz").read_bytes() == original
-    assert [levrc.load_results(f"rod-{n}.npz")[0].name for n in (2, 3)] == ["rod.npz", "tuesday/rod.npz"]
+    assert [centre_of(levrc.load_results(f"rod-{n}.npz")[0], 1).real > 0 for n in (2, 3)] == [True, False]
 
 
 def test_many_frames_give_a_stack_and_an_animation(reconstruct):

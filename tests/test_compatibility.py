@@ -45,8 +45,10 @@ def test_results_open_whole(tmp_path, name, frames):
     assert set(np.load(tmp_path / name)) >= set(stored)
 
 
-def test_frames_that_were_saved_live():
-    empty, rod = levrc.load_frames(V1 / "live.frames")
+@pytest.mark.parametrize(("folder", "seconds"), [(V1, None), (V2, 0.5)])
+def test_frames_that_were_saved_live(folder, seconds):
+    empty, rod = levrc.load_frames(folder / "live.frames")
+    assert seconds is None or rod.seconds == seconds
     assert np.array_equal(empty.voltages, rod.reference, equal_nan=True)
     assert abs(centre_of(levrc.reconstruct(rod, "greit"), 1) - (0.4 + 0.3j)) < 0.15
 
@@ -80,6 +82,11 @@ def test_a_setup_and_results_of_version_2():
 def test_a_setup_of_version_3():
     setup = levrc.load_setup(V1.with_name("v3") / "setup.yaml")
     assert np.allclose(setup.length_scale * setup.electrodes.coordinates[[0, 1], 2], [0.05, 0.11]) and setup.is_volume
+
+
+def test_a_setup_of_version_4():
+    setup = levrc.load_setup(V1.with_name("v4") / "setup.yaml")
+    assert setup.length_scale == pytest.approx(0.15) and setup.protocol.measured(32).sum() == 736
 
 
 def test_a_cut_checkpoint_is_named(tmp_path):

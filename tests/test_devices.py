@@ -126,12 +126,12 @@ def test_magnitudes_that_the_setup_does_not_state_get_a_note(picture):
 
 
 def test_an_electrode_that_gives_zeros_is_named(picture):
-    assert "--drop 6." in picture(np.where(OF_SIXTH, 0, WITH_ROD), EMPTY, method="calderon").warnings[0]
+    assert "electrode 6 looks" in picture(np.where(OF_SIXTH, 0, WITH_ROD), EMPTY, method="calderon").warnings[0]
 
 
 def test_an_electrode_that_is_dead_in_both_recordings_is_named(picture):
     alive = np.where(OF_SIXTH, 1e-3, 1)
-    assert "--drop 6." in picture(alive * WITH_ROD, alive * EMPTY, method="calderon").warnings[0]
+    assert "electrode 6 looks" in picture(alive * WITH_ROD, alive * EMPTY, method="calderon").warnings[0]
 
 
 @pytest.mark.parametrize(

@@ -19,7 +19,7 @@ from levrc.evaluation.trials import run_trial
 from levrc.inverse.pixels.calderon import calderon
 from levrc.inverse.shapes.search import Search
 from levrc.learned.catalogue import FOLDER
-from tests.support import LEVRC, ROOT, TINY, configured, kill_when, run
+from tests.support import LEVRC, ROOT, TINY, configured, contents, kill_when, run
 
 pytestmark = pytest.mark.slow
 
@@ -46,6 +46,8 @@ def test_the_studies_find_what_theory_and_the_paper_say(tmp_path, monkeypatch):
     assert "&lt;b&gt;mine" in page and not re.search(r'(src|href)="(?!data:|#)', page)
     errors = [found["cases"][f"case-1.1/{name}"] for name in ("levr-c-plus", "levr-c", "tikhonov", "zero")]
     assert errors == sorted(errors) and f"{errors[1]:.2f}" in (report.parent / "tables/cases-1.csv").read_text()
+    best = re.findall(r'<th>([\w-]+)</th><td class="best">', page)
+    assert "levr-c-plus" in best and "zero" not in best
     assert found["support"]["levr-c/precision"] > 90 and found["appendix"]["bound_share"] < 1
     assert found["unfamiliar"]["resistive/levr-c-plus"] < found["unfamiliar"]["resistive/levr-c"]
     assert found["bodies"]["rectangles/levr-c-plus"] < found["bodies"]["rectangles/tikhonov"]
@@ -126,8 +128,9 @@ def test_a_folder_holds_one_evaluation_and_the_users_own_files(cli, tmp_path):
     options = [*SMALL, "logger=csv", "phantoms=1", "methods=[calderon]", f"paths.test_sets={ROOT / 'data'}", "out=out"]
     assert cli("evaluate", *options, "studies=[noise]")[0] == 0
     (tmp_path / "out/figures/mine.png").touch()
-    assert cli("evaluate", *options, "studies=[cases]")[0] == 0
-    assert {path.name for path in tmp_path.glob("out/*/*")} == {"cases.csv", "cases-1.csv", "cases-1.png", "mine.png"}
+    before = contents(tmp_path / "out")
+    assert "out-2/report.html" in cli("evaluate", *options, "studies=[cases]")[1]
+    assert contents(tmp_path / "out") == before and (tmp_path / "out-2/tables/cases-1.csv").exists()
 
     run(*LEVRC, "evaluate", "--multirun", *options, "studies=[cases]", "cases=case-1.1,case-1.3", cwd=tmp_path)
     assert [pd.read_csv(tmp_path / f"out/{job}/samples/cases.csv")["set"][0] for job in "01"] == [

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -56,7 +58,7 @@ def concentric_voltages(electrodes, currents, radius, conductivity):
 @pytest.mark.parametrize(("conductivity", "order"), [(1.0, 1.55), (4.0, 0.9)])
 def test_converges_to_the_concentric_disc(conductivity, order):
     """h² log h, since the current jumps at each electrode's ends. A circle drawn in pixels brings that down to h."""
-    electrodes = Electrodes.evenly_spaced(Disc(), 8, 0.4, model="gap")
+    electrodes = replace(Electrodes.evenly_spaced(Disc(), 8, 0.4), model="gap")
     currents, sizes = trigonometric_patterns(8)[:, :4], [40, 80, 160, 320]
     exact, errors = concentric_voltages(electrodes, currents, 0.5, conductivity), []
     for size in sizes:

@@ -11,7 +11,7 @@ from levrc.inverse.problem import pose
 from levrc.measurement import electrode_mask
 from levrc.methods.method import Settings
 from levrc.methods.tikhonov import minimise
-from tests.support import centre_of, disc, with_rod
+from tests.support import centre_of, disc, steps, with_rod
 
 SQUARE = levrc.load_setup("square32")
 PROTOCOLS = {
@@ -63,7 +63,7 @@ def test_conductivity_stays_positive_around_an_insulator():
 )
 def test_a_rod_is_found_in_place_under_any_protocol(method, count, protocol, placement):
     measurement = with_rod(disc(count, PROTOCOLS[protocol], **placement), noise=2e-4)
-    result = levrc.reconstruct(measurement, method, pixels=40, iterations=4)
+    result = levrc.reconstruct(measurement, method, pixels=40, **steps(method, 4))
     assert abs(centre_of(result, 1) - (0.4 + 0.3j)) < (0.04 if method == "levr-c-plus" else 0.12)
     assert result.background == pytest.approx(0.3, rel=0.03)
 
@@ -126,7 +126,7 @@ def dead(measurement, electrode):
 def test_a_dead_electrode_is_named_and_a_sound_device_is_not_blamed(protocol):
     sound = with_rod(disc(protocol=PROTOCOLS[protocol]), noise=1e-3)
     assert suspect_electrodes(pose(sound)) == ()
-    assert "--drop 6." in levrc.reconstruct(dead(sound, 6), "calderon").warnings[0]
+    assert "electrode 6 looks" in levrc.reconstruct(dead(sound, 6), "calderon").warnings[0]
 
 
 @pytest.mark.parametrize("protocol", ["adjacent", "trigonometric"])

@@ -18,7 +18,6 @@ from websockets.sync.client import connect
 
 import levrc
 from levrc.errors import InputError
-from levrc.live.feed import RECENT
 from levrc.live.lines import LineReader
 from tests.lab import ROD, description, flat, noisy, setup_of, vector
 from tests.support import LEVRC, centre_of, wait_until
@@ -31,8 +30,8 @@ def line(place=None, seed=0, factors=1):
 
 
 class Live:
-    def __init__(self, source, folder):
-        (folder / "lab.yaml").write_text(str(description() | {"pixels": 32}))
+    def __init__(self, source, folder, **keys):
+        (folder / "lab.yaml").write_text(str(description() | {"pixels": 32} | keys))
         self.folder, self.log = folder, folder / "log"
         with self.log.open("w") as log:
             command = [*LEVRC, "live", source, "--setup", "lab.yaml", "--port", "0"]
@@ -61,7 +60,7 @@ class Live:
 @pytest.fixture
 def live(tmp_path):
     started = []
-    yield lambda source: started.append(Live(source, tmp_path)) or started[-1]
+    yield lambda source, **keys: started.append(Live(source, tmp_path, **keys)) or started[-1]
     for each in started:
         each.process.kill()
         each.process.communicate()
@@ -90,7 +89,7 @@ def test_a_browser_shows_what_a_serial_port_sends(live, browser, tmp_path):
     browser.get(f"http://127.0.0.1:{program.port}/")
 
     def wait_for(words):
-        browser.wait_for(lambda: words in " ".join(browser.texts("#status, .position, #warning")))
+        browser.wait_for(lambda: words in " ".join(browser.texts("#status, .position, .own-warnings")))
 
     wait_for("waiting for port")
     device = Device(tmp_path / "port")
@@ -103,6 +102,7 @@ def test_a_browser_shows_what_a_serial_port_sends(live, browser, tmp_path):
     wait_for("waiting for port")
     browser.part("#reference").click()
     wait_for("the reference is frame 3")
+    assert browser.part(".position").text.startswith("frame 3")
     device = Device(tmp_path / "port")
     wait_for("reading port")
     device.send(line(seed=3))
@@ -111,20 +111,20 @@ def test_a_browser_shows_what_a_serial_port_sends(live, browser, tmp_path):
 
     channel, pattern = setup_of().protocol.recording_order(16)
     device.send(line(ROD, 4, np.where(np.isin(channel, [4, 5]) | np.isin(pattern, [4, 5]), 1.5, 1)))
-    wait_for("electrode 6 looks dead or loose")
+    wait_for("electrode 6 looks dead or loose, so it was left out")
     assert browser.errors() == []
     browser.get("about:blank")
     device.unplug()
 
 
-def test_a_slow_page_misses_pictures_but_a_kill_loses_no_frame(live):
+def test_neither_a_slow_page_nor_a_kill_loses_a_frame(live):
     program = live("-")
     with program.socket() as slow:
         program.process.stdin.write(line() + b"".join(line(ROD, seed) for seed in range(499)))
         program.process.stdin.flush()
         program.wait_for_status("500 frames saved")
         slow.send("next")
-        assert len(json.loads(slow.recv())["block"]["numbers"]) == RECENT
+        assert json.loads(slow.recv())["block"]["numbers"] == list(range(1, 501))
     program.process.kill()
     frames = program.saved()
     assert len(frames) == 500 and np.allclose(flat(frames[-1]), noisy(vector(ROD), 1e-3, 498), rtol=1e-5)
@@ -145,15 +145,51 @@ def test_a_folder_that_grows_and_a_server_that_answers_only_its_own_page(live, t
 
     with pytest.raises(InvalidStatus, match="403"):
         program.socket(origin="http://elsewhere.invalid")
-    for headers, status in [({}, 200), ({"Host": "elsewhere.invalid"}, 403), ({"Origin": "null"}, 403)]:
+    for headers, status in [
+        ({}, 200),
+        ({"Host": "localhost:9", "Origin": "http://localhost:9"}, 200),
+        ({"Origin": "http://localhost:9"}, 403),
+        ({"Host": "elsewhere.invalid"}, 403),
+        ({"Origin": "null"}, 403),
+    ]:
         connection = HTTPConnection("127.0.0.1", program.port)
         connection.request("GET", "/", headers=headers)
         assert connection.getresponse().status == status
         connection.close()
-    program.process.send_signal(signal.SIGTERM)
-    assert program.process.wait(60) == 0
+    with program.socket():  # an open page that asks for nothing must not keep it running
+        program.process.send_signal(signal.SIGTERM)
+        assert program.process.wait(60) == 0
     with pytest.warns(UserWarning, match="frame 2: all voltages are missing"):
         assert [frame.name[-7:] for frame in program.saved()] == ["frame 1", "frame 3", "frame 4"]
+
+
+def test_a_chests_page_outlasts_a_glitch_a_gap_a_reload_and_the_streams_end(live, browser):
+    program = live("-", front=90)
+
+    def send(*lines):
+        program.process.stdin.write(b"".join(lines))
+        program.process.stdin.flush()
+
+    browser.get(f"http://127.0.0.1:{program.port}/")
+    glitch = line(factors=np.random.default_rng(0).uniform(0.6, 1.4, 208))
+    send(*(line(seed=seed) for seed in range(100)), glitch, line()[:500] + b"\r\n", line())
+    for _ in range(2):
+        browser.wait_for(lambda: "after a gap" in "".join(browser.texts(".position")))
+        assert browser.part(".scrub").get_attribute("max") == "101" and "feet" in browser.part(".view").text
+        assert float(browser.texts(".ticks span")[2]) < 10 and browser.errors() == []
+        browser.refresh()
+    browser.wait_for(lambda: browser.texts(".position"))
+    send(*(line(ROD, seed) for seed in range(700)))
+    program.process.stdin.close()
+    browser.wait_for(browser.part("#stopped").is_displayed)
+    assert (
+        browser.part(".position").text.startswith("frame 803")
+        and "802 frames saved; 1 bad" in browser.part("#status").text
+    )
+    browser.get("about:blank"), browser.errors()
+    program.process.stdin = None
+    with pytest.warns(UserWarning, match="skipped"):
+        assert np.ptp([frame.seconds for frame in program.saved()]) > 0.1
 
 
 def test_a_stream_without_one_good_frame_fails(tmp_path):

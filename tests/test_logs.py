@@ -47,7 +47,7 @@ LOGS = {
     "a reset": each(lambda n, f: joined(f), "\0\0boot\n"),
     "bars between patterns": each(lambda n, f: block(f, separator=",").replace("\n", "|")),
     "units": each(lambda n, f: joined((f"{v} V" if v > 0.05 else f"{1e3 * v:.3f} mV" for v in f), " ")),
-    "real and imaginary": each(lambda n, f: joined(np.c_[f, 0.1 * f].ravel())),
+    "real and imaginary": each(lambda n, f: joined(np.c_[0.8 * f, 0.6 * f].ravel())),
     "labview": each(lambda n, f: f"0.{n}\t{joined(f, chr(9))}", "Channels\t208\nSamples" + "\t1" * 208 + "\n"),
     "blocks with numbered lines": each(lambda n, f: block(f, "Inj {}: ")),
     "blocks with a column of counts": each(lambda n, f: block(f, "{},", ",")),

@@ -9,11 +9,9 @@ import pytest
 import yaml
 
 import levrc
-from levrc.formats.load import open_frames
 from levrc.formats.setups.file import describe_setup
-from levrc.lungs.analysis import analyse
-from levrc.lungs.measures import measures, numbering, upright
-from tests.chest import Chest, draeger, goe_mf, own_values, sheffield
+from levrc.ventilation.measures import measures, numbering, upright
+from tests.chest import Chest, draeger, goe_mf, magnitudes, own_values, sheffield, ventilator
 from tests.support import ROOT
 
 pytestmark = pytest.mark.slow
@@ -23,9 +21,9 @@ CHEST = levrc.load_setup("chest16")
 
 @pytest.fixture
 def analysed(tmp_path):
-    def run(frames, rate=25, show=lambda images, numbers: None):
+    def run(frames, rate=25, **options):
         (tmp_path / "chest.get").write_bytes(goe_mf(frames))
-        return analyse(open_frames(tmp_path / "chest.get", setup=CHEST), rate, show)
+        return levrc.lungs(tmp_path / "chest.get", rate=rate, **options)
 
     return run
 
@@ -40,7 +38,7 @@ def test_the_measures_of_an_image_that_can_be_done_by_hand():
     tidal[0, 0], tidal[7, 5:] = 4, [2, 2, -1]
     found = measures(tidal.ravel(), grid)
     assert [found[f"{name}_share"] for name in ("left", "right", "front", "mid_back", "back")] == [50, 50, 50, 0, 50]
-    assert (found["centre_of_ventilation"], found["global_inhomogeneity"]) == (50, 2 / 8)
+    assert (found["centre_of_ventilation"], found["global_inhomogeneity"]) == (50, 1)
 
 
 @pytest.mark.parametrize(
@@ -128,11 +126,13 @@ def test_slow_breaths_are_no_pauses_but_an_apnoea_is(analysed):
     assert [paused["breaths_per_minute"], paused["longest_interval_seconds"]] == pytest.approx([15, 24], rel=0.03)
 
 
-def test_a_wandering_level_and_a_jump_of_the_gain_get_warnings(analysed):
+def test_a_wandering_level_gets_a_warning_and_a_step_of_the_gain_is_divided_out(analysed):
     chest = Chest(seconds=60)
     wandering = np.cumsum(np.random.default_rng(0).normal(0, 0.06, len(chest.times)))
     assert analysed(chest.frames(air=0 * wandering, level=wandering)).warnings
-    assert "at frame 751" in analysed(chest.frames() * np.where(chest.times < 30, 1, 1.5)[:, None]).warnings[0]
+    stepped, plain = analysed(chest.frames() * np.where(chest.times < 30, 1, 1.5)[:, None]), analysed(chest.frames())
+    assert "at frame 751" in stepped.notes[-1] and not stepped.warnings
+    assert stepped.breaths["tidal_variation"] == pytest.approx(plain.breaths["tidal_variation"], rel=0.02)
 
 
 @pytest.mark.filterwarnings("ignore:.*skipped")
@@ -141,7 +141,7 @@ def test_scattered_bad_frames_are_counted_and_cost_no_breath(analysed):
     frames[1::4] = 0
     analysis = analysed(frames)
     assert analysis.summary["breaths_per_minute"] == pytest.approx(15, rel=0.02)
-    assert [warning[:17] for warning in analysis.warnings] == ["250 of the frames"]
+    assert [warning.code for warning in analysis.warnings] == ["skipped-frames"]
 
 
 def test_eitprocessing_measures_the_same_on_the_same_images(analysed):
@@ -151,7 +151,7 @@ def test_eitprocessing_measures_the_same_on_the_same_images(analysed):
     from eitprocessing.parameters.tidal_impedance_variation import TIV
 
     chest, blocks = Chest(seconds=60, blood=0, noise=2e-4), []
-    analysis = analysed(chest.frames(level=chest.times / 120), show=lambda images, _: blocks.append(images))
+    analysis = analysed(chest.frames(level=chest.times / 120), show=lambda _, images, *rest: blocks.append(images))
     images = np.concatenate(blocks).astype(float)
     curve = ContinuousData(
         "g", "g", "%", "impedance", time=chest.times, values=images.mean(axis=1), sample_frequency=25
@@ -165,18 +165,19 @@ def test_eitprocessing_measures_the_same_on_the_same_images(analysed):
     assert len(ours["breath"]) == len(peaks) >= 12
     assert ours["tidal_variation"] == pytest.approx(TIV().compute_parameter(curve).values, rel=0.03)
     assert ours["end_expiratory_level"] == pytest.approx(EELI().compute_parameter(curve).values, abs=0.06)
-    for key, values in measures(images[peaks] - images[starts], analysis.grid).items():
+    for key, values in measures(images[peaks] - images[starts], CHEST.grid(32)).items():
         assert ours[key] == pytest.approx(values, rel=0.05, abs=0.01)
 
 
 def real(shared, name, rate):
-    return analyse(open_frames(shared / "lungs" / name, setup=CHEST), rate, lambda images, numbers: None).summary
+    return levrc.lungs(shared / "lungs" / name, rate=rate).summary
 
 
 @pytest.mark.parametrize("pig", [1, 2])
 def test_both_pigs_lose_ventilation_on_the_injured_left(shared, pig):
-    before, after = (real(shared, f"{pig}-{state}.RAW", 1)["left_share"] for state in ("control", "injury"))
-    assert after < before - 10
+    before, after = (real(shared, f"{pig}-{state}.RAW", 1) for state in ("control", "injury"))
+    assert after["left_share"] < before["left_share"] - 10
+    assert after["global_inhomogeneity"] > before["global_inhomogeneity"]
 
 
 @pytest.mark.parametrize(
@@ -190,3 +191,42 @@ def test_both_pigs_lose_ventilation_on_the_injured_left(shared, pig):
 )
 def test_real_rates(shared, name, rate, breaths):
     assert real(shared, name, rate)["breaths_per_minute"] == pytest.approx(breaths, rel=0.1)
+
+
+def test_a_hold_and_a_sigh_do_not_hide_the_tidal_breaths(shared):
+    analysis = levrc.lungs(shared / "faults/hold.npy", rate=5)
+    depths = analysis.breaths["tidal_variation"]
+    assert depths / analysis.summary["tidal_variation"] == pytest.approx([1, 1, 1, 2], rel=0.02)
+    assert np.nanmean(analysis.images, axis=(1, 2)) == pytest.approx(depths, rel=1e-4)
+
+
+def test_a_swisstom_belt_is_read_and_guessed(shared, cli):
+    summary = levrc.lungs(shared / "faults/belt736.npy", rate=5).summary
+    assert summary["breaths"] == 4 and summary["right_share"] == pytest.approx(66, abs=5)
+    assert "or their neighbours" in " ".join(cli("inspect", shared / "faults/belt736.npy")[1].split())
+
+
+@pytest.mark.parametrize("frames", ["1017:1090", "795:886"])
+def test_a_selection_changes_no_breath(shared, frames):
+    whole, part = (levrc.lungs(shared / "lungs/p1130107.get", frames=each) for each in (None, frames))
+    same = np.isin(whole.breaths["peak_frame"], part.numbers)
+    assert same.sum() >= 4 and np.allclose(whole.images[same], part.images, atol=1e-5, equal_nan=True)
+    assert not part.summary["dropped_electrodes"] and 10 <= len(whole.steps) <= 14
+
+
+def test_a_titration_gives_costas_collapse_and_overdistension(cli):
+    """The left lung is stiff at high pressures, and the right one shuts at low ones."""
+    pressures, left, right = [20, 18, 16, 14, 12], [0.5, 0.75, 1, 1, 1], [1, 1, 1, 0.6, 0.2]
+    phase, rest = np.arange(1000) / 20, magnitudes()
+    step, air = (phase // 10).astype(int), ventilator(phase)[:, None]
+    lungs = np.array([magnitudes(left=0.1) - rest, magnitudes(right=0.1) - rest])
+    frames = rest + (np.c_[left, right][step] * air - 0.15 * step[:, None]) @ lungs
+    Path("trial.get").write_bytes(goe_mf(frames * np.random.default_rng(0).normal(1, 2e-4, frames.shape)))
+    assert "5 steady steps" in cli("lungs", "trial.get", "--rate=5", "--pressures=20,18")[2]
+    assert cli("lungs", "trial.get", "--rate=5", f"--pressures={','.join(map(str, pressures))}")[0] == 0
+    steps = summary_of("trial")["steps"]
+    assert [step["collapse"] for step in steps] == pytest.approx(50 * (1 - np.array(right)), abs=4)
+    assert [step["overdistension"] for step in steps] == pytest.approx(50 * (1 - np.array(left)), abs=4)
+    # Under half of the driving pressure, the first step's breaths show twice the compliance.
+    first, *_, last = levrc.lungs("trial.get", rate=5, pressures=pressures, plateaus=[25, 28, 26, 24, 22]).steps
+    assert first["overdistension"] < 4 and last["collapse"] == pytest.approx(60, abs=5)

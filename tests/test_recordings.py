@@ -168,7 +168,7 @@ def sciospec(places, mode=1, listed=16):
             volts = potentials(place)[drive] + rng.normal()
             volts[[drive, (drive + 1) % 16]] *= rng.uniform(5, 9, 2)
             real = np.append(volts if mode == 1 else volts - np.roll(volts, -1), rng.normal(size=16))
-            lines.append("\t".join(f"{value:.7g}\t{0.1 * value:.7g}" for value in real))
+            lines.append("\t".join(f"{0.8 * value:.7g}\t{0.6 * value:.7g}" for value in real))
     return "\r\n".join(map(str, lines))
 
 
@@ -201,6 +201,15 @@ def drawn(stem):
     return [centre_of(result, 1) for result in levrc.load_results(f"outputs/{stem}.npz")]
 
 
+@pytest.mark.parametrize("count", [9, 11, 14, 16])
+def test_sciospecs_older_headers_and_blank_names(tmp_path, count):
+    lines = sciospec([ROD]).split("\r\n")
+    (tmp_path / "new.eit").write_text("\n".join(lines))
+    (tmp_path / "old.eit").write_text("\n".join([str(count), "2", "", *lines[3:count], *lines[18:]]))
+    new, old = (levrc.load(tmp_path / name, setup=SETUP).voltages for name in ("new.eit", "old.eit"))
+    assert np.array_equal(new, old, equal_nan=True)
+
+
 def test_a_folder_is_one_recording_in_the_order_of_its_numbers(reconstruct):
     Path("run.1").mkdir()
     Path("run.1/run.setUp").write_text("Version:2")
@@ -209,7 +218,7 @@ def test_a_folder_is_one_recording_in_the_order_of_its_numbers(reconstruct):
     status, _, errors = reconstruct("run.1/", "--reference-frames", "1:1", "--frames", "2:")
     assert status == 0 and "skipped run.1/frame11.eit" in errors
     assert drawn("run.1") == pytest.approx(PLACES, abs=0.15)
-    assert levrc.load_results("outputs/run.1.npz")[2].name == "run.1/frame10.eit"
+    assert levrc.load_results("outputs/run.1.npz")[2].name == "frame 4"
 
 
 def test_frames_count_from_one_and_ranges_include_both_ends(reconstruct):
@@ -221,7 +230,7 @@ def test_frames_count_from_one_and_ranges_include_both_ends(reconstruct):
     other = levrc.load("run.npz:v", "run.npz:other", SETUP, frames="1", reference_frames="2:3")
     assert own.reference.T[own.valid.T] == pytest.approx(FRAMES[1:].mean(axis=0))
     assert np.array_equal(own.reference, other.reference, equal_nan=True)
-    assert "includes frames of the reference" in reconstruct("run.npz:v", "--reference-frames", "1:2", "--average")[2]
+    assert values("run.npz:v", reference_frames="1:2", average=True)[0] == pytest.approx(np.mean(FRAMES, axis=0))
     for wrong in ("0:2", "2:9", "4:2", "1:5:0", "1-3"):
         status, _, errors = reconstruct("run.npz:v", "--frames", wrong)
         assert status == 2 and wrong in errors

@@ -3,7 +3,7 @@ import pytest
 
 import levrc
 from levrc.formats.setups.file import BUILT_IN, describe_setup, parse_setup
-from tests.support import ROOT, centre_of, with_rod
+from tests.support import ROOT, centre_of, steps, with_rod
 
 CLEAN = """name: cuve é
 outline:
@@ -84,7 +84,7 @@ def test_a_described_setup_reads_back(source):
 @pytest.mark.parametrize("method", ["calderon", "tikhonov"])
 def test_methods_without_a_network_work_on_a_polygon_at_once(method):
     measurement = with_rod(levrc.load_setup(ROOT / "examples" / "chest.yaml"), place=0.45 + 0.1j)
-    assert abs(centre_of(levrc.reconstruct(measurement, method, iterations=4), 1) - (0.45 + 0.1j)) < 0.1
+    assert abs(centre_of(levrc.reconstruct(measurement, method, **steps(method, 4)), 1) - (0.45 + 0.1j)) < 0.1
 
 
 def test_a_network_refuses_a_setup_that_it_was_not_trained_for():

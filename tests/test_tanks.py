@@ -11,7 +11,7 @@ import levrc
 from levrc.evaluation.challenge import at_level, find_targets
 from levrc.evaluation.scores import challenge_score
 from levrc.forward.response import add_noise
-from tests.support import objects
+from tests.support import objects, steps
 
 pytestmark = pytest.mark.slow
 
@@ -44,7 +44,7 @@ def test_kit4_shows_each_object_once_and_nothing_else(shared, name):
 def test_a_noisy_drifted_empty_tank_stays_empty(shared, method):
     empty = kit4(shared, "1_0")
     noisy = replace(empty, voltages=1.01 * add_noise(empty.voltages, 2e-4, np.random.default_rng(0)))
-    result = levrc.reconstruct(noisy, method, iterations=5)
+    result = levrc.reconstruct(noisy, method, **steps(method, 5))
     assert not result.labels.any()
     assert np.nanmax(abs(result.contrast)) < 0.05
 

@@ -18,7 +18,7 @@ from levrc.training import trainer
 from levrc.training.card import card_of
 from levrc.training.module import Learner
 from levrc.training.optimizer import MuonAdamW
-from tests.support import ROOT, TINY, configured, trained, with_rod
+from tests.support import ROOT, TINY, configured, steps, trained, with_rod
 
 pytestmark = pytest.mark.slow
 
@@ -45,6 +45,7 @@ def test_overlaps_follow_the_papers_formulas():
         "precision": both / ours,
     }.items():
         assert found[name].numpy() == pytest.approx(expected)
+    assert not overlaps(torch.tensor(predicted & False), torch.tensor(true))["precision"].any()
 
 
 @pytest.mark.parametrize(
@@ -65,7 +66,10 @@ def test_training_learns_and_its_weights_reconstruct(tmp_path, overrides):
     assert pd.read_csv(folder / "csv/version_0/metrics.csv")["val/loss"].count() == 4
     assert asdict(Learner.load_from_checkpoint(folder / "last.ckpt").card)["method"] == weights.card.method
     measurement, file = with_rod(levrc.load_setup("square32"), value=3), folder / "weights.safetensors"
-    ours, shipped = (levrc.reconstruct(measurement, weights.card.method, weights=w, iterations=1) for w in (file, None))
+    ours, shipped = (
+        levrc.reconstruct(measurement, weights.card.method, weights=w, **steps(weights.card.method, 1))
+        for w in (file, None)
+    )
     assert np.isfinite(ours.contrast).all() and not np.array_equal(ours.contrast, shipped.contrast)
 
 
@@ -140,12 +144,11 @@ def test_a_run_that_diverges_exports_nothing(tmp_path, rate, cause):
     assert not list(tmp_path.rglob("*.safetensors"))
 
 
-def test_a_multirun_outlives_a_job_that_diverges_and_names_what_is_amiss(cli, tmp_path):
+def test_a_multirun_outlives_a_job_that_diverges_and_no_export_replaces_another(cli, tmp_path):
     options = [*TINY, "logger=csv", "export=mine.safetensors"]
-    status, output, errors = cli("train", "--multirun", "model.learning_rate=1e30,1e-3", *options)
-    (weights,) = tmp_path.glob("artifacts/runs/*/weights.safetensors")
-    assert status == 2 and f"Weights: {weights.relative_to(tmp_path)}" in output
-    assert all(part in errors for part in ("failed: #0.", "overwrites mine.safetensors"))
+    status, output, errors = cli("train", "--multirun", "model.learning_rate=1e30,1e-3,2e-3", *options)
+    assert status == 2 and "failed: #0." in errors
+    assert "Weights: mine.safetensors" in output and "Weights: mine-2.safetensors" in output
 
 
 def test_the_best_epoch_is_kept_and_exported(tmp_path, monkeypatch):
@@ -194,10 +197,12 @@ def test_weights_for_a_users_device_serve_that_device_alone(tmp_path):
         ("parallel.workers=all", "number of processes"),
         ("trainer.precision=7", "Lightning refuses"),
         ("trainer.max_epochs=-1", "max_steps"),
+        ("+exprot=mine.safetensors", "Did you mean 'export'"),
+        ("model=unet_plus model.loss=squared", "no effect"),
         ("logger.mode=onlin", "Did you mean 'online'"),
     ],
 )
 def test_impossible_settings_are_refused_before_any_work(tmp_path, override, cause):
     with pytest.raises(levrc.InputError, match=cause):
-        trained(tmp_path, *re.split(r" (?=trainer)", override))
+        trained(tmp_path, *re.split(r" (?=trainer|model)", override))
     assert not any(tmp_path.iterdir())

@@ -18,10 +18,10 @@ from levrc.forward.model import Forward
 from levrc.forward.response import unpack, voltages
 from levrc.geometry.protocol import trigonometric_patterns
 from levrc.inverse.calibration.calibration import Assumptions
-from levrc.inverse.calibration.levels import with_fitted_levels
+from levrc.inverse.calibration.levels import better_geometries
 from levrc.training.run import train
 from tests.chest import Chest, goe_mf
-from tests.support import configured, forward_of, mesh_of
+from tests.support import codes, configured, forward_of, mesh_of, steps
 
 pytestmark = pytest.mark.slow
 
@@ -132,7 +132,7 @@ def test_one_ring_says_that_it_cannot_tell_above_from_below():
     assert len(result.objects) == 1 and "cannot tell" in result.warnings[0]
     assert 0.2 < below < 0.8 and 0.2 < above < 0.8
     for method in ("greit", "levr-c"):
-        other = levrc.reconstruct(measurement, method, iterations=3)
+        other = levrc.reconstruct(measurement, method, **steps(method, 3))
         assert "cannot tell" in other.warnings[0] and np.linalg.norm(other.objects[0]["centre"][:2] - BALL[:2]) < 0.025
 
 
@@ -140,13 +140,23 @@ def test_wrong_levels_are_mended_from_the_reference(ball, cli):
     wrong = replace(ball, setup=parse_setup(tank(levels=[0.062, 0.098])))
     result = levrc.reconstruct(wrong, "greit")
     assert 0.1 * result.setup.electrodes.coordinates[:2, 2] == pytest.approx([0.05, 0.11], abs=0.004)
-    assert result.background == pytest.approx(0.4, rel=0.05) and "set-up's 0.062 to 0.098 m" in result.notes[0]
+    assert (
+        result.background == pytest.approx(0.4, rel=0.05)
+        and "set-up has rings from 0.062 to 0.098 m" in result.notes[0]
+    )
     levrc.save(wrong, "wrong.npz")
-    assert "fits rings at levels" in " ".join(cli("inspect", "wrong.npz")[1].split())
+    assert "fits rings from" in " ".join(cli("inspect", "wrong.npz")[1].split())
 
     subject = replace(wrong, setup=replace(wrong.setup, front=0))
     for measurement in (ball, subject):
-        assert with_fitted_levels(measurement, Assumptions()) is measurement
+        assert better_geometries(measurement, Assumptions()) == ()
+
+
+@pytest.mark.parametrize("height", [0.135, 0.2])
+def test_a_wrong_height_does_not_move_the_rings(ball, height):
+    result = levrc.reconstruct(replace(ball, setup=parse_setup(tank(height=height))), "greit")
+    assert 0.1 * result.setup.electrodes.coordinates[:2, 2] == pytest.approx([0.05, 0.11])
+    assert "doubtful-geometry" in codes(result) or result.setup.height == pytest.approx(0.16, abs=0.012)
 
 
 def stacked_rings():
@@ -158,7 +168,7 @@ def stacked_rings():
 
 def test_right_levels_do_not_make_up_for_the_meshs_error():
     measurement = levrc.simulate(np.ones((8, 34, 34)), stacked_rings())
-    assert with_fitted_levels(measurement, Assumptions()) is measurement
+    assert better_geometries(measurement, Assumptions()) == ()
 
 
 def test_a_boxs_mesh_keeps_the_maximum_principle():

@@ -10,3 +10,4 @@ from .reconstruction.solve import reconstruct as reconstruct
 from .results.result import Result as Result
 from .results.result import load_results as load_results
 from .simulation import simulate as simulate
+from .ventilation.recording import lungs as lungs

@@ -5,15 +5,23 @@ from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from difflib import get_close_matches
 from numbers import Integral, Real
-from typing import Any, Self
+from typing import Any, Self, cast
 
 
 class InputError(ValueError):
     """A file or a setting cannot be used. The message names the cause and the mend."""
 
 
+class FaultyData(InputError):
+    """A part of a file is clearly meant as a measurement, and has a fault."""
+
+
 class InputWarning(UserWarning):
     """Part of a file was left out, or something about it was assumed. The one argument is a `Remark`."""
+
+
+class InputNote(UserWarning):
+    """A reader has done something that is no cause for doubt. The one argument is a `Remark`."""
 
 
 class Remark(str):
@@ -28,9 +36,27 @@ class Remark(str):
         return remark
 
 
-def warn(code: str, text: str) -> None:
-    """Issue a reader's warning."""
-    warnings.warn(Remark(text, code), InputWarning, stacklevel=2)
+def warn(code: str, text: str, private: str = "{}", kind: type[Warning] = InputWarning) -> None:
+    """Issue a reader's warning. Results keep `text`. The user sees it inside `private`, which may name files."""
+    warnings.warn(Remark(private.replace("{}", text), code, about=text), kind, stacklevel=2)
+
+
+@contextmanager
+def collecting() -> Iterator[dict[str, tuple[Remark, ...]]]:
+    """Gather the readers' `warnings` and `notes` as results keep them. The warnings are still issued."""
+    kept: dict[str, tuple[Remark, ...]] = {}
+    try:
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always")
+            yield kept
+    finally:
+        for key, kind in [("warnings", InputWarning), ("notes", InputNote)]:
+            remarks = [cast(Warning, each.message).args[0] for each in caught if each.category is kind]
+            # A folder's files each give a note of their own, and the first stands for all.
+            kept[key] = tuple({each.code: Remark(each.about, each.code) for each in reversed(remarks)}.values())
+        for each in caught:
+            if each.category is InputWarning:
+                warnings.warn(each.message, stacklevel=3)
 
 
 @contextmanager
@@ -81,7 +107,9 @@ def attempt(work: Callable[..., Any], *arguments: Any) -> Any:
     """Give the outcome of some work, or its error as a value, so that one bad file does not cost the others."""
     try:
         return work(*arguments)
-    except (InputError, OSError) as error:
+    except InputError as error:
+        return error.with_traceback(None)
+    except OSError as error:
         return InputError(explain(error))
 
 

@@ -3,10 +3,11 @@
 from collections.abc import Iterable
 from copy import copy
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 
-from levrc.errors import InputError, blaming, check_limit
+from levrc.errors import InputError, Remark, blaming, check_limit
 from levrc.geometry.setup import Setup
 
 MAX_VALUES = 250_000
@@ -20,7 +21,7 @@ class Measurement:
 
     `currents` is electrodes × patterns in A. `voltages` and `reference` (the same for the empty domain) are
     channels × patterns in V, with NaN where missing. `channels` is electrodes × channels, the weights that form each
-    channel; by default there is one channel for each electrode, to any ground.
+    channel; by default there is one channel for each electrode, to any ground. Complex values lose their common phase.
     """
 
     setup: Setup
@@ -30,6 +31,10 @@ class Measurement:
     reference: np.ndarray | None = None
     name: str = ""
     advice: str = ""  # what the reader found against the set-up; it becomes a warning of the result
+    warnings: tuple[Remark, ...] = ()  # the reader's, which the result keeps too
+    notes: tuple[Remark, ...] = ()
+    frame: int | None = None  # its number in a recording, from 1
+    seconds: float = np.nan  # since that began
 
     def __post_init__(self) -> None:
         with blaming(self.name):
@@ -39,7 +44,8 @@ class Measurement:
                 object.__setattr__(self, "channels", np.eye(len(self.setup.electrodes)))
             for key in ("currents", "voltages", "channels", "reference"):
                 if getattr(self, key) is not None:
-                    object.__setattr__(self, key, _real_matrix(key, getattr(self, key)))
+                    matrix, notes = in_phase(_matrix(key, getattr(self, key)))
+                    vars(self).update({key: matrix, "notes": self.notes + notes[: key == "voltages"]})
             self._check_protocol()
             self._check_shape("voltages", self.voltages)
             _raise_first(_value_faults("voltages", self.voltages[None]))
@@ -81,10 +87,10 @@ class Measurement:
         unlike = {index: lead + fault for index, fault in self._reference_faults(frames).items()}
         return unlike | _value_faults("voltages", frames)
 
-    def with_checked(self, voltages: np.ndarray, name: str) -> "Measurement":
+    def with_checked(self, voltages: np.ndarray, name: str, **others: Any) -> "Measurement":
         """Copy it with other voltages, without a check. Use it for frames that `faults_in` has passed."""
         other = copy(self)
-        other.__dict__.update(voltages=voltages, name=name)
+        other.__dict__.update(voltages=voltages, name=name, **others)
         return other
 
     def _valid_in(self, voltages: np.ndarray) -> np.ndarray:
@@ -204,8 +210,23 @@ def remove_ground(
     return values - leak * along / np.maximum(size, 1e-300)
 
 
-def _real_matrix(key: str, values: object) -> np.ndarray:
+def _matrix(key: str, values: object) -> np.ndarray:
     matrix = np.asarray(values)
     if matrix.dtype.kind not in "iufc" or matrix.ndim != 2 or matrix.size == 0:
         raise InputError(f"{key} must be a matrix of numbers, but has shape {matrix.shape} and type {matrix.dtype}.")
-    return np.ascontiguousarray(matrix.real, float)
+    return matrix
+
+
+def in_phase(values: np.ndarray) -> tuple[np.ndarray, tuple[Remark, ...]]:
+    """Give the real parts of values after their common phase is taken out, with a note of that phase.
+
+    Cables and filters delay all voltages alike. The phase is the axis along which the values spread, whatever their
+    ground. One of under two degrees changes nothing that matters, and is left in.
+    """
+    notes: tuple[Remark, ...] = ()
+    if np.iscomplexobj(values) and (finite := values[abs(values) < 1e100]).size:
+        phase = np.degrees(np.angle(np.sum((finite - finite.mean()) ** 2))) / 2
+        if abs(phase) > 2:
+            values = values * np.exp(-1j * np.radians(phase))
+            notes = (Remark(f"the voltages have a common phase of {phase:.0f}°, which was taken out.", "phase"),)
+    return np.ascontiguousarray(values.real, float), notes

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from levrc.errors import InputError
+from levrc.errors import InputError, check_range
 from levrc.formats.setups.file import load_setup
 from levrc.forward.model import forward_model
 from levrc.forward.response import add_noise, voltages
@@ -15,10 +15,21 @@ from levrc.measurement import Measurement
 LARGEST_RATIO = 1e8
 
 
-def simulate(conductivity: np.ndarray, setup: str | Path | Setup, *, noise: float = 0.0, seed: int = 0) -> Measurement:
+def simulate(
+    conductivity: np.ndarray,
+    setup: str | Path | Setup,
+    *,
+    noise: float = 0.0,
+    noise_floor: float = 0.0,
+    snr: float | None = None,
+    seed: int = 0,
+) -> Measurement:
     """Simulate the set-up's protocol on an N × N conductivity, with row 0 at the top. Pixels outside are ignored.
 
     For a 3D set-up it is layers × N × N, from the bottom to the lid.
+
+    Three kinds of noise add up. `noise` is the paper's, a share of each pattern's largest voltage. `noise_floor` is in
+    volts, and so is the same under any protocol. `snr` is in dB, against the voltages' root mean square.
 
     The measurement carries a noise-free reference from the same mesh: the set-up's background if it states one, and
     otherwise the median conductivity along the boundary.
@@ -31,8 +42,10 @@ def simulate(conductivity: np.ndarray, setup: str | Path | Setup, *, noise: floa
     size = image.shape[-1]
     if not MIN_PIXELS <= size <= MAX_PIXELS:
         raise InputError(f"the image has {size} pixels a side. Resample it to from {MIN_PIXELS} to {MAX_PIXELS}.")
-    if not 0 <= noise <= 1 or seed < 0:
-        raise InputError("noise must be from 0 to 1, and the seed at least 0.")
+    check_range("noise", noise, 0.0, 1.0)
+    check_range("noise_floor", noise_floor, 0.0, 1e6)
+    check_range("snr", snr, 0.0, 400.0)
+    check_range("seed", seed, 0, 2**64)
     if setup.protocol is None:
         raise InputError(f"set-up '{setup.name}' has no protocol to simulate. Add a `protocol` section.")
     grid = setup.grid(size)
@@ -58,4 +71,6 @@ def simulate(conductivity: np.ndarray, setup: str | Path | Setup, *, noise: floa
         unit * voltages(forward.response(scaled, setup.scaled_contact(background)), currents, channels)
         for scaled in (cells / background, 1.0)
     )
-    return Measurement(setup, currents, add_noise(data, noise, np.random.default_rng(seed)), channels, reference)
+    rng, by_snr = np.random.default_rng(seed), 0 if snr is None else np.sqrt(np.nanmean(data**2)) * 10 ** (-snr / 20)
+    data = add_noise(data, noise, rng) + np.hypot(noise_floor, by_snr) * rng.standard_normal(data.shape)
+    return Measurement(setup, currents, data, channels, reference)

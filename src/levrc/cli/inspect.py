@@ -3,73 +3,67 @@
 import textwrap
 from argparse import Namespace
 from functools import partial
-from pathlib import Path
 
 import numpy as np
 
-from levrc.cli.jobs import Job, read, report
+from levrc.cli.jobs import outputs_of, read, report
 from levrc.cli.messages import tell
 from levrc.errors import InputError, attempt, blaming
-from levrc.files import numbered, write_text
 from levrc.formats.bare.proposal import propose
 from levrc.formats.frames import Frames
 from levrc.formats.load import NoSetup, first_contents
 from levrc.formats.setups.file import load_setup
 from levrc.formats.source import Source
 from levrc.inverse.calibration.calibration import Assumptions
+from levrc.inverse.diagnostics.electrodes import numbers_of
 from levrc.inverse.noise.model import MIN_REDUNDANCY
 from levrc.plots.inspection import inspection
 from levrc.plots.reconstruction import save_figure
+from levrc.reconstruction.device import examine
 from levrc.reconstruction.remarks import DEVICE_NOTES, DEVICE_WARNINGS, run_checks
-from levrc.reconstruction.solve import examine
 
 
-def run(options: Namespace, jobs: list[Job]) -> list[bool]:
+def run(options: Namespace) -> list[bool]:
     """Inspect each file, and say which succeeded."""
-    return [report(attempt(_one_file, options, job)) for job in jobs]
+    return [report(attempt(_one_file, options, name)) for name in options.files]
 
 
-def _one_file(options: Namespace, job: Job) -> str:
+def _one_file(options: Namespace, name: str) -> str:
     try:
-        frames, guessed = read(options, job.name, options.setup), {}
+        frames, guessed = read(options, name, options.setup), {}
     except NoSetup:
-        guessed = _guess(options, job)
-        frames = read(options, job.name, load_setup(guessed["set-up file"]))
-    facts = guessed | _facts(options, job, frames, is_empty=bool(guessed))
+        guessed = _guess(options, name)
+        frames = read(options, name, load_setup(guessed["set-up file"]))
+    facts = guessed | _facts(options, name, frames, is_empty=bool(guessed))
     fill = partial(textwrap.fill, width=120, subsequent_indent=" " * 21, break_long_words=False, break_on_hyphens=False)
-    lines = (fill(fact, initial_indent=f"  {label:<19}") for label, fact in facts.items())
-    return "\n".join([job.name, *lines])
+    return "\n".join([name, *(fill(fact, initial_indent=f"  {label:<19}") for label, fact in facts.items())])
 
 
-def _guess(options: Namespace, job: Job) -> dict[str, str]:
-    """Guess a set-up, from the reference if there is one. A file that the user may have corrected is never replaced."""
-    source = Source.of(options.reference or job.name)
+def _guess(options: Namespace, name: str) -> dict[str, str]:
+    """Guess a set-up, from the reference if there is one, and write its file."""
+    source = Source.of(options.reference or name)
     contents = first_contents(source, options.frequency)
     with blaming(source):
         proposal = propose(contents)
-    paths = (Path(f"{stem}.yaml") for stem in numbered(job.stem))
-    path = next(path for path in paths if not path.exists() or path.read_bytes() == proposal.text.encode())
-    write_text(path, proposal.text)
-    return proposal.facts | {"set-up file": str(path)}
+    with outputs_of(options, name) as outputs:
+        outputs.file(".yaml").write_text(proposal.text, "utf-8")
+    return proposal.facts | {"set-up file": str(outputs)}
 
 
-def _facts(options: Namespace, job: Job, frames: Frames, is_empty: bool) -> dict[str, str]:
+def _facts(options: Namespace, name: str, frames: Frames, is_empty: bool) -> dict[str, str]:
     """Describe the first frame, and draw it. `is_empty` lets a file without a reference be its own."""
     measurement = next(frames.measurements())
-    setup, title, picture = measurement.setup, Path(job.name).name, f"{job.stem}-inspect.png"
-    itself = is_empty and measurement.reference is None
-    try:
-        with blaming(job.name):
-            device = examine(measurement.referenced() if itself else measurement, Assumptions(compare=options.compare))
-    except InputError as error:  # the drawing is most needed when the set-up does not fit
-        save_figure(inspection(measurement, title, (), ()), picture)
-        raise InputError(f"{error} What was read is drawn in {picture}.") from None
+    setup, itself = measurement.setup, is_empty and measurement.reference is None
+    device = attempt(examine, measurement.referenced() if itself else measurement, Assumptions(compare=options.compare))
+    driving, sensing = measurement.valid.any(axis=0), measurement.valid.any(axis=1)
+    unused = numbers_of(~((measurement.channels != 0) @ sensing | (measurement.currents != 0) @ driving))
+    with outputs_of(options, name) as picture:
+        save_figure(inspection(measurement, getattr(device, "suspects", ()), unused), picture.file("-inspect.png"))
+    if isinstance(device, InputError):  # the drawing is most needed when the set-up does not fit
+        raise InputError(f"{name}: {device} What was read is drawn in {picture}.")
     calibration, empty, space = device.calibration, device.calibration.empty, device.calibration.empty.space
-    in_use = (empty.channels != 0) @ space.valid.any(axis=1) | (empty.currents != 0) @ space.valid.any(axis=0)
-    unused = (np.flatnonzero(~in_use) + 1).tolist()
-    save_figure(inspection(measurement, title, device.suspects, unused), picture)
     for warning in run_checks(DEVICE_WARNINGS, device):
-        tell("warning", f"{job.name}: {warning}")
+        tell("warning", f"{name}: {warning}")
 
     reference = options.reference or ("simulated" if measurement.reference is None else "in the file")
     channels, patterns = measurement.voltages.shape
@@ -92,6 +86,10 @@ def _facts(options: Namespace, job: Job, frames: Frames, is_empty: bool) -> dict
         "noise": "unknown: give another recording, with this one as --reference" if itself else noise,
         "unused electrodes": ", ".join(map(str, unused)) or "none",
         "suspect electrodes": ", ".join(map(str, device.suspects)) or "none",
-        "notes": " ".join(note[0].upper() + note[1:] for note in run_checks(DEVICE_NOTES, device)) or "none",
-        "picture": picture,
+        "clipped values": str(device.clipped or "none"),
+        "notes": " ".join(
+            note[0].upper() + note[1:] for note in (*measurement.notes, *run_checks(DEVICE_NOTES, device))
+        )
+        or "none",
+        "picture": str(picture),
     }

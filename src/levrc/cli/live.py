@@ -14,7 +14,7 @@ from levrc.live.feed import Feed
 from levrc.parallel import one_thread
 
 
-def run(options: Namespace) -> None:
+def run(options: Namespace) -> list[bool]:
     """Show and save frames until Ctrl-C, or the end of standard input."""
     if not all(map(find_spec, ("websockets", "serial"))):
         raise InputError("this command needs more libraries. In levrc's folder, run: pip install '.[live]'")
@@ -31,13 +31,14 @@ def run(options: Namespace) -> None:
         feed.set_reference(reference, Path(options.reference).name)
 
     signal.signal(signal.SIGTERM, signal.default_int_handler)
-    title = "standard input" if options.source == "-" else options.source
     try:
-        with serving(feed, title, options.port) as address, one_thread():
+        with serving(feed, options.port) as address, one_thread():
             print(f"Open {address} in a browser. Ctrl-C stops.", flush=True)
             for event in arrivals:
                 if isinstance(event, str):
                     feed.set_waiting(event)
+                elif isinstance(event, float):
+                    feed.clock = event
                 else:
                     feed.take(event)
     except KeyboardInterrupt:
@@ -48,3 +49,4 @@ def run(options: Namespace) -> None:
     print(f"{feed.saved} frames saved, {feed.bad} bad" + (f" -> {feed.capture.path}" if feed.capture else ""))
     if feed.bad and not feed.saved:
         raise InputError("no frame could be read. Check that the source sends bare voltages in the set-up's protocol.")
+    return [True]

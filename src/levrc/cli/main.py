@@ -6,13 +6,12 @@ import sys
 from collections.abc import Sequence
 from functools import partial
 from importlib import import_module
-from pathlib import Path
 
 from levrc.cli import experiments
 from levrc.cli.messages import BAD_INPUT, reporting
 
 _HYDRA_COMMANDS = {"generate": "simulate a training set", "train": "train a network", "evaluate": "run the studies"}
-_SETUPS = "square32, act3, act5, kit4, ktc2023, chest16"
+_SETUPS = "square32, act3, act5, kit4, ktc2023, chest16, chest32"
 
 
 def start() -> int:
@@ -36,17 +35,11 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
 
 def _run(options: argparse.Namespace) -> int:
-    from levrc.cli.jobs import jobs_of
     from levrc.formats.setups.file import load_setup
 
     if options.setup is not None:
         options.setup = load_setup(options.setup)
-    if options.command == "live":
-        import_module("levrc.cli.live").run(options)
-        return 0
-    inputs = [*options.files, *filter(None, [getattr(options, "reference", None)])]
-    jobs = jobs_of(options.files, Path(options.out), inputs, ".csv" if options.command == "lungs" else ".npz")
-    return 0 if all(import_module(f"levrc.cli.{options.command}").run(options, jobs)) else BAD_INPUT
+    return 0 if all(import_module(f"levrc.cli.{options.command}").run(options)) else BAD_INPUT
 
 
 def build_parser() -> argparse.ArgumentParser:
@@ -72,6 +65,7 @@ def build_parser() -> argparse.ArgumentParser:
     add("--model-error", type=float, help="as a share of the change (default: 0.07, or less for an ideal device)")
     add("--solids", action=argparse.BooleanOptionalAction, help="objects are separate, and often plastic or metal")
     add("--threshold", type=float, help="on the network's support, for levr-c (default: the weights' own)")
+    add("--noise-figure", type=float, metavar="NF", help="of greit; a larger one is sharper (default: 0.5, or 1 in 3D)")
     add("--follow", action="store_true", help="start each frame from the last one's fit, for levr-c-plus")
     add("--workers", type=int, metavar="N", help="processes for many files or frames (default: one for each core)")
 
@@ -83,6 +77,18 @@ def build_parser() -> argparse.ArgumentParser:
     add("files", nargs="+", metavar="RECORDING", help="a file, FILE:NAME or a folder; several are shown side by side")
     add("--setup", metavar="NAME|FILE.yaml", help="as seen from the feet (default: the file's own, or else chest16)")
     add("--rate", type=_rate, metavar="HZ", help="frames a second (default: the file's)")
+    add(
+        "--pressures",
+        type=partial(_numbers, float),
+        metavar="20,16,12",
+        help="each steady step's end-expiratory pressure",
+    )
+    add(
+        "--plateaus",
+        type=partial(_numbers, float),
+        metavar="35,31,27",
+        help="and its plateau (default: one driving pressure)",
+    )
     add("--reverse", action="store_true", help="the electrodes are numbered the other way round than in the set-up")
     _add_choice_options(lungs)
 
@@ -101,6 +107,8 @@ def build_parser() -> argparse.ArgumentParser:
     add("files", nargs="+", metavar="IMAGE.npy", help="N × N conductivities with row 0 at the top, or layers of them")
     add("--setup", required=True, metavar="NAME|FILE.yaml", help=f"{_SETUPS} or a YAML file")
     add("--noise", type=float, default=0.0, help="relative to each pattern's largest voltage (default: 0)")
+    add("--noise-floor", type=float, default=0.0, metavar="VOLTS", help="noise of this size on every value")
+    add("--snr", type=float, metavar="DB", help="noise this far below the values' root mean square")
     add("--seed", type=int, default=0, metavar="S", help="of the noise (default: 0)")
     add("--out", default="outputs/simulated", metavar="DIR", help="default: outputs/simulated")
 
@@ -138,7 +146,13 @@ def _add_choice_options(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("--frames", metavar="A:B[:STEP]", help="only these frames, counted from 1, with both ends")
     add("--frequency", type=float, metavar="HZ", help="for files with several (default: the first)")
-    add("--drop", type=_numbers, default=[], metavar="3,17", help="leave out these electrodes, counted from 1")
+    add(
+        "--drop",
+        type=partial(_numbers, int),
+        default=[],
+        metavar="3,17",
+        help="leave out these electrodes, counted from 1",
+    )
     add("--out", default="outputs", metavar="DIR", help="default: outputs")
 
 
@@ -156,8 +170,8 @@ def _port(text: str) -> int:
     return int(text)
 
 
-def _numbers(text: str) -> list[int]:
+def _numbers(kind: type, text: str) -> list[float]:
     try:
-        return [int(part) for part in text.replace(",", " ").split()]
+        return [kind(part) for part in text.replace(",", " ").split()]
     except ValueError:
-        raise argparse.ArgumentTypeError("give electrode numbers with commas between them, such as 3,17") from None
+        raise argparse.ArgumentTypeError("give numbers with commas between them, such as 3,17") from None

@@ -4,19 +4,19 @@ from argparse import Namespace
 from collections.abc import Iterator, Sequence
 from dataclasses import fields, replace
 from functools import partial
-from pathlib import Path
 
 import numpy as np
 
-from levrc.cli.jobs import Job, read, report
-from levrc.cli.messages import aligned, tell
+from levrc.cli.jobs import outputs_of, read, report
+from levrc.cli.messages import aligned
 from levrc.cli.stacks import Remarks, write_stack
-from levrc.errors import InputError, attempt, blaming, check_limit
+from levrc.errors import InputError, attempt, blaming, check_limit, check_range
 from levrc.formats.frames import Frames
+from levrc.formats.source import Source
 from levrc.methods.method import Method, Settings
-from levrc.methods.registry import METHODS, method_named
+from levrc.methods.registry import method_named
 from levrc.parallel import Workers
-from levrc.reconstruction.imager import film
+from levrc.reconstruction.film import film
 from levrc.reconstruction.solve import solve
 from levrc.results.result import SIZES, Result
 
@@ -25,42 +25,43 @@ _MOST_ROWS = 10
 MIN_PARALLEL_JOBS = 4  # starting a process costs about as much as two reconstructions
 
 
-def run(options: Namespace, jobs: list[Job]) -> list[bool]:
+def run(options: Namespace) -> list[bool]:
     """Reconstruct each file, and say which succeeded."""
     method = method_named(options.method)
-    given = {each.name: value for each in fields(Settings) if (value := getattr(options, each.name, None)) is not None}
-    settings = Settings(**given)
-    readers = {key: [name for name, each in METHODS.items() if key in each.reads] for key in given}
-    readers["follow"] = [name for name, each in METHODS.items() if each.follower and options.follow]
-    for key, names in readers.items():
-        if names and method.name not in names:
-            tell("warning", f"--{key} does nothing for {method.name}. It is for {' and '.join(names)}.")
-    if options.workers is not None and options.workers < 1:
-        raise InputError("--workers must be at least 1.")
-    Path(options.out).mkdir(parents=True, exist_ok=True)
-    by_file = len(jobs) >= MIN_PARALLEL_JOBS
+    settings = method.settings(**{each.name: getattr(options, each.name) for each in fields(Settings)})
+    if options.follow and not method.follower:
+        raise InputError(f"--follow has no effect on {method.name}. Leave it out, or use the default method.")
+    check_range("--workers", options.workers, 1, 10_000)
+    # Files with one stem go in turn, so that they are numbered in their order.
+    by_file = (
+        len({Source.of(name).stem.casefold() for name in options.files}) == len(options.files) >= MIN_PARALLEL_JOBS
+    )
     work = partial(attempt, partial(_one_file, options, method, settings, Workers(1 if by_file else options.workers)))
-    return [report(outcome) for outcome in (Workers(options.workers).map if by_file else map)(work, jobs)]
+    return [report(outcome) for outcome in (Workers(options.workers).map if by_file else map)(work, options.files)]
 
 
-def _one_file(options: Namespace, method: Method, settings: Settings, workers: Workers, job: Job) -> str:
-    frames = read(options, job.name, options.setup)
-    pixels = frames.template.setup.grid(settings.pixels or frames.template.setup.pixels).inside.size
-    with blaming(job.name):
-        check_limit(len(frames), min(5e5, 2e9 // pixels), "frames at this size", "Use --frames, or fewer --pixels.")
-    if len(frames) > 1:
-        return _summary(job, *write_stack(_outcomes(frames, method, settings, options.follow, workers), frames, job))
-
-    result = solve(next(frames.measurements()), method, settings)
-    remarks, written = Remarks(job.name), [f"{job.stem}.npz", f"{job.stem}.png"]
-    remarks.add(result)
-    remarks.tell()
-    result.save(written[0])
-    result.plot(written[1])
-    if result.setup.is_volume:
-        written.append(f"{job.stem}.vtu")
-        result.save(written[-1])
-    return "\n".join([_summary(job, result, result.misfit, written), *object_table(result)])
+def _one_file(options: Namespace, method: Method, settings: Settings, workers: Workers, name: str) -> str:
+    frames = read(options, name, options.setup)
+    pixels, remarks = frames.template.setup.grid(settings.pixels or frames.template.setup.pixels), Remarks(frames)
+    with blaming(name):
+        most = min(5e5, 2e9 // pixels.inside.size)
+        check_limit(len(frames), most, "frames at this size", "Use --frames, or fewer --pixels.")
+    with outputs_of(options, name) as outputs:
+        if len(frames) > 1:
+            outcomes = _outcomes(frames, method, settings, options.follow, workers)
+            result, misfit = write_stack(outcomes, frames, remarks, outputs)
+        else:
+            result = solve(next(frames.measurements()), method, settings)
+            remarks.add(result, frames.places[0])
+            misfit = result.misfit
+            result.save(outputs.file(".npz"))
+            result.plot(outputs.file(".png"))
+            if result.setup.is_volume:
+                result.save(outputs.file(".vtu"))
+        remarks.tell()
+    background = "1 (no unit)" if result.relative else f"{result.background:.4g} {result.unit}"
+    summary = f"{name}: background {background}, misfit {misfit:.1%} -> {outputs}"
+    return "\n".join([summary, *object_table(result) * (len(frames) == 1)])
 
 
 def _outcomes(
@@ -74,11 +75,6 @@ def _outcomes(
         method, workers = replace(method, solve=method.follower()), Workers(1)
     workers = workers if len(frames) >= MIN_PARALLEL_JOBS else Workers(1)
     yield from workers.map(partial(attempt, partial(solve, method=method, settings=settings)), frames.measurements())
-
-
-def _summary(job: Job, first: Result, misfit: float, written: list[str]) -> str:
-    background = "1 (no unit)" if first.relative else f"{first.background:.4g} {first.unit}"
-    return f"{job.name}: background {background}, misfit {misfit:.1%} -> {', '.join(written)}"
 
 
 def object_table(result: Result) -> list[str]:

@@ -2,15 +2,13 @@
 
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack
-from pathlib import Path
 
 import numpy as np
 
-from levrc.cli.jobs import Job
 from levrc.cli.messages import tell
 from levrc.errors import InputError, listed
+from levrc.files import Outputs
 from levrc.formats.frames import Frames, name_within
-from levrc.geometry.setup import Setup
 from levrc.methods.registry import METHODS
 from levrc.plots.page import CONTRAST, RATIO, PageData, PageEncoder, write_page
 from levrc.plots.reconstruction import save_animation
@@ -21,97 +19,78 @@ from levrc.results.stack import Stack
 class Remarks:
     """Collects the frames' remarks, to say each once, in the words of the first frame that has it."""
 
-    def __init__(self, name: str) -> None:
-        self._name, self._frames = name, 0
-        self._warned: dict[tuple[str, str], tuple[str, list[str]]] = {}  # each kind's first text, and its frames' names
+    def __init__(self, frames: Frames) -> None:
+        self._frames, self.count = frames, 0
+        self._warned: dict[tuple[str, str], tuple[str, list[int]]] = {}  # each kind's first text, and its frames
         self.notes: dict[str, str] = {}
 
-    def add(self, result: Result) -> None:
-        self._frames += 1
+    def add(self, result: Result, place: int) -> None:
+        self.count += 1
         self.notes = {note.code: note for note in result.notes} | self.notes
         for warning in result.warnings:
-            self._warned.setdefault((warning.code, warning.about), (warning, []))[1].append(result.name)
-
-    def warnings(self) -> Iterator[str]:
-        for warning, (first, *others) in self._warned.values():
-            if 1 + len(others) == self._frames:
-                yield f"{self._name}: {warning}"
-            else:
-                likewise = listed([name_within(self._name, other) for other in others], 8)
-                yield f"{first}: {warning}" + (f" Likewise {likewise}." if others else "")
+            self._warned.setdefault((warning.code, warning.about), (warning, []))[1].append(place)
 
     def tell(self) -> None:
+        """Print them, except the readers' warnings, which were printed as the file was read."""
+        frames = self._frames
         for note in self.notes.values():
-            tell("note", f"{self._name}: {note}")
-        for warning in self.warnings():
-            tell("warning", warning)
+            tell("note", f"{frames.name}: {note}")
+        for warning, (first, *others) in self._warned.values():
+            if 1 + len(others) < self.count:
+                likewise = listed([name_within(frames.name, frames.name_of(other)) for other in others], 8)
+                tell("warning", f"{frames.name_of(first)}: {warning}" + (f" Likewise {likewise}." if others else ""))
+            elif warning not in frames.template.warnings:
+                tell("warning", f"{frames.name}: {warning}")
 
 
-def write_stack(outcomes: Iterable[Result | InputError], frames: Frames, job: Job) -> tuple[Result, float, list[str]]:
-    """Write the files for one outcome a frame. Gives the first result, the median misfit, and the files' names."""
-    remarks, stack, errors = Remarks(job.name), None, []
-    solved, doubtful = np.zeros((2, len(frames)), bool)
+def write_stack(
+    outcomes: Iterable[Result | InputError], frames: Frames, remarks: Remarks, outputs: Outputs
+) -> tuple[Result, float]:
+    """Write the files for one outcome a frame. Gives the first result, and the median misfit."""
+    stack, errors, sampled = None, list[InputError](), []
+    stride = -(-len(frames) // 100)  # the animation has at most 100 frames
     with ExitStack() as closing:
-        for number, outcome in enumerate(outcomes):
-            if isinstance(outcome, InputError):
-                errors.append(outcome)
-                continue
-            stack = stack or closing.enter_context(Stack(outcome, job.stem.parent))
-            stack.add(outcome)
-            remarks.add(outcome)
-            solved[number], doubtful[number] = True, bool(outcome.warnings)
+        for places, batch in _batches(zip(frames.places, outcomes, strict=True), errors):
+            if stack is None:
+                stack = closing.enter_context(Stack(batch[0], outputs.scratch))
+                setup, pixels = batch[0].setup, batch[0].contrast.shape[-1]
+                is_linear, grid = METHODS[batch[0].method].solve_block is not None, setup.grid(pixels)
+                encoder = PageEncoder(setup, pixels, CONTRAST if is_linear else RATIO)
+                page = closing.enter_context(PageData(outputs.scratch))
+            logarithms = grid.from_above(np.log1p([result.contrast[grid.inside] for result in batch]))
+            for place, result, logarithm in zip(places, batch, logarithms, strict=True):
+                if not len(stack) % stride:
+                    sampled.append((result, setup.plane(pixels).image(np.exp(logarithm), outside=np.nan)))
+                stack.add(result)
+                remarks.add(result, place)
+            own = [[each for each in result.warnings if each not in frames.template.warnings] for result in batch]
+            values = 100 * np.expm1(logarithms) if is_linear else logarithms
+            page.add(encoder.block(values, places + 1, frames.seconds_of(places), own))
         if stack is None:
             raise errors[0]
         for error in errors:
             tell("warning", f"skipped {error}")
-        remarks.tell()
-
-        written = [f"{job.stem}{suffix}" for suffix in (".npz", ".png", ".gif", ".html")]
-        stack.save(written[0])
-        stack.first.plot(written[1])
-        _animate(stack, frames, frames.places[solved], doubtful[solved], Path(written[2]))
-        _page(stack, frames, frames.places[solved], doubtful[solved], remarks, Path(written[3]))
-        return stack.first, float(np.median(np.concatenate(list(stack.blocks("misfit"))))), written
-
-
-def _contrasts(stack: Stack) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-    """Yield frames' indices, with their images."""
-    start = 0
-    for block in stack.blocks("contrast"):
-        yield np.arange(start, start + len(block)), block
-        start += len(block)
+        stack.save(outputs.file(".npz"))
+        stack.first.plot(outputs.file(".png"))
+        save_animation(stack.first, sampled, outputs.file(".gif"))
+        texts = {"warnings": frames.template.warnings, "notes": list(remarks.notes.values())}
+        page.head = encoder.head("", frames.rate, **texts)
+        write_page(outputs.file(".html"), [page])
+        return stack.first, float(np.median(np.concatenate(list(stack.blocks("misfit")))))
 
 
-def _from_above(setup: Setup, contrasts: np.ndarray) -> np.ndarray:
-    """Give log σ over the background's, in each cell of the plane."""
-    grid = setup.grid(contrasts.shape[-1])
-    return grid.from_above(np.log1p(contrasts[:, grid.inside]))
-
-
-def _animate(stack: Stack, frames: Frames, places: np.ndarray, doubtful: np.ndarray, path: Path) -> None:
-    shown = np.arange(0, len(stack), -(-len(stack) // 100))  # at most 100 frames; the page has them all
-    contrasts = np.concatenate([block[np.isin(indices, shown)] for indices, block in _contrasts(stack)])
-    backgrounds = np.concatenate(list(stack.blocks("background")))[shown, None]
-    first = stack.first
-    titles = [Path(frames.name_of(place)).name + ", from above" * first.setup.is_volume for place in places[shown]]
-    ratios = np.exp(_from_above(first.setup, contrasts))
-    images = first.setup.plane(first.contrast.shape[-1]).image(backgrounds * ratios, outside=np.nan)
-    save_animation(first, images, titles, doubtful[shown].tolist(), path)
-
-
-def _page(stack: Stack, frames: Frames, places: np.ndarray, doubtful: np.ndarray, remarks: Remarks, path: Path) -> None:
-    first = stack.first
-    is_linear = METHODS[first.method].solve_block is not None
-    encoder, track = (
-        PageEncoder(first.setup, first.contrast.shape[-1], CONTRAST if is_linear else RATIO),
-        PageData(path.parent),
-    )
-    with track.spool:
-        for indices, block in _contrasts(stack):
-            logarithms = _from_above(first.setup, block)
-            values = 100 * np.expm1(logarithms) if is_linear else logarithms
-            track.add(encoder.block(values, places[indices] + 1, doubtful[indices]))
-        title = f"{Path(frames.name).name}: {first.method}"
-        texts = {"warnings": list(remarks.warnings()), "notes": list(remarks.notes.values())}
-        track.head = encoder.head(title, frames.rate, **texts)
-        write_page(path, [track])
+def _batches(
+    outcomes: Iterable[tuple[int, Result | InputError]], errors: list[InputError]
+) -> Iterator[tuple[np.ndarray, list[Result]]]:
+    """Yield the results a few megabytes at a time, with their places, and put the errors aside."""
+    batch: dict[int, Result] = {}
+    for place, outcome in outcomes:
+        if isinstance(outcome, InputError):
+            errors.append(outcome)
+            continue
+        if len(batch) * outcome.contrast.size > 5e5:
+            yield np.array(list(batch)), list(batch.values())
+            batch = {}
+        batch[place] = outcome
+    if batch:
+        yield np.array(list(batch)), list(batch.values())

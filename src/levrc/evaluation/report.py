@@ -3,8 +3,7 @@
 import base64
 import io
 import json
-import re
-from collections.abc import Iterable
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
@@ -15,7 +14,8 @@ from jinja2 import Environment, PackageLoader
 from matplotlib.figure import Figure
 from scipy import stats
 
-from levrc.files import replacing
+from levrc.files import Outputs
+from levrc.methods.registry import METHODS
 
 LABELS = {
     "zero": "a blank image",
@@ -44,6 +44,15 @@ class Section:
     figures: dict[str, Figure] = field(default_factory=dict)  # by caption
     metrics: dict[str, float] = field(default_factory=dict)
     curve: pd.DataFrame | None = None  # for `dvc plots`
+    best: Callable[..., Any] | None = None  # min or max, if the tables compare methods
+
+    def best_cells(self, table: pd.DataFrame) -> set[tuple[str, str]]:
+        """Find the row of the best method in each column. Quoted figures and variances do not compete."""
+        rows = table[table.index.isin(list(METHODS))].filter(regex="^(?!var)").dropna(axis=1)
+        if self.best is None or len(rows) < 2:
+            return set()
+        figures = rows.map(lambda cell: float(cell.split()[0]))
+        return {(row, key) for key, own in figures.items() for row in own.index[own == self.best(own)]}
 
     @cached_property
     def pictures(self) -> list[bytes]:
@@ -111,17 +120,14 @@ def folder_contents(sections: dict[str, Section], report: str, weights: list[dic
     return files
 
 
-def write_folder(out: Path, files: dict[str, bytes], studies: Iterable[str]) -> None:
-    """Write the files, and remove those that an earlier evaluation wrote for other `studies`. A user's own stay."""
-    for name, content in files.items():
-        with replacing(out / name) as scratch:
-            scratch.write_bytes(content)
-    ours = re.compile(rf"({'|'.join(studies)})(\.csv|-\d+\.(png|csv))")
+def write_folder(out: Path, files: dict[str, bytes], job: object) -> Path:
+    """Write the files, and give their folder: `out`, or a numbered one if that holds another evaluation."""
+    with Outputs(out, job, is_folder=True) as outputs:
+        for name, content in files.items():
+            outputs.file(name).write_bytes(content)
     for folder in ("samples", "plots", "figures", "tables"):
-        (out / folder).mkdir(exist_ok=True)  # DVC expects each, also when it is empty
-        for file in (out / folder).iterdir():
-            if ours.fullmatch(file.name) and f"{folder}/{file.name}" not in files:
-                file.unlink()
+        (outputs.stem / folder).mkdir(exist_ok=True)  # DVC expects each, also when it is empty
+    return outputs.stem
 
 
 def _json(value: object) -> bytes:

@@ -16,8 +16,8 @@ from levrc.evaluation.phantom_sets import CASES
 from levrc.evaluation.report import Section, folder_contents, render_report, write_folder
 from levrc.evaluation.runner import Runner
 from levrc.evaluation.studies import ablation, appendix, networks, objects, paper, sweeps, tanks
-from levrc.experiment.config import checked, shared_by_jobs, sweep_job
-from levrc.experiment.tracking import check_logger, run_name, tracked
+from levrc.experiment.config import check_keys, checked, shared_by_jobs, sweep_job
+from levrc.experiment.tracking import run_name, tracked
 from levrc.methods.method import Settings
 from levrc.methods.registry import METHODS
 
@@ -56,7 +56,8 @@ def evaluate(config: dict[str, Any]) -> Path:
             print(f"Scored {network['method']} with {network['weights']}")
         settings = {"levrc": version("levrc"), "split": config["split"]} | config["solver"]
         report = render_report(sections, weights, settings)
-        write_folder(out, folder_contents(sections, report, weights), STUDIES)
+        job = {key: value for key, value in config.items() if key not in ("logger", "parallel", "paths", "out")}
+        out = write_folder(out, folder_contents(sections, report, weights), job)
     return out / "report.html"
 
 
@@ -75,7 +76,7 @@ class _Choices:
 
 def _checked(config: dict[str, Any]) -> dict[str, Any]:
     """Check a config. One value in place of a list, as a sweep gives it, is taken for a list of one."""
-    check_logger(config)
+    check_keys(config, "evaluate")
     given = {each.name: config[each.name] for each in fields(_Choices)}
     given |= {key: [value] for key, value in given.items() if not (key.endswith("phantoms") or isinstance(value, list))}
     choices = checked("", given, _Choices)

@@ -1,10 +1,14 @@
 """From Hydra's configs to the plain objects that the rest of the package takes."""
 
+import inspect
 import os
+import re
 from dataclasses import fields
+from importlib import import_module
 from pathlib import Path
 from typing import Any, cast
 
+import yaml
 from hydra.core.hydra_config import HydraConfig
 from hydra.types import RunMode
 from omegaconf import DictConfig, OmegaConf
@@ -14,7 +18,7 @@ import levrc
 from levrc.datasets.generate import adopt, find, generate, name_of, prune
 from levrc.datasets.recipe import Recipe
 from levrc.datasets.store import Dataset
-from levrc.errors import InputError, unknown
+from levrc.errors import InputError, check_choice, unknown
 from levrc.formats.setups.file import describe_setup, load_setup
 from levrc.parallel import Workers
 
@@ -107,3 +111,20 @@ def checked(section: str, values: dict[str, Any], schema: type) -> dict[str, Any
         raise InputError(f"{section}.{error.full_key}: {str(error).splitlines()[0]}.".lstrip(".")) from None
     converted = cast(dict[str, Any], OmegaConf.to_container(merged))
     return {key: converted[key] for key in values}
+
+
+def check_keys(config: dict[str, Any], command: str) -> None:
+    """Refuse a key that `train` or `evaluate` would not read. Only an experiment's file may hold those of both."""
+    files = {name: yaml.safe_load((config_folder() / f"{name}.yaml").read_bytes()) for name in ("train", "evaluate")}
+    keys = {name: [*file, *(key for group in file["defaults"][1:] for key in group)] for name, file in files.items()}
+    for key in config:
+        check_choice("setting", key, keys["train"] + keys["evaluate"])
+    for change in overrides():
+        if re.split(r"[.=]", change.lstrip("+~"))[0] not in keys[command]:
+            raise InputError(f"{change} has no effect on `{command}`. Leave it out.")
+    sections = {"setup": ["source"], "parallel": ["workers", "address"]} | files[command]
+    sections["logger"] = inspect.signature(import_module("wandb").init).parameters
+    for section in {"setup", "parallel", "logger", "paths", "tank"} & config.keys():
+        for key in config[section]:
+            check_choice(f"{section} setting", key, sections[section])
+    check_choice("logger.mode", config["logger"]["mode"], ("offline", "online", "disabled"))

@@ -9,7 +9,7 @@ from typing import Any
 
 import wandb
 
-from levrc.errors import InputError, check_choice
+from levrc.errors import InputError
 from levrc.experiment.config import overrides
 
 
@@ -22,10 +22,6 @@ def run_name(subject: str) -> str:
         if not change.startswith(("paths", "logger", "parallel", "export", "resume", "out="))
     ]
     return textwrap.shorten(", ".join([subject, *shown]), 120, placeholder=" …")
-
-
-def check_logger(config: dict[str, Any]) -> None:
-    check_choice("logger.mode", config["logger"]["mode"], ("offline", "online", "disabled"))
 
 
 @contextmanager

@@ -4,12 +4,13 @@ import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Self
+from typing import Self, cast
 
 import numpy as np
 
 from levrc.errors import InputError, blaming, listed, warn
 from levrc.formats.pieces import Piece, arrangement
+from levrc.formats.recording import Recording, plausible_rate
 from levrc.measurement import ALIKE, Measurement, electrode_mask, resemblance
 
 BLOCK_VALUES = 250_000
@@ -26,6 +27,8 @@ class Frames:
     reference_name: str = ""  # if it is from elsewhere
     hidden: np.ndarray | bool = False  # the values of electrodes that were dropped
     faults: dict[int, str] = field(default_factory=dict)  # of those that were left out
+    gains: np.ndarray | None = None  # of the device at each place, if it changed. They are divided out
+    stated_rate: float | None = None  # by the user, in place of the file's
 
     @classmethod
     def of(cls, template: Measurement, pieces: Sequence[Piece]) -> Self:
@@ -35,13 +38,50 @@ class Frames:
         return len(self.places)
 
     @property
+    def count(self) -> int:
+        """How many frames the files have, chosen or not."""
+        return int(self._starts[-1])
+
+    @property
     def name(self) -> str:
         return self.template.name
 
-    @property
+    @cached_property
     def rate(self) -> float | None:
-        """The device's frames a second, if the file says."""
-        return next((piece.recording.rate for piece in self.pieces if piece.recording), None)
+        """The device's frames a second, if the file says so or a log has times."""
+        recording = next(piece.recording for piece in self.pieces if piece.recording)
+        if self.stated_rate or recording.rate or self._steps is None or not recording.is_bare:
+            return self.stated_rate or recording.rate
+        return plausible_rate(1 / max(self._steps[~self._gaps].mean(), 1e-9))
+
+    def seconds_of(self, places: np.ndarray) -> np.ndarray:
+        """Give the frames' times since the first of the file, or NaN."""
+        return places / (self.rate or np.nan) if self._steps is None else self._seconds[places]
+
+    def outages(self) -> list[tuple[int, float]]:
+        """List each frame after which the next was long in coming, from 1, with the seconds that it took."""
+        return [] if self._steps is None else [(int(n) + 1, self._steps[n]) for n in np.flatnonzero(self._gaps)]
+
+    @cached_property
+    def _steps(self) -> np.ndarray | None:
+        """The seconds from each frame of a file to the next, if it has times that rise. A clock may pass midnight."""
+        times = self.pieces[0].recording.times if len(self.pieces) == 1 and self.pieces[0].recording else None
+        if times is None or len(known := np.flatnonzero(np.isfinite(times))) < 2:
+            return None
+        rising = times[known] + 86_400 * np.cumsum(np.diff(times[known], prepend=0) < -43_200)
+        steps = np.diff(np.interp(np.arange(len(times)), known, rising))
+        return steps if steps.min() >= 0 else None
+
+    @cached_property
+    def _gaps(self) -> np.ndarray:
+        steps = cast(np.ndarray, self._steps)
+        return steps > max(2, 5 * np.median(steps))
+
+    @cached_property
+    def _seconds(self) -> np.ndarray:
+        """A stated rate is steadier than the times at which frames arrived, which then show only the outages."""
+        steps, rate = cast(np.ndarray, self._steps), self.stated_rate or cast(Recording, self.pieces[0].recording).rate
+        return np.append(0, np.cumsum(np.where(self._gaps, steps, 1 / rate) if rate else steps))
 
     def name_of(self, place: int) -> str:
         number = int(self._starts.searchsorted(place, "right")) - 1
@@ -51,7 +91,8 @@ class Frames:
         """Read frames × channels × patterns, for rising places."""
         numbers = self._starts.searchsorted(places, "right") - 1
         parts = [self.pieces[n].read(places[numbers == n] - self._starts[n]) for n in np.unique(numbers)]
-        return np.where(self.hidden, np.nan, np.concatenate(parts))
+        volts = np.where(self.hidden, np.nan, np.concatenate(parts))
+        return volts if self.gains is None else volts / self.gains[places, None, None]
 
     def blocks(self) -> Iterator[tuple[np.ndarray, np.ndarray]]:
         """Yield some places at a time, with their frames."""
@@ -62,7 +103,9 @@ class Frames:
     def measurements(self) -> Iterator[Measurement]:
         for places, block in self.blocks():
             for place, voltages in zip(places, block, strict=True):
-                yield self.template.with_checked(voltages, self.name_of(place))
+                number = int(place) + 1 if self.count > 1 else None
+                seconds = float(self.seconds_of(place))
+                yield self.template.with_checked(voltages, self.name_of(place), frame=number, seconds=seconds)
 
     def sample(self, most: int = BLOCK_VALUES) -> Self:
         """Choose frames that are evenly spread, and few enough to hold at once."""
@@ -133,16 +176,17 @@ class Frames:
     def _tell_faults(self) -> None:
         """Explain the first ten bad frames, and name the runs of the others."""
         places = sorted(self.faults)
+        kept = f"these frames are bad, and were skipped: {listed([str(place + 1) for place in places], 100)}."
         for place in places[:10]:
             if not len(self):
                 raise InputError(f"{self.name_of(place)}: {self.faults[place]}")
-            warn("skipped-frame", f"skipped {self.name_of(place)}: {self.faults[place]}")
+            warn("skipped-frames", kept, f"skipped {self.name_of(place)}: {self.faults[place]}")
         if others := places[10:]:
             ends = (
                 np.unique(run[[0, -1]]) for run in np.split(others, np.flatnonzero(np.diff(others) != self.step) + 1)
             )
             runs = [" to ".join(name_within(self.name, self.name_of(place)) for place in each) for each in ends]
-            warn("skipped-frame", f"{self.name}: also skipped {listed(runs, 100)}.")
+            warn("skipped-frames", kept, f"{self.name}: also skipped {listed(runs, 100)}.")
 
 
 def name_within(recording: str, frame: str) -> str:

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from levrc.errors import InputError, attempt, blaming, warn
+from levrc.errors import InputError, attempt, blaming, check_choice, collecting, listed, warn
 from levrc.formats.bare.advice import from_change, read_checked
 from levrc.formats.containers.binary import Records
 from levrc.formats.frames import Frames
@@ -50,20 +50,33 @@ def load_frames(
 
 
 def open_frames(
-    path: str | Path,
-    reference: str | Path | None = None,
-    setup: str | Path | Setup | None = None,
-    *,
+    path: str | Path, reference: str | Path | None = None, setup: str | Path | Setup | None = None, **choices: Any
+) -> Frames:
+    """Open the good frames as one array. The arguments are those of `load_frames`."""
+    for key in choices:
+        check_choice("keyword", key, ("frames", "reference_frames", "average", "frequency"))
+    with collecting() as remarks:
+        frames = _paired(str(path), reference, setup, **choices)
+        if outages := [f"{seconds:.0f} s after frame {number}" for number, seconds in frames.outages()]:
+            warn("outage", f"no frame came for {listed(outages, 10)}.", f"{path}: {{}}")
+    return replace(frames, template=replace(frames.template, warnings=remarks["warnings"], notes=remarks["notes"]))
+
+
+def _paired(
+    path: str,
+    reference: str | Path | None,
+    setup: str | Path | Setup | None,
     frames: str | None = None,
     reference_frames: str | None = None,
     average: bool = False,
     frequency: float | None = None,
 ) -> Frames:
-    """Open the good frames as one array. The arguments are those of `load_frames`."""
     source, empty_source = Source.of(path), None if reference is None else Source.of(reference)
     device, parsed = _own_setup([source, *filter(None, [empty_source])]) if setup is None else (load_setup(setup), {})
     data = _Opened.of(source, device, frequency, parsed, checked=empty_source is None)
-    recorded = data.frames(str(path), own_reference=empty_source is None and reference_frames is None)
+    recorded = data.frames(path, own_reference=empty_source is None and reference_frames is None)
+    if frequency is not None and not any(each.frequency for each in data.recordings):
+        raise InputError(f"{path}: it names no frequencies, so --frequency has no effect. Leave it out.")
     chosen, advice, empties = recorded.chosen(frames), data.advice, None
     if empty_source:
         baseline = _Opened.of(empty_source, device, frequency, parsed, checked=True).as_reference_of(data.recordings)
@@ -71,16 +84,15 @@ def open_frames(
         _check_names(recorded.pieces, empties.pieces)
     elif reference_frames is not None:
         empties = recorded.chosen(reference_frames)
-        if average and np.isin(empties.places, chosen.places).any():
-            warn(
-                "reference-in-mean",
-                f"{path}: the mean includes frames of the reference, which fades it. Leave them out with --frames.",
-            )
+        if average:  # the reference's own frames would fade the mean
+            chosen = replace(chosen, places=np.setdiff1d(chosen.places, empties.places))
+        if not len(chosen):
+            raise InputError(f"{path}: all the frames to be averaged are the reference. Change --reference-frames.")
     empty = None if empties is None else empties.mean().template
     chosen = chosen.mean() if average else chosen
     chosen = (chosen.with_reference(empty) if empty else chosen).good()
     advice = from_change(list(chosen.sample(200).measurements())) or advice
-    return replace(chosen, template=replace(chosen.template, advice=advice)) if advice else chosen
+    return replace(chosen, template=replace(chosen.template, advice=advice))
 
 
 def load_reference(path: str | Path, setup: Setup) -> Measurement:
@@ -96,9 +108,8 @@ def _own_setup(sources: list[Source]) -> tuple[Setup, dict[Source, Contents]]:
         if isinstance(contents, Recording) and contents.setup:
             return contents.setup, {source: contents}
         if isinstance(contents, Recording) and contents.from_belt:
-            warn(
-                "assumed-chest", f"{source}: it gives no body's shape, so {CHEST} is assumed. For another, add --setup."
-            )
+            assumed = f"it gives no body's shape, so {CHEST} is assumed. For another, add --setup."
+            warn("assumed-chest", assumed, f"{source}: {{}}")
             return load_setup(CHEST), {source: contents}
     raise NoSetup(
         f"{sources[0]}: it does not identify its device. Add --setup with {', '.join(BUILT_IN)} or a YAML file. "
@@ -165,6 +176,8 @@ class _Opened:
         setup = self.setup
         if any(each.from_belt for each in self.recordings):
             setup = replace(setup, protocol=BELT)
+        elif setup.protocol and not setup.states_current and any(each.is_bare for each in self.recordings):
+            setup = replace(setup, protocol=replace(setup.protocol, voltage_unit=None))
         first, pieces = pieces_of(files, setup)
         _check_names(pieces, pieces)
         return Frames.of(first.with_checked(first.voltages, name), pieces)

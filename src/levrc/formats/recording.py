@@ -4,14 +4,13 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from levrc.errors import InputError, check_limit
-from levrc.formats.containers.binary import Records
+from levrc.errors import InputError, InputNote, check_limit, warn
+from levrc.formats.containers.binary import MAX_STORED_VALUES, Records
 from levrc.formats.containers.sheet import Sheet
 from levrc.geometry.setup import Setup
-from levrc.measurement import MAX_VALUES
+from levrc.measurement import MAX_VALUES, in_phase
 
 MAX_FRAMES = 1_000_000  # of those that are held in memory
-MAX_STORED_VALUES = 100_000_000
 RATES = (0.01, 10_000)  # frames a second
 
 
@@ -29,6 +28,9 @@ class Recording:
     faults: dict[int, str] = field(default_factory=dict)  # what is wrong with each bad frame, counted from 0
     value_names: tuple[str, ...] = ()  # of bare voltages, if the file has names that give no order
     rate: float | None = None  # frames a second, if the file says
+    times: np.ndarray | None = None  # of the frames in seconds, NaN where the file has none
+    frequency: float | None = None  # in Hz, if the file says
+    is_bare: bool = False  # so that its currents are those of the set-up
     from_belt: bool = False  # of a device that is made for chests, and whose scale is unknown
 
 
@@ -44,23 +46,36 @@ def plausible_rate(stated: object) -> float | None:
     return rate if RATES[0] <= rate <= RATES[1] else None
 
 
-def scatter(values: np.ndarray, channel: np.ndarray, pattern: np.ndarray, shape: tuple[int, int]) -> np.ndarray:
-    """Lay frames × values out as frames × channels × patterns. Repeats are averaged, and the rest is missing."""
-    check_limit(shape[0] * shape[1], MAX_VALUES, "channels × patterns", "Use fewer.")
-    check_limit(len(values), min(MAX_FRAMES, MAX_STORED_VALUES // max(shape[0] * shape[1], 1)), "frames")
-    total, count = np.zeros((2, len(values), *shape))
-    places = (np.arange(len(values))[:, None], channel, pattern)
-    with np.errstate(invalid="ignore", over="ignore"):
-        np.add.at(total, places, np.where(np.isnan(values), 0, values))
-        np.add.at(count, places, ~np.isnan(values))
-        return total / count
+def scatter(
+    values: np.ndarray,
+    channel: np.ndarray,
+    pattern: np.ndarray,
+    shape: tuple[int, int],
+    frame: np.ndarray | None = None,
+) -> np.ndarray:
+    """Lay values out as frames × channels × patterns. Repeats are averaged, and the rest is missing.
+
+    The values are frames × values, or else they are in a row and `frame` numbers them.
+    """
+    frame, size = np.arange(len(values))[:, None] if frame is None else frame, max(shape[0] * shape[1], 1)
+    frames = int(frame.max(initial=-1)) + 1
+    check_limit(size, MAX_VALUES, "channels × patterns", "Use fewer.")
+    check_limit(frames, min(MAX_FRAMES, 2 * MAX_STORED_VALUES // size), "frames")  # with room for what is not measured
+    places = (frame * size + channel * shape[1] + pattern)[present := ~np.isnan(values)]
+    total, count = (np.bincount(places, weights, frames * size) for weights in (values[present], None))
+    with np.errstate(invalid="ignore"):
+        return (total / count).reshape(frames, *shape)
 
 
 def numeric(name: str, value: object) -> np.ndarray:
-    """Convert a stored variable to real numbers. The real part of a complex voltage is the resistive one."""
+    """Convert a stored variable to real numbers. Complex ones lose their common phase."""
     if isinstance(value, InputError):
         raise value
     if not isinstance(value, np.ndarray) or value.dtype.kind not in "iufc":
         raise InputError(f"`{name}` is not an array of numbers. Save it as one.")
+    check_limit(value.size, MAX_STORED_VALUES, "values")
     with np.errstate(invalid="ignore"):
-        return value.real.astype(float)
+        real, notes = in_phase(value)
+    for note in notes:
+        warn(note.code, note, kind=InputNote)
+    return real.reshape(value.shape)

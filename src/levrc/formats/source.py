@@ -3,16 +3,15 @@
 import os
 import re
 from collections import Counter
-from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 
-from natsort import natsort_keygen
+from natsort import natsorted
 
 from levrc.errors import InputError, check_limit
 from levrc.formats.recording import MAX_FRAMES
 
-_COMPANIONS = re.compile(r"\.(setup|prl|ya?ml|png|jpg|gif|html|md|ini|db|tmp|part)")  # suffixes that are never frames
+_COMPANIONS = re.compile(r"(?is)setup\..*|.*\.(setup|prl|ya?ml|png|jpg|gif|html|md|ini|db|tmp|part)")  # never frames
 
 
 @dataclass(frozen=True)
@@ -40,29 +39,28 @@ class Source:
         return "-".join([own, *re.findall(r"[\w.]+", self.part or "")])
 
     def files(self) -> list["Source"]:
-        """List a folder's files, or give the file itself."""
+        """List a folder's files, with frame2 before frame10, or give the file itself."""
         if not (_exists(self.path) and self.path.is_dir()):
             return [self]
-        paths = frame_files(self.path)
+        if (self.path / "zarr.json").exists():
+            raise InputError(f"{self}: this is a dataset for training, and no recording. `levrc simulate` makes one.")
+        paths = [self.path / name for name in natsorted(frame_names(self.path), key=str.lower)]
         if not paths:
             raise InputError(f"{self}: this folder holds no measurements. Name the folder that has the frames.")
         check_limit(len(paths), MAX_FRAMES, f"files in {self}")
         return [Source(path, self.part) for path in paths]
 
 
-def frame_files(folder: Path, wanted: Callable[[os.DirEntry[str]], bool] = bool) -> list[Path]:
-    """List a folder's files of the commonest kind, with frame2 before frame10."""
+def frame_names(folder: Path) -> list[str]:
+    """Name a folder's files of the commonest kind, in any order."""
     try:
         with os.scandir(folder) as entries:
-            names = [each.name for each in entries if each.name[0] not in ".~" and each.is_file() and wanted(each)]
+            names = [each.name for each in entries if each.name[0] not in ".~" and each.is_file()]
     except OSError as error:
         raise InputError(f"{folder}: cannot be read ({error.strerror}). Check the path.") from None
-    paths = sorted(
-        (folder / name for name in names if not _COMPANIONS.fullmatch(_kind(Path(name)))),
-        key=natsort_keygen(lambda path: path.name.lower()),
-    )
-    kinds = Counter(map(_kind, paths))
-    return [path for path in paths if _kind(path) == kinds.most_common(1)[0][0]]
+    kinds = {name: _kind(name) for name in sorted(names) if not _COMPANIONS.fullmatch(name)}
+    commonest = dict(Counter(kinds.values()).most_common(1))
+    return [name for name, kind in kinds.items() if kind in commonest]
 
 
 def _exists(path: str | Path) -> bool:
@@ -72,5 +70,6 @@ def _exists(path: str | Path) -> bool:
         return False
 
 
-def _kind(path: Path) -> str:
-    return re.sub(r"^\.\d+$", "", path.suffix.lower())
+def _kind(name: str) -> str:
+    """Give a file's suffix. Numbers count as none."""
+    return suffix if "." in name and not (suffix := name.rpartition(".")[2].lower()).isdecimal() else ""

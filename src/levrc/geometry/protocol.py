@@ -21,6 +21,7 @@ class Protocol:
     measure_pairs: tuple[tuple[int, int], ...] = ()  # (plus, minus); replaces the skip
     order: str = "fixed"
     include_driven: bool = True
+    driven_neighbours: int = 0  # so many electrodes to each side of a driven one are left out with it
     magnitudes: bool = False
     current: float = 1e-3  # amplitude in A
     voltage_unit: float | None = 1.0  # V for each unit of a bare vector; None if that or the current is not known
@@ -41,8 +42,9 @@ class Protocol:
 
     def measured(self, count: int) -> np.ndarray:
         """Mark the values that the device records: channels × patterns."""
-        touches_driven = abs(self.channels(count)).T @ abs(self.currents(count)) > 0
-        return ~touches_driven | self.include_driven
+        shifts = range(-self.driven_neighbours, self.driven_neighbours + 1)
+        driven = np.sum([np.roll(abs(self.currents(count)), shift, axis=0) for shift in shifts], axis=0)
+        return (abs(self.channels(count)).T @ driven == 0) | self.include_driven
 
     def pattern_counts(self, count: int) -> list[int]:
         """How many patterns a frame may have. A device need not record a last one that carries no current."""

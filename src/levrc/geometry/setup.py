@@ -1,6 +1,6 @@
 """A device: its outline, electrodes and physical size."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from levrc.geometry.electrodes import Electrodes
 from levrc.geometry.grid import Grid, pixel_grid
@@ -8,6 +8,7 @@ from levrc.geometry.outline import Outline
 from levrc.geometry.protocol import Protocol
 
 MIN_PIXELS, MAX_PIXELS = 8, 1024
+LARGEST_USUAL = 10  # metres: a wider body with no unit is likelier one in millimetres
 TYPICAL_CONTACT = 0.02  # scaled contact impedance of metal in saline, used where nothing better is known
 
 
@@ -26,6 +27,8 @@ class Setup:
     simulation_pixels: int = 160
     calderon_radius: float = 1.1
     front: float | None = None  # the angle at which a subject's front lies, in degrees; a tank has none
+    states_length_unit: bool = False  # so that a very large body is no mistake
+    states_current: bool = field(default=True, compare=False)  # or else bare voltages have no known scale
 
     @property
     def outline(self) -> Outline:

@@ -50,12 +50,20 @@ class Problem:
         return self.voltages / self.scale[..., None, None] / self.calibration.gain - self.calibration.reference
 
 
-def pose(measurement: Measurement, assumptions: Assumptions | None = None, frames: np.ndarray | None = None) -> Problem:
-    """Pose the problem for a measurement, or for `frames` of voltages that share its protocol and reference."""
+def pose(
+    measurement: Measurement,
+    assumptions: Assumptions | None = None,
+    frames: np.ndarray | None = None,
+    level: float = 1.0,
+) -> Problem:
+    """Pose the problem for a measurement, or for `frames` of voltages that share its protocol and reference.
+
+    `level` is a change of the gain that is known, and too small to be taken for another scale.
+    """
     calibration = calibrate(measurement, assumptions or Assumptions())
     plain = noise_model(calibration, None)
     voltages = calibration.empty.scaled(measurement.voltages if frames is None else frames)
-    scale = scale_of(plain, voltages)
+    scale = np.asarray(level * scale_of(plain, voltages))
     change = change_of(plain, voltages, scale)
     # Under the wrong weights, the largest values' noise drowns the others'. So the first choice gets a second look.
     model = plain.likeliest(change).likeliest(change)

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from threading import Condition
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -13,17 +13,18 @@ from levrc.errors import InputError
 from levrc.files import numbered
 from levrc.formats.pieces import arrangement, pieces_of
 from levrc.formats.readers.capture import SUFFIX, Capture
+from levrc.geometry.grid import Grid
 from levrc.geometry.setup import Setup
 from levrc.live.lines import Arrival
 from levrc.measurement import Measurement
 from levrc.methods import greit
 from levrc.methods.method import Settings
-from levrc.reconstruction.device_checks import fitted_levels
+from levrc.reconstruction.device_checks import fitted_geometry
 from levrc.reconstruction.picture_checks import Picture, bad_electrodes
 from levrc.reconstruction.remarks import DEVICE_WARNINGS, run_checks
 from levrc.reconstruction.solve import solve_scaled
 
-RECENT = 64  # frames that a page can still ask for
+RECENT = 6000  # frames that a page can still ask for
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,17 +34,15 @@ class View:
     picture: Picture  # of the reference against itself
     name: str
     warnings: list[str]  # about the device
-    recent: deque[tuple[int, np.ndarray]] = field(default_factory=lambda: deque(maxlen=RECENT))
+    recent: deque[Measurement] = field(default_factory=lambda: deque(maxlen=RECENT))
 
     @property
     def template(self) -> Measurement:
-        return self.picture.device.measurement
+        return self.picture.device.given
 
     def pictures(self, volts: np.ndarray) -> list[Picture]:
         """Image frames × channels × patterns."""
-        frames = greit.solve_block(
-            self.picture.problem.calibration, self.template.setup.grid(self.template.setup.pixels), volts
-        )
+        frames = greit.solve_block(self.picture.problem, cast(Grid, self.picture.cells), Settings(), volts)
         return [replace(self.picture, frame=frame) for frame in frames]
 
 
@@ -59,7 +58,8 @@ class Feed:
         self.advice = self._waiting = self._fault = ""
         self.capture: Capture | None = None
         self._first: Measurement | None = None
-        self._latest: tuple[int, Measurement] | None = None
+        self._latest: Measurement | None = None
+        self.clock = self._started = 0.0  # the times of the last arrival, and of the first frame
 
     @property
     def status(self) -> str:
@@ -101,17 +101,18 @@ class Feed:
         warnings: list[str] = [*run_checks(DEVICE_WARNINGS, picture.device), *run_checks([bad_electrodes], picture)]
         if warnings:
             warnings[-1] += " If the device was not ready, take a new reference."
-        self._publish(view=View(picture, name, warnings))
-        for note in (f"the reference is {name}.", *run_checks([fitted_levels], picture.device)):
+        view = View(picture, name, warnings)
+        view.recent.extend([reference] * (reference is self._latest))
+        self._publish(view=view)
+        for note in (f"the reference is {name}.", *run_checks([fitted_geometry], picture.device)):
             self._tell("note", note)
         for warning in warnings:
             self._tell("warning", warning)
 
     def take_new_reference(self) -> None:
         if self._latest:
-            number, frame = self._latest
             try:
-                self.set_reference(frame, f"frame {number}")
+                self.set_reference(self._latest, f"frame {self._latest.frame}")
             except InputError as error:
                 self._count_bad(f"it cannot be the reference: {error}")
 
@@ -122,28 +123,29 @@ class Feed:
             self.capture = self._new_capture(
                 self.view.template if self.view else replace(frame, reference=frame.voltages)
             )
-        self.capture.append(frame.voltages)
-        self._number += 1
-        self._publish(saved=self.saved + 1, _latest=(self._number, frame))
-        if self.view is None:
+            self._started = self.clock
+        seconds, self._number = self.clock - self._started, self._number + 1
+        self.capture.append(seconds, frame.voltages)
+        frame = frame.with_checked(frame.voltages, "", frame=self._number, seconds=seconds)
+        self._publish(saved=self.saved + 1, _latest=frame)
+        if (view := self.view) is None:
             self.take_new_reference()
-        if view := self.view:
-            for fault in view.template.faults_in(frame.voltages[None]).values():
-                return self._count_bad(fault)
+        elif faults := view.template.faults_in(frame.voltages[None]):
+            self._count_bad(faults[0])
+        else:
             with self.changed:
-                view.recent.append((self._number, frame.voltages))
+                view.recent.append(frame)
                 self.changed.notify_all()
-        return None
 
     def _take_unreadable(self, fault: str) -> None:
         """Count a bad frame and keep its place in the file, or every rate would come out too high."""
         self._count_bad(fault)
         if self.capture and self._first:
-            self.capture.append(np.full_like(self._first.voltages, np.nan))
+            self.capture.append(self.clock - self._started, np.full_like(self._first.voltages, np.nan))
             self._number += 1
 
     def _new_capture(self, template: Measurement) -> Capture:
-        paths = (Path(stem + SUFFIX) for stem in numbered(self._stem))
+        paths = (Path(f"{stem}{SUFFIX}") for stem in numbered(self._stem))
         capture = Capture(next(path for path in paths if not path.exists()), template, self.rate)
         self._tell("note", f"every frame is saved in {capture.path}.")
         return capture

@@ -1,12 +1,15 @@
 """The page and its pictures, for browsers on this machine only."""
 
 import json
+import re
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from functools import partial
 from http import HTTPStatus
+from itertools import takewhile
 from threading import Thread
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from websockets.exceptions import ConnectionClosed
@@ -14,7 +17,9 @@ from websockets.http11 import Request, Response
 from websockets.sync.server import ServerConnection, serve
 
 from levrc.errors import InputError
+from levrc.geometry.grid import Grid
 from levrc.live.feed import Feed, View
+from levrc.measurement import Measurement
 from levrc.plots.page import CONTRAST, PageEncoder, live_page
 from levrc.reconstruction.remarks import FRAME_WARNINGS, run_checks
 
@@ -22,33 +27,32 @@ LOOPBACK = "127.0.0.1"
 
 
 @contextmanager
-def serving(feed: Feed, title: str, port: int) -> Iterator[str]:
+def serving(feed: Feed, port: int) -> Iterator[str]:
     """Serve the page, and give its address. Port 0 is any that is free."""
+    watchers: set[_Watcher] = set()
     try:
-        server = serve(
-            partial(_converse, feed, title),
-            LOOPBACK,
-            port,
-            process_request=_answer,
-            compression=None,
-            max_size=100,
-            close_timeout=1,
-        )
+        handler = partial(_converse, feed, watchers)
+        server = serve(handler, LOOPBACK, port, process_request=_answer, compression=None, max_size=100)
     except OSError as error:
         raise InputError(f"port {port} cannot be used ({error.strerror}). Choose another with --port.") from None
     # Its threads take after this one, and so do not keep the program from ending.
     Thread(target=server.serve_forever, daemon=True).start()
     try:
         yield f"http://{LOOPBACK}:{server.socket.getsockname()[1]}/"
+        # The stream has ended. Pages get its last frames and counts, for as long as they keep asking.
+        while any(each.is_behind and time.monotonic() < each.asked + 3 for each in list(watchers)):
+            time.sleep(0.05)
     finally:
-        server.shutdown()
+        Thread(target=server.shutdown, daemon=True).start()  # it would wait for the browsers
 
 
 def _answer(connection: ServerConnection, request: Request) -> Response | None:
     """Answer a request, or give None to let a WebSocket open. Other sites' pages have another origin or host."""
-    hosts = {f"{name}:{connection.local_address[1]}" for name in (LOOPBACK, "localhost")}
-    named, origins = (set(request.headers.get_all(key)) for key in ("Host", "Origin"))
-    if not (named and named <= hosts and origins <= {f"http://{host}" for host in hosts}):
+    hosts, origins = (set(request.headers.get_all(key)) for key in ("Host", "Origin"))
+    is_local = [
+        re.fullmatch(r"(127\.0\.0\.1|localhost|\[::1\])(:\d+)?", host) for host in hosts
+    ]  # a tunnel has any port
+    if not (hosts and all(is_local) and origins <= {f"http://{host}" for host in hosts}):
         return connection.respond(HTTPStatus.FORBIDDEN, "Only levrc's own page may ask.\n")
     path = request.path.partition("?")[0]
     if path == "/frames":
@@ -61,47 +65,56 @@ def _answer(connection: ServerConnection, request: Request) -> Response | None:
     return response
 
 
-def _converse(feed: Feed, title: str, connection: ServerConnection) -> None:
-    watcher = _Watcher(feed, title)
+def _converse(feed: Feed, watchers: set["_Watcher"], connection: ServerConnection) -> None:
+    watchers.add(watcher := _Watcher(feed))
     with suppress(ConnectionClosed):
         for request in connection:
+            watcher.asked = time.monotonic()
             if request == "reference":
                 feed.take_new_reference()
             else:
-                connection.send(json.dumps(watcher.news()))
+                connection.send(json.dumps(news := watcher.news()))
+                watcher.sent(news)
+    watchers.discard(watcher)
 
 
 class _Watcher:
     """What one page has been sent."""
 
-    def __init__(self, feed: Feed, title: str) -> None:
-        self._feed, self._title, self._number = feed, title, 0
+    def __init__(self, feed: Feed) -> None:
+        self._feed, self._number, self._status, self.asked = feed, 0, "", time.monotonic()
         self._shown: tuple[View, PageEncoder] | None = None
+
+    @property
+    def is_behind(self) -> bool:
+        return self._status != self._feed.status or bool(self._unsent())
+
+    def sent(self, news: dict[str, Any]) -> None:
+        self._status, self._number = news["status"], news["block"]["numbers"][-1] if "block" in news else self._number
 
     def news(self) -> dict[str, Any]:
         feed = self._feed
         with feed.changed:
             feed.changed.wait_for(self._unsent, 0.25)  # not for long, so that the page's button is heard
-            view, frames = feed.view, self._unsent()
-            message: dict[str, Any] = {"status": feed.status}
-        if view is None:
-            return message
-        setup = feed.setup
-        if self._shown is None or self._shown[0] is not view:
-            self._shown = view, PageEncoder(setup, setup.pixels, CONTRAST)
-            warnings = [*filter(None, [feed.advice]), *view.warnings]
-            message["head"] = self._shown[1].head(self._title, feed.rate, warnings=warnings)
-        if frames:
-            numbers, voltages = map(np.array, zip(*frames, strict=True))
-            pictures = view.pictures(voltages)
-            contrasts = setup.grid(setup.pixels).from_above(np.array([each.estimate.contrast for each in pictures]))
-            of_frames = [run_checks(FRAME_WARNINGS, each) for each in pictures]
-            doubtful = np.array(list(map(bool, of_frames)))
-            message["block"] = self._shown[1].block(100 * contrasts, numbers, doubtful)
-            message["warning"] = " ".join(of_frames[-1])
-            self._number = numbers[-1]
+            if (view := feed.view) and not (self._shown and self._shown[0] is view):
+                self._shown, self._number = (view, PageEncoder(feed.setup, feed.setup.pixels, CONTRAST)), 0
+                head = self._shown[1].head("Live", feed.rate, warnings=[*filter(None, [feed.advice]), *view.warnings])
+            else:
+                head = None
+            frames, message = self._unsent()[:500], dict[str, Any](status=feed.status, head=head)
+        if frames and self._shown:
+            view, encoder = self._shown
+            numbers, seconds, volts = (
+                np.array([getattr(each, key) for each in frames]) for key in ("frame", "seconds", "voltages")
+            )
+            pictures = view.pictures(volts)
+            contrasts = cast(Grid, view.picture.cells).from_above(
+                np.array([each.estimate.contrast for each in pictures])
+            )
+            warnings = [run_checks(FRAME_WARNINGS, each) for each in pictures]
+            message["block"] = encoder.block(100 * contrasts, numbers, seconds, warnings)
         return message
 
-    def _unsent(self) -> list[tuple[int, Any]]:
-        view = self._feed.view
-        return [frame for frame in view.recent if frame[0] > self._number] if view else []
+    def _unsent(self) -> list[Measurement]:
+        recent = self._feed.view.recent if self._feed.view else ()
+        return list(takewhile(lambda each: (each.frame or 0) > self._number, reversed(recent)))[::-1]

@@ -1,4 +1,4 @@
-"""Where frames come from. Each source yields arrivals, and in words what it is waiting for."""
+"""Where frames come from. Each source yields arrivals, their times, and in words what it is waiting for."""
 
 import os
 import re
@@ -9,17 +9,18 @@ from queue import Queue
 from threading import Thread
 
 import serial
+from natsort import natsorted
 
 from levrc.errors import InputError
 from levrc.formats.load import read_one
-from levrc.formats.source import Source, frame_files
+from levrc.formats.source import Source, frame_names
 from levrc.geometry.setup import Setup
 from levrc.live.lines import Arrival, LineReader
 
 POLL_SECONDS = 0.05
 SETTLED_SECONDS = 2.0  # after which a file that cannot be read is taken for bad, and no longer for half written
 
-Event = Arrival | str
+Event = Arrival | str | float  # a float is the time of the arrivals that follow
 
 
 def events(source: str, setup: Setup, baud: int) -> Iterator[Event]:
@@ -55,7 +56,8 @@ def _serial_port(name: str, baud: int) -> Iterator[bytes | str]:
 
 def _from_lines(chunks: Callable[[], Iterator[bytes | str]], setup: Setup) -> Iterator[Event]:
     reader, rest = LineReader(setup), b""
-    for chunk in _read_ahead(chunks()):
+    for seconds, chunk in _read_ahead(chunks()):
+        yield seconds
         if isinstance(chunk, str):  # nothing runs on over a break in the connection
             yield from reader.take(b"")
             if rest.strip():
@@ -72,14 +74,14 @@ def _from_lines(chunks: Callable[[], Iterator[bytes | str]], setup: Setup) -> It
         yield from reader.take(line)
 
 
-def _read_ahead(chunks: Iterator[bytes | str]) -> Iterator[bytes | str]:
+def _read_ahead(chunks: Iterator[bytes | str]) -> Iterator[tuple[float, bytes | str]]:
     """Read in a thread of its own, since a port's buffer would overflow while a reference is calibrated."""
-    waiting: Queue[bytes | str | None] = Queue(2000)
+    waiting: Queue[tuple[float, bytes | str] | None] = Queue(2000)
 
     def read() -> None:
         try:
             for chunk in chunks:
-                waiting.put(chunk)
+                waiting.put((time.time(), chunk))
         finally:
             waiting.put(None)
 
@@ -92,13 +94,11 @@ def _from_folder(folder: Path, setup: Setup) -> Iterator[Event]:
     """Yield the files that are there, and then each that is new or written again."""
     done: dict[str, int] = {}  # when each was written
 
-    def is_new(entry: os.DirEntry[str]) -> bool:
-        return done.get(entry.name) != _written(entry)
-
     while True:
         started = time.monotonic()
         try:
-            paths = frame_files(folder, is_new)
+            names = [name for name in frame_names(folder) if done.get(name) != _written(folder / name)]
+            paths = [folder / name for name in natsorted(names, key=str.lower)]
             yield f"watching {folder}"
         except InputError:
             paths = []
@@ -107,12 +107,12 @@ def _from_folder(folder: Path, setup: Setup) -> Iterator[Event]:
         for path in paths:
             if arrival := _settled(path, setup, is_first=not done):
                 done[path.name] = _written(path)
-                yield arrival
+                yield from (done[path.name] / 1e9, arrival)
             else:
                 break
 
 
-def _written(file: Path | os.DirEntry[str]) -> int:
+def _written(file: Path) -> int:
     """Give a file's time in nanoseconds. One that has just gone counts as written now."""
     try:
         return file.stat().st_mtime_ns

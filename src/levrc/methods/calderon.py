@@ -2,13 +2,20 @@
 
 from levrc.geometry.grid import Grid
 from levrc.inverse.pixels.calderon import calderon
+from levrc.inverse.pixels.gauss_newton import PAPER_NOISE
 from levrc.inverse.problem import Problem
 from levrc.methods.method import Estimate, Method, Settings
 
 
 def solve(problem: Problem, grid: Grid, settings: Settings) -> Estimate:
     """Make the image at one size and resample it, which loses nothing since it is band-limited."""
-    return Estimate.from_image(calderon(problem, 80, problem.setup.calderon_radius), grid)
+    image = calderon(problem, 80, problem.setup.calderon_radius, denoised=is_noisy(problem, settings))
+    return Estimate.from_image(image, grid)
 
 
-METHOD = Method("calderon", solve, dimensions=(2,))
+METHOD = Method("calderon", solve, ("weighting",), dimensions=(2,))
+
+
+def is_noisy(problem: Problem, settings: Settings) -> bool:
+    """Say whether to allow for more noise than the paper's, for which the radius and the networks were chosen."""
+    return bool(settings.weighting == "errors" and problem.noise > 1.25 * PAPER_NOISE)

@@ -1,13 +1,23 @@
 """`deep-calderon`: a U-Net regresses the contrast from Calderón's image."""
 
+import numpy as np
+
 from levrc.geometry.grid import Grid
+from levrc.inverse.diagnostics.picture import response_of
 from levrc.inverse.problem import Problem
 from levrc.learned.inputs import network_output
+from levrc.methods.calderon import is_noisy
 from levrc.methods.method import Estimate, Method, Settings
 
 
 def solve(problem: Problem, grid: Grid, settings: Settings) -> Estimate:
-    return Estimate.from_image(network_output(problem, str(settings.weights))[0], grid)
+    """In noise the network draws things that are not there, so its image is faded as far as it fails the data."""
+    estimate = Estimate.from_image(network_output(problem, str(settings.weights))[0], grid)
+    if not is_noisy(problem, settings):
+        return estimate
+    drawn = problem.noise_model.whitened_matrix @ response_of(problem, estimate.contrast, grid)
+    borne = np.clip((drawn @ problem.whitened) ** 2 / (drawn @ drawn + 1e-300) / (len(drawn) * problem.noise**2), 0, 1)
+    return Estimate.from_contrast(np.sqrt(borne) * estimate.contrast, grid)
 
 
-METHOD = Method("deep-calderon", solve, reads=("weights",), dimensions=(2,), network=("deep-calderon",))
+METHOD = Method("deep-calderon", solve, reads=("weights", "weighting"), dimensions=(2,), network=("deep-calderon",))

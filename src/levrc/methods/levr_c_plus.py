@@ -54,5 +54,9 @@ def estimate_of(refined: Refinement, grid: Grid) -> Estimate:
 
 
 METHOD = Method(
-    "levr-c-plus", ShapeSolver(), ("weights",), network=("levr-c-plus",), follower=partial(ShapeSolver, follows=True)
+    "levr-c-plus",
+    ShapeSolver(),
+    ("weights", "model_error", "solids"),
+    network=("levr-c-plus",),
+    follower=partial(ShapeSolver, follows=True),
 )

@@ -1,17 +1,17 @@
 """What a method is: its settings, what it needs, and the estimate that it gives."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from pathlib import Path
 from typing import Any, Self
 
 import numpy as np
 
-from levrc.errors import check_choice, check_range
+from levrc.errors import InputError, check_choice, check_range
 from levrc.geometry.discretisation import Discretisation
 from levrc.geometry.grid import Grid
 from levrc.geometry.setup import MAX_PIXELS, MIN_PIXELS, Setup
-from levrc.inverse.calibration.calibration import Assumptions, Calibration
+from levrc.inverse.calibration.calibration import Assumptions
 from levrc.inverse.diagnostics.picture import Misfit
 from levrc.inverse.labels import DetectedObject, labels_by_peak, objects_in
 from levrc.inverse.problem import Problem
@@ -31,12 +31,15 @@ class Settings(Assumptions):
     weighting: str = "errors"  # of the data; or `paper`, under which α does not follow the noise
     threshold: float | None = None  # on the network's support; by default the one stored with the weights
 
+    noise_figure: float | None = None  # of GREIT; by default 0.5, or 1 in a volume, or what the noise allows
+
     def __post_init__(self) -> None:
         super().__post_init__()
         check_range("pixels", self.pixels, MIN_PIXELS, MAX_PIXELS)
         check_range("alpha", self.alpha, 1e-12, 1e6)
         check_range("iterations", self.iterations, 1, 1000)
         check_range("threshold", self.threshold, 1e-6, 1 - 1e-6)
+        check_range("noise_figure", self.noise_figure, 0.05, 20.0)
         for name, known in [("update", ("published", "minimiser")), ("weighting", ("errors", "paper"))]:
             check_choice(name, getattr(self, name), known)
 
@@ -82,6 +85,7 @@ class FrameEstimate:
     noise: float
     scale: float  # of its voltages over the reference's
     suspects: tuple[int, ...]  # the electrodes that look dead or loose, counted from 1
+    clipped: int  # how many values were left out for that
 
 
 Solver = Callable[[Problem, Any, Settings], Estimate]  # the second argument is the `Discretisation` to solve on
@@ -93,13 +97,28 @@ class Method:
 
     name: str
     solve: Solver
-    reads: tuple[str, ...] = ()  # the settings that affect it, beside the assumptions and `pixels`
+    reads: tuple[str, ...] = ()  # the settings that affect it, beside `pixels`, `compare`, `noise` and `drift`
     dimensions: tuple[int, ...] = (2, 3)
     network: tuple[str, ...] = ()  # the key in `TASKS` of the weights that it is given: in a plane, and in a volume
     # For recordings: a new solver that starts each frame from the last, or one that takes a block of volts at once.
     follower: Callable[[], Solver] | None = None
-    solve_block: Callable[[Calibration, Any, np.ndarray], Iterator[FrameEstimate]] | None = None
+    solve_block: Callable[[Problem, Any, Settings, np.ndarray], Iterator[FrameEstimate]] | None = None
     revision: int = 1  # raise it to have the evaluation forget this method's finished trials
+
+    @property
+    def keys(self) -> tuple[str, ...]:
+        """All the settings that affect it."""
+        return ("pixels", "compare", "noise", "drift", *self.reads)
+
+    def settings(self, **given: Any) -> Settings:
+        """Check a user's settings, of which None is unset. One that would have no effect is an error."""
+        for key, value in given.items():
+            check_choice("keyword", key, [each.name for each in fields(Settings)])
+            if value is not None and key not in self.keys:
+                raise InputError(
+                    f"{key} has no effect on {self.name}, which takes {', '.join(self.keys)}. Leave it out."
+                )
+        return Settings(**{key: value for key, value in given.items() if value is not None})
 
     def task_for(self, setup: Setup) -> str | None:
         """Say which kind of weights it needs for a set-up, if any."""

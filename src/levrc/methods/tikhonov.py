@@ -22,4 +22,4 @@ def minimise(problem: Problem, cells: Discretisation, settings: Settings, suppor
     return gauss_newton(problem, cells, term, penalty, settings.iterations)
 
 
-METHOD = Method("tikhonov", solve, reads=("alpha", "iterations", "update", "weighting"))
+METHOD = Method("tikhonov", solve, reads=("alpha", "iterations", "update", "weighting", "model_error"))

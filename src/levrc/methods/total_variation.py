@@ -15,4 +15,4 @@ def solve(problem: Problem, cells: Discretisation, settings: Settings) -> Estima
     return Estimate.from_contrast(gauss_newton(problem, cells, term, penalty, settings.iterations), cells)
 
 
-METHOD = Method("total-variation", solve, reads=("alpha", "iterations", "weighting"))
+METHOD = Method("total-variation", solve, reads=("alpha", "iterations", "weighting", "model_error"))

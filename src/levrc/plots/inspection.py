@@ -12,7 +12,7 @@ from levrc.plots.domain import DIVERGING, draw_domain
 from levrc.plots.volume import draw_body
 
 
-def inspection(measurement: Measurement, title: str, suspects: Collection[int], unused: Collection[int]) -> Figure:
+def inspection(measurement: Measurement, suspects: Collection[int], unused: Collection[int]) -> Figure:
     figure = Figure(figsize=(14, 4.6), layout=ConstrainedLayoutEngine(w_pad=0.1), dpi=100)
     is_volume = measurement.setup.is_volume
     domain = figure.add_subplot(1, 3, 1, projection="3d" if is_volume else None)
@@ -37,5 +37,4 @@ def inspection(measurement: Measurement, title: str, suspects: Collection[int], 
         for axis in (panel.xaxis, panel.yaxis):
             axis.set_major_locator(MaxNLocator(integer=True))
         figure.colorbar(image, label=unit)
-    figure.suptitle(title, parse_math=False)
     return figure

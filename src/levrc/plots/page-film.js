@@ -1,4 +1,4 @@
-// A recording's frames, from the blocks that reel.py makes.
+// A recording's frames, from the blocks that page.py makes.
 
 function decoded(text) {
   const letters = atob(text), bytes = new Uint8Array(letters.length);
@@ -26,12 +26,30 @@ class Film {
       this.basis.push(image);
       this.means.push(image.reduce((sum, value) => sum + value, 0) / this.cells);
     }
-    const doubtful = new Set(block.doubtful), { scale } = block.weights, { largest } = block;
+    const { scale } = block.weights;
     rowsOf(block.weights, block.numbers.length).forEach((weights, n) => {
-      const frame = { weights, scale, largest, number: block.numbers[n], doubtful: doubtful.has(n) };
+      const frame = { weights, scale, number: block.numbers[n], seconds: block.seconds?.[n], peak: block.peaks[n] };
+      frame.warnings = block.texts[block.warnings[n]] ?? [];
       frame.mean = Film.along(frame, this.means);
       this.frames.push(frame);
     });
+  }
+
+  // The largest change that lasts: neither a glitch of one frame nor frames with a warning may pale all else.
+  largest() {
+    const sound = this.frames.filter((frame) => !frame.warnings.length);
+    const peaks = (sound.length ? sound : this.frames).map((frame) => frame.peak);
+    if (peaks.length < 5) return Math.max(0, ...peaks);
+    return peaks.reduce((most, peak, n) => Math.max(most, Math.min(peak, peaks[n - 1] ?? 0)), 0);
+  }
+
+  // The frames that come after a lost one or an outage.
+  afterGaps() {
+    const { frames } = this, steps = (key) => frames.map((frame, n) => frame[key] - frames[Math.max(n - 1, 0)][key]);
+    const median = (values) => Float64Array.from(values).sort()[values.length >> 1];
+    const numbers = steps("number"), seconds = steps("seconds");
+    const mostNumbers = median(numbers), mostSeconds = Math.max(2, 5 * median(seconds));
+    return new Set(frames.filter((_, n) => numbers[n] > mostNumbers || seconds[n] > mostSeconds));
   }
 
   static along(frame, factors) {

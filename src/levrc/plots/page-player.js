@@ -24,7 +24,7 @@ class Player {
   constructor(head, isLive) {
     const section = document.getElementById("player").content.firstElementChild.cloneNode(true);
     document.querySelector("main").append(section);
-    Object.assign(this, { head, isLive, section, index: 0, cell: null, playing: false, limit: head.limits[0] });
+    Object.assign(this, { head, isLive, section, index: 0, cell: null, playing: false, largest: 0 });
     this.pixels = []; // of each cell
     decoded(head.cells).forEach((inside, pixel) => inside && this.pixels.push(pixel));
     this.film = new Film(this.pixels.length);
@@ -34,13 +34,30 @@ class Player {
     this.play(isLive);
   }
 
+  // The page's own file name stands in for the recording's, which may be a patient's and so is not in the page.
+  get title() {
+    const name = location.pathname.split("/").at(-1).replace(/\.html$/, "");
+    return this.head.title || new URLSearchParams(`n=${name.replace(/[&+]/g, encodeURIComponent)}`).get("n");
+  }
+
+  // Recordings side by side share one scale.
+  get limit() {
+    const [least, most] = this.head.limits;
+    return Math.min(Math.max(least, ...players.map((player) => player.largest)), most);
+  }
+
+  remove() {
+    this.observer.disconnect();
+    this.section.remove();
+  }
+
   part(name) {
     return this.section.querySelector(`.${name}`);
   }
 
   writeTexts() {
-    const { title, view, colours, facts = [], warnings = [], notes = [] } = this.head;
-    this.section.querySelector("h1").textContent = title;
+    const { view, colours, facts = [], warnings = [], notes = [] } = this.head;
+    this.section.querySelector("h1").textContent = this.title;
     this.part("view").textContent = view;
     this.part("warnings").append(...warnings.map((text) => withText("li", `Warning: ${text}`)));
     this.part("notes").append(...notes.map((text) => withText("li", `Note: ${text}`)));
@@ -64,17 +81,20 @@ class Player {
       const number = frames[0].number + share * (frames.at(-1).number - frames[0].number);
       goTo(frames.findLastIndex((frame) => frame.number <= number + 0.5));
     };
-    new ResizeObserver(() => this.show(this.index)).observe(this.part("scrub"));
+    this.observer = new ResizeObserver(() => this.show(this.index));
+    this.observer.observe(this.part("right"));
   }
 
   add(block) {
-    const { film, head } = this;
+    const { film } = this;
     film.add(block);
     const dropped = this.isLive ? Math.max(film.frames.length - LIVE_FRAMES, 0) : 0;
     film.frames.splice(0, dropped);
-    const largest = film.frames.reduce((most, frame) => Math.max(most, frame.largest), 0);
-    this.limit = Math.min(Math.max(largest, head.limits[0]), head.limits[1]);
     this.index = this.isLive && this.playing ? film.frames.length - 1 : this.index - dropped;
+  }
+
+  survey() {
+    Object.assign(this, { largest: this.film.largest(), afterGaps: this.film.afterGaps() });
   }
 
   play(playing) {
@@ -84,7 +104,7 @@ class Player {
     if (!playing || this.isLive) return;
     const { frames } = this.film, first = this.index, started = performance.now();
     const step = (frames.at(-1).number - frames[0].number) / (frames.length - 1) || 1;
-    const perSecond = this.head.rate ? this.head.rate / step : UNKNOWN_RATE;
+    const perSecond = this.head.rate / step || frames.length / (frames.at(-1).seconds - frames[0].seconds) || UNKNOWN_RATE;
     const advance = () => {
       const index = (first + Math.floor(((performance.now() - started) / 1000) * perSecond)) % frames.length;
       if (index !== this.index) this.show(index);
@@ -107,8 +127,8 @@ class Player {
     return String(shown).length > 7 ? shown.toExponential(1) : String(shown);
   }
 
-  when(number) {
-    return this.head.rate ? `${((number - 1) / this.head.rate).toFixed(1)} s` : `frame ${number}`;
+  when({ number, seconds }) {
+    return seconds === undefined ? `frame ${number}` : `${seconds.toFixed(1)} s`;
   }
 
   show(index) {
@@ -117,15 +137,16 @@ class Player {
     this.index = Math.min(Math.max(index, 0), frames.length - 1);
     const frame = frames[this.index], values = this.film.image(frame), { size, rate, quantity } = this.head;
     Object.assign(this.part("scrub"), { max: frames.length - 1, value: this.index });
-    const position = [`frame ${frame.number}`, rate && this.when(frame.number), frame.doubtful && "see the warnings"];
-    this.part("position").textContent = position.filter(Boolean).join(", ");
-    this.part("position").classList.toggle("doubtful", frame.doubtful);
+    const position = new Set([`frame ${frame.number}`, this.when(frame), this.afterGaps.has(frame) && "after a gap"]);
+    this.part("position").textContent = [...position].filter(Boolean).join(", ");
+    this.part("own-warnings").replaceChildren(...frame.warnings.map((text) => withText("li", `This frame: ${text}`)));
     const ticks = [this.words(-this.limit), quantity, this.words(this.limit)];
     [...this.part("ticks").children].forEach((tick, n) => (tick.textContent = ticks[n]));
     this.drawPicture(values);
 
     const curves = [[GREY, (each) => each.mean]], reach = Math.ceil((rate || UNKNOWN_RATE) * NEAR_SECONDS);
     this.drawChart(this.part("whole"), frames, curves, frame);
+    this.part("pixel").textContent = "Click on the image for a pixel's curve.";
     if (this.cell !== null) {
       const pixel = this.pixels[this.cell], place = `row ${Math.floor(pixel / size)}, column ${pixel % size}`;
       this.part("pixel").textContent = `The pixel in ${place}: ${this.words(values[this.cell])}`;
@@ -140,9 +161,9 @@ class Player {
     const scale = canvas.clientWidth / 2 / (half[0] + MARGIN);
     const [context, width, height] = prepared(canvas, 2 * scale * (half[1] + MARGIN));
     const at = (x, y) => [width / 2 + scale * x, height / 2 - scale * y];
-    const image = new ImageData(size, size).data, middle = (colours.length - 1) / 2;
+    const { limit } = this, image = new ImageData(size, size).data, middle = (colours.length - 1) / 2;
     values.forEach((value, cell) => {
-      const colour = colours[Math.round(middle * (1 + Math.min(Math.max(value / this.limit, -1), 1)))];
+      const colour = colours[Math.round(middle * (1 + Math.min(Math.max(value / limit, -1), 1)))];
       image.set(colour, 4 * this.pixels[cell]);
       image[4 * this.pixels[cell] + 3] = 255;
     });
@@ -183,8 +204,10 @@ class Player {
     const x = (frame) => AXIS + ((width - AXIS - 4) * (frame.number - first)) / (last - first || 1);
     const y = (value) => floor - ((floor - 8) * (value - low)) / (high - low || 1);
 
-    context.fillStyle = "#f6d5d8";
-    for (const frame of frames) if (frame.doubtful) context.fillRect(x(frame) - 1, floor - 4, 2, 8);
+    context.fillStyle = "#ccc";
+    for (const frame of frames) if (this.afterGaps.has(frame)) context.fillRect(x(frame) - 3, 0, 3, floor);
+    context.fillStyle = "#e0828a";
+    for (const frame of frames) if (frame.warnings.length) context.fillRect(x(frame) - 1, floor - 4, 2, 8);
     series.forEach((values, n) => {
       // Each column of pixels needs only its highest and its lowest value.
       context.beginPath();
@@ -204,9 +227,9 @@ class Player {
     context.fillRect(x(current) - 1, 0, 2, floor);
     Object.assign(context, { fillStyle: GREY, textAlign: "right" });
     for (const value of [low, high]) context.fillText(this.words(value), AXIS - 6, y(value), AXIS - 6);
-    context.fillText(this.when(last), width - 4, height - 7);
+    context.fillText(this.when(frames.at(-1)), width - 4, height - 7);
     context.textAlign = "left";
-    context.fillText(this.when(first), AXIS, height - 7);
+    context.fillText(this.when(frames[0]), AXIS, height - 7);
   }
 }
 
@@ -219,32 +242,35 @@ function showStored(elements) {
     if (block) players.at(-1).add(block);
     element.remove();
   }
-  document.title = players.map((player) => player.head.title).join(", ");
+  document.title = players.map((player) => player.title).join(", ");
+  for (const player of players) player.survey();
   for (const player of players) player.show(0);
 }
 
-// The server sends nothing until it is asked, so a slow page misses pictures and never falls behind.
+// The server sends nothing until it is asked, so a slow page gets many frames at once.
 function showLive() {
   const socket = new WebSocket(`ws://${location.host}/frames`), status = document.getElementById("status");
+  const stopped = document.getElementById("stopped");
   document.getElementById("live").hidden = false;
   document.getElementById("reference").onclick = () => socket.send("reference");
   socket.onopen = () => socket.send("next");
   socket.onmessage = (event) => {
     const message = JSON.parse(event.data);
     status.textContent = message.status;
+    stopped.hidden = true;
     if (message.head) {
-      players.pop()?.section.remove();
+      players.pop()?.remove();
       players.push(new Player(message.head, true));
     }
     if (message.block) {
       players[0].add(message.block);
+      players[0].survey();
       players[0].show(players[0].index);
-      document.getElementById("warning").textContent = message.warning && `Warning: ${message.warning}`;
     }
-    requestAnimationFrame(() => socket.readyState === WebSocket.OPEN && socket.send("next"));
+    setTimeout(() => socket.readyState === WebSocket.OPEN && socket.send("next"), 15);
   };
   socket.onclose = () => {
-    status.textContent = "levrc live has stopped. This page waits for it to start again.";
+    stopped.hidden = false;
     setTimeout(showLive, 2000);
   };
 }

@@ -12,7 +12,7 @@ from dataclasses import dataclass
 from importlib.resources import files
 from pathlib import Path
 from tempfile import TemporaryFile
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -21,7 +21,7 @@ from levrc.geometry.polygons import pairs
 from levrc.geometry.setup import Setup
 from levrc.plots.domain import DIVERGING, RATIO_RANGE, rim_of
 
-TOLERANCE = 2e-3  # of a block's largest value, in any pixel
+TOLERANCE = 2e-3  # of a frame's largest value, in any pixel
 
 
 @dataclass(frozen=True)
@@ -70,19 +70,27 @@ class PageEncoder:
             "colours": colours[:: 1 if quantity.rises_to_red else -1].tolist(),
         }
 
-    def block(self, values: np.ndarray, numbers: np.ndarray, doubtful: np.ndarray | bool = False) -> dict[str, Any]:
-        """Encode frames × cells. `numbers` count the frames as their file does."""
-        values = values.astype(np.float32)
-        largest, known = float(abs(values).max()), len(self._basis)
-        left = values - values @ self._basis.T @ self._basis
-        if abs(left).max() > TOLERANCE * largest:
-            self._grow(left, TOLERANCE * largest / 2)
+    def block(
+        self, values: np.ndarray, numbers: np.ndarray, seconds: np.ndarray, warnings: Sequence[Sequence[str]] = ()
+    ) -> dict[str, Any]:
+        """Encode frames × cells, with their numbers in the file, their times or NaN, and each one's own warnings."""
+        values, known = values.astype(np.float32), len(self._basis)
+        peaks = abs(values).max(axis=1)
+        sizes = np.maximum(peaks, max(np.median(peaks), self._quantity.limits[0]))[
+            :, None
+        ]  # a glitch costs no others' detail
+        left = (values - values @ self._basis.T @ self._basis) / sizes
+        if abs(left).max() > TOLERANCE:
+            self._grow(left, TOLERANCE / 2)
+        texts = {each: number for number, each in enumerate(dict.fromkeys(map(tuple, warnings)))}
         return {
             "basis": _packed(self._basis[known:]),
             "weights": _packed(values @ self._basis.T),
             "numbers": numbers.tolist(),
-            "doubtful": np.flatnonzero(doubtful).tolist(),
-            "largest": float(np.quantile(abs(values).max(axis=1), 0.98)),  # a glitch must not pale all else
+            "seconds": seconds.round(3).tolist() if np.isfinite(seconds).all() else None,
+            "peaks": [float(f"{peak:.3g}") for peak in peaks],
+            "texts": list(texts),
+            "warnings": [texts[tuple(each)] for each in warnings],
         }
 
     def _grow(self, left: np.ndarray, allowed: float) -> None:
@@ -115,6 +123,12 @@ class PageData:
     def __init__(self, folder: Path) -> None:
         self.head: dict[str, Any] = {}
         self.spool = TemporaryFile("w+", encoding="utf-8", dir=folder)  # noqa: SIM115
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.spool.close()
 
     def add(self, block: dict[str, Any]) -> None:
         self.spool.write(_element({"block": block}))

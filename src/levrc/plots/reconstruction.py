@@ -105,20 +105,20 @@ def _draw_labels(panel: Axes, setup: Setup, probability: np.ndarray, unseen: np.
 def save_figure(figure: Figure, path: str | Path) -> None:
     kind = Path(path).suffix[1:].lower()
     with replacing(path) as scratch, catch_warnings():
-        filterwarnings("ignore", "Glyph .* missing")  # a file's name may be in any script
+        filterwarnings("ignore", "Glyph .* missing")  # a set-up's name may be in any script
         if kind in figure.canvas.get_supported_filetypes() and kind != "png":
             figure.savefig(scratch, format=kind)
         else:
             figure.savefig(scratch, format="png", pil_kwargs={"compress_level": 2})
 
 
-def save_animation(
-    first: "Result", conductivities: np.ndarray, titles: list[str], doubtful: list[bool], path: Path
-) -> None:
+def save_animation(first: "Result", frames: Sequence[tuple["Result", np.ndarray]], path: Path) -> None:
+    """Write a GIF of results, each with its conductivity over the background's as seen from above."""
+    conductivities = np.array([ratio * (1 if first.relative else result.background) for result, ratio in frames])
     figure = Figure(figsize=(5.6, 4.8), layout="constrained", dpi=90)
     canvas, panel = FigureCanvasAgg(figure), figure.subplots()
     image = draw_conductivity(panel, first.setup, conductivities, first.background, first.unit)
-    panel.set_title(titles[0], fontsize=10, parse_math=False)
+    panel.set_title(first.name, fontsize=10)
     # Only these change, or lie over what does. The rest is drawn once.
     moving = [image, *panel.lines, *panel.collections, *panel.texts, panel.title]
     canvas.draw()
@@ -129,16 +129,16 @@ def save_animation(
     canvas.draw()
     backdrop = canvas.copy_from_bbox(figure.bbox)
 
-    def frames() -> Iterator[Image.Image]:
-        for conductivity, title, doubt in zip(conductivities, titles, doubtful, strict=True):
+    def images() -> Iterator[Image.Image]:
+        for conductivity, (result, _) in zip(conductivities, frames, strict=True):
             image.set_data(conductivity)
-            shown = f"{title}: see its warning" if doubt else title
-            panel.set_title(shown, color="tab:red" if doubt else "black", fontsize=10, parse_math=False)
+            title = result.name + ", from above" * first.setup.is_volume + ": see its warning" * bool(result.warnings)
+            panel.set_title(title, color="tab:red" if result.warnings else "black", fontsize=10)
             canvas.restore_region(backdrop)
             for artist in moving:
                 panel.draw_artist(artist)
             yield Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB")
 
-    drawn = frames()
+    drawn = images()
     with replacing(path) as scratch:
         next(drawn).save(scratch, save_all=True, append_images=drawn, duration=250, loop=0)

@@ -1,25 +1,9 @@
 """The checks of a device, whatever is drawn from its data. `remarks.py` lists them."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
-from levrc.inverse.calibration.calibration import Calibration
-from levrc.inverse.problem import Problem
-from levrc.measurement import Measurement
-
-
-@dataclass(frozen=True, eq=False)
-class Device:
-    """A measurement as it was given, the problem that was made of it, and the electrodes that look dead or loose."""
-
-    measurement: Measurement
-    problem: Problem
-    suspects: tuple[int, ...]
-
-    @property
-    def calibration(self) -> Calibration:
-        return self.problem.calibration
+from levrc.geometry.setup import LARGEST_USUAL, Setup
+from levrc.reconstruction.device import Device
 
 
 def other_setup_fits(device: Device) -> str | None:
@@ -54,15 +38,40 @@ def reference_unlike_model(device: Device) -> str | None:
     return "much of the reference is unlike the set-up's empty domain, and was left out. Check the set-up."
 
 
-def fitted_levels(device: Device) -> str | None:
-    setups = device.problem.setup, device.measurement.setup
-    if setups[0] == setups[1]:
+def swapped_leads(device: Device) -> str | None:
+    if not device.swapped:
         return None
-    levels = (each.length_scale * each.electrodes.coordinates[:, 2] for each in setups)
-    fitted, stated = (f"{each.min():.3g} to {each.max():.3g} m" for each in levels)
+    return f"{' and '.join(device.swapped)} are swapped. They were put back for this image. Check the wiring."
+
+
+def doubtful_geometry(device: Device) -> str | None:
+    if len(device.geometries) < 2:
+        return None
     return (
-        f"the reference fits rings at levels from {fitted} better than the set-up's {stated}, so those are used. "
-        "If the set-up's are right, check its `height`: an error there moves them, and the objects too."
+        f"the reference fits {' as well as '.join(map(_geometry, device.geometries))}, and both better than the "
+        "set-up's, which was kept. Objects may be drawn too high or too low. Measure the tank again."
+    )
+
+
+def fitted_geometry(device: Device) -> str | None:
+    if len(device.geometries) != 1:
+        return None
+    fitted, stated = _geometry(device.geometries[0]), _geometry(device.given.setup)
+    return f"the reference fits {fitted}, so that is used. The set-up has {stated}."
+
+
+def _geometry(setup: Setup) -> str:
+    levels = setup.length_scale * setup.electrodes.coordinates[:, 2]
+    return f"rings from {levels.min():.3g} to {levels.max():.3g} m in a height of {setup.height:.3g} m"
+
+
+def very_large(device: Device) -> str | None:
+    setup = device.given.setup
+    if setup.states_length_unit or 2 * setup.length_scale <= LARGEST_USUAL:
+        return None
+    return (
+        f"the set-up's lengths are taken as metres, so the body is {2 * setup.length_scale:.3g} m wide. "
+        "State their unit, as in `length_unit: mm`."
     )
 
 

@@ -14,8 +14,9 @@ from levrc.inverse.labels import DetectedObject
 from levrc.inverse.problem import Problem
 from levrc.inverse.shapes.figures import SMALLEST_RADIUS, radius_of_ball
 from levrc.methods.method import Estimate, FrameEstimate
-from levrc.reconstruction.device_checks import Device
+from levrc.reconstruction.device import Device
 
+CLIPPED = "the largest voltages are clipped, so they were left out. Lower the current or the gain."
 POOR_FIT = 0.3  # of the measured change
 LIQUID_CHANGE = 1.2  # a factor on the liquid's conductivity: what 10 °C do to saline
 SCALE_CHANGE = 1.5  # a factor on all voltages that no drift of a tank accounts for
@@ -69,12 +70,15 @@ class Picture:
 
 
 def bad_electrodes(picture: Picture) -> str | None:
-    suspects, listed = picture.frame.suspects, ",".join(map(str, picture.frame.suspects))
+    suspects = sorted({*picture.device.suspects, *picture.frame.suspects})
+    listed, rest = ",".join(map(str, suspects)), "left out. The image is coarser there."
     if len(suspects) > 1:
-        text = f"electrodes {listed} look dead or loose. Check them, or leave them out with --drop {listed}."
-    else:
-        text = f"electrode {listed} looks dead or loose. Check it, or leave it out with --drop {listed}."
-    return Remark(text, about=listed) if suspects else None
+        return Remark(f"electrodes {listed} look dead or loose, so they were {rest}", about=listed)
+    return Remark(f"electrode {listed} looks dead or loose, so it was {rest}", about=listed) if suspects else None
+
+
+def clipped(picture: Picture) -> str | None:
+    return CLIPPED if picture.device.clipped or picture.frame.clipped else None
 
 
 def rescaled(picture: Picture) -> str | None:
@@ -107,12 +111,12 @@ def no_reference(picture: Picture) -> str | None:
 
 def liquid_changed(picture: Picture) -> str | None:
     estimate = picture.estimate
-    is_steady = 1 / LIQUID_CHANGE < estimate.background < LIQUID_CHANGE
+    is_steady = 1 / LIQUID_CHANGE < picture.level < LIQUID_CHANGE
     if is_steady or picture.is_rescaled or estimate.corrected or not estimate.labels.any():
         return None
     return (
-        f"the image needs the liquid to have changed by {estimate.background - 1:+.0%} since the reference. If it "
-        "has not, then objects along the wall were taken for that, and the image is wrong. Compare total-variation."
+        f"the image needs the gain to have changed by {picture.level - 1:+.0%} since the reference, or the liquid by "
+        f"{1 / picture.level - 1:+.0%}. If neither has, objects along the wall were taken for that, and it is wrong."
     )
 
 

@@ -14,12 +14,14 @@ from levrc.reconstruction import picture_checks as picture
 DEVICE_WARNINGS = (  # these hold for any picture of the data, and so are also given by `inspect` and `live`
     device.other_setup_fits,
     device.unmentioned_electrodes,
+    device.swapped_leads,
+    device.very_large,
+    device.doubtful_geometry,
     device.background_not_as_stated,
     device.reference_unlike_model,
 )
 PICTURE_WARNINGS = (
     picture.no_reference,
-    picture.liquid_changed,
     picture.lined_boundary,
     picture.swapped_reference,
     picture.unlabelled_object,
@@ -29,9 +31,10 @@ PICTURE_WARNINGS = (
     picture.ambiguous_place,
     picture.lost_in_noise,
 )
-FRAME_WARNINGS = (picture.bad_electrodes, picture.rescaled, picture.poor_fit)  # cheap enough for every frame of a film
+# These are cheap enough for every frame of a film.
+FRAME_WARNINGS = (picture.bad_electrodes, picture.clipped, picture.rescaled, picture.poor_fit, picture.liquid_changed)
 DEVICE_NOTES = (
-    device.fitted_levels,
+    device.fitted_geometry,
     device.signs,
     device.free_gains,
     device.no_unit,

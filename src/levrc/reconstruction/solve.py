@@ -9,10 +9,7 @@ import numpy as np
 from levrc.errors import InputError, blaming
 from levrc.geometry.discretisation import Discretisation
 from levrc.inverse.calibration.calibration import Assumptions
-from levrc.inverse.calibration.levels import with_fitted_levels
-from levrc.inverse.diagnostics.electrodes import suspect_electrodes
 from levrc.inverse.diagnostics.picture import misfit, response_of
-from levrc.inverse.problem import pose
 from levrc.learned.catalogue import choose_weights
 from levrc.measurement import Measurement
 from levrc.methods.method import FrameEstimate, Method, Settings
@@ -20,7 +17,7 @@ from levrc.methods.registry import method_named
 from levrc.networks.weights import TASKS
 from levrc.parallel import one_thread
 from levrc.reconstruction import remarks
-from levrc.reconstruction.device_checks import Device
+from levrc.reconstruction.device import examine
 from levrc.reconstruction.picture_checks import Picture
 from levrc.results.result import Result, described
 
@@ -29,10 +26,12 @@ def reconstruct(measurement: Measurement, method: str = "levr-c-plus", **setting
     """Reconstruct the conductivity. Look at `Result.warnings` before trusting the image.
 
     `method` is levr-c-plus, levr-c, tikhonov, total-variation, greit, calderon or deep-calderon. The keywords are the
-    command's flags: `pixels`, `weights`, `alpha`, `iterations`, `update`, `weighting` and `threshold` set the method,
-    and `noise`, `compare`, `drift`, `model_error` and `solids` overrule what is assumed of the device.
+    command's flags: `pixels`, `weights`, `alpha`, `iterations`, `update`, `weighting`, `threshold` and `noise_figure`
+    set the method, and `noise`, `compare`, `drift`, `model_error` and `solids` overrule what is assumed of the device.
+    One that has no effect on the method is an error.
     """
-    return solve(measurement, method_named(method), Settings(**settings))
+    chosen = method_named(method)
+    return solve(measurement, chosen, chosen.settings(**settings))
 
 
 def solve(measurement: Measurement, method: Method, settings: Settings, cells: Discretisation | None = None) -> Result:
@@ -48,11 +47,11 @@ def solve_scaled(
     if setup.electrodes.dimensions not in method.dimensions:
         kind = "two" if setup.is_volume else "three"
         raise InputError(f"{method.name} is {kind}-dimensional, unlike set-up '{setup.name}'. Use the default method.")
-    cells = cells or setup.grid(settings.pixels or setup.pixels)
     with blaming(measurement.name), one_thread():
         try:
             device = examine(measurement, settings)
             problem, weights = device.problem, None
+            cells = cells or problem.setup.grid(settings.pixels or setup.pixels)
             if task := method.task_for(setup):
                 sources = [settings.weights] if settings.weights else TASKS[task].shipped
                 weights = choose_weights(task, problem.setup, sources, problem)
@@ -69,32 +68,30 @@ def solve_scaled(
             )
         except (np.linalg.LinAlgError, FloatingPointError):
             raise InputError(f"{method.name} broke down on these data. Check them with `levrc inspect`.") from None
-    frame = FrameEstimate(estimate, left, float(problem.noise), float(problem.scale), device.suspects)
+    frame = FrameEstimate(estimate, left, float(problem.noise), float(problem.scale), device.suspects, device.clipped)
     return Picture(device, frame, cells, weights)
-
-
-def examine(measurement: Measurement, assumptions: Assumptions) -> Device:
-    """Do what comes before any method: fit the rings' levels, pose the problem, and look for bad electrodes."""
-    problem = pose(with_fitted_levels(measurement, assumptions), assumptions)
-    return Device(measurement, problem, suspect_electrodes(problem))
 
 
 def result_of(picture: Picture, method: Method, settings: Settings) -> Result:
     """Convert a picture to physical units, with its remarks and all that was assumed."""
-    calibration = picture.problem.calibration
+    calibration, measurement = picture.problem.calibration, picture.device.given
     given = asdict(replace(settings, pixels=settings.pixels or picture.setup.pixels))
     assumed = {each.name: getattr(calibration, each.name, given[each.name]) for each in fields(Assumptions)}
+
+    def plain(values: dict[str, Any]) -> dict[str, Any]:
+        used = {key: value for key, value in values.items() if key in method.keys}
+        return {key: str(value) if isinstance(value, Path) else np.asarray(value).item() for key, value in used.items()}
+
     return Result(
         **frame_fields(picture),
         method=method.name,
-        settings={
-            key: str(value) if isinstance(value, Path) else np.asarray(value).item() for key, value in given.items()
-        },
-        assumptions={key: np.asarray(value).item() for key, value in (assumed | {"weights": picture.weights}).items()},
-        warnings=remarks.warnings_of(picture),
-        notes=remarks.notes_of(picture),
+        settings=plain(given),
+        assumptions=plain(assumed | {"weights": picture.weights}),
+        warnings=measurement.warnings + remarks.warnings_of(picture),
+        notes=measurement.notes + remarks.notes_of(picture),
         setup=picture.setup,
-        name=picture.device.measurement.name,
+        name=f"frame {measurement.frame}" if measurement.frame else "",
+        seconds=measurement.seconds,
     )
 
 

@@ -21,12 +21,12 @@ SIZES = {2: "area", 3: "volume"}
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-# Version 2 adds notes, relative conductivities, names of frames, objects and uncertainty; 3 adds codes and assumptions.
+# Version 2 adds notes, relative conductivities, frames, objects and uncertainty; 3 codes, assumptions and times.
 FORMAT_VERSION = 3
 RELATIVE = "relative"
 _IMAGES = ("conductivity", "contrast", "support", "labels")
 _UNCERTAINTY = ("probability", "unseen")  # images that only some methods give
-_SCALARS = ("background", "misfit", "noise", "model")
+_SCALARS = ("background", "misfit", "noise", "model", "seconds")
 _TEXTS = ("warnings", "notes", "warning_codes", "note_codes", "names", "objects", "assumptions")
 
 
@@ -75,7 +75,8 @@ class Result:
     settings: dict[str, Any]
     warnings: tuple[Remark, ...]  # reasons to distrust the picture; each is a text with a `code`
     setup: Setup
-    name: str = ""
+    name: str = ""  # such as "frame 3". It never has the file's name, which may be a patient's
+    seconds: float = np.nan  # since the recording began, if the file says
     notes: tuple[Remark, ...] = ()  # what was done about the device's errors; unlike warnings, no cause for doubt
     relative: bool = False  # the scale is unknown, so the background is 1
     probability: np.ndarray | None = None  # (background, resistive, conductive) × N × N
@@ -125,7 +126,7 @@ class Result:
         from levrc.plots.reconstruction import picture, save_figure
         from levrc.plots.volume import volume_picture
 
-        title = f"{Path(self.name).name or self.setup.name}: {self.method}, misfit {self.misfit:.1%}"
+        title = ", ".join(filter(None, [self.name, self.method, f"misfit {self.misfit:.1%}"]))
         chances = np.eye(3)[:, self.labels] if self.probability is None else self.probability
         figure = (volume_picture if self.setup.is_volume else picture)(self, chances, title)
         if path is not None:
@@ -144,8 +145,7 @@ def load_results(path: str | Path) -> list[Result]:
                 raise InputError("it does not fit into memory. Take single arrays from it with numpy.load.") from None
         try:
             check_version("result", stored["format_version"], FORMAT_VERSION)
-            frames = {key: stored[key] for key in (*_IMAGES, *_SCALARS)}
-            frames |= {key: stored[key] for key in _UNCERTAINTY if key in stored}
+            frames = {key: stored[key] for key in (*_IMAGES, *_SCALARS, *_UNCERTAINTY) if key in stored}
             texts = {key: json.loads(str(stored[key])) for key in _TEXTS if key in stored}
             if stored["background"].ndim == 0:
                 frames = {key: array[None] for key, array in frames.items()}
@@ -154,7 +154,7 @@ def load_results(path: str | Path) -> list[Result]:
             results = [
                 Result(
                     **{key: frames[key][frame] for key in (*_IMAGES, *_UNCERTAINTY) if key in frames},
-                    **{key: frames[key][frame].item() for key in _SCALARS},
+                    **{key: frames[key][frame].item() for key in _SCALARS if key in frames},
                     method=str(stored["method"]),
                     settings=settings,
                     warnings=_remarks(texts, "warning", frame),

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from levrc.errors import InputError, check_choice
-from levrc.experiment.config import checked, recipe_of, workers_of
+from levrc.experiment.config import check_keys, checked, recipe_of, workers_of
 from levrc.learned.inputs import LINEARISED_PLANES, NEWEST_KIND
 from levrc.learned.sharpening import SAMPLING, SIGNAL_TO_NOISE
 from levrc.networks.weights import TASKS, Card
@@ -49,11 +49,18 @@ def check(config: dict[str, Any]) -> None:
     model, dataset, trainer = checked("model", config["model"], _Model), config["dataset"], config["trainer"]
     counts = {"seed": config["seed"], "validation": dataset["validation"], "max_epochs": trainer["max_epochs"]}
     checked("", counts, _Counts)
+    check_keys(config, "train")
     recipe_of(config)
     for key, known in [("method", TASKS), ("loss", ("cross_entropy", "squared")), ("optimizer", ("muon", "adam"))]:
         check_choice(f"model.{key}", model[key], known)
-    if TASKS[model["method"]].target == "contrast" and model["loss"] != "squared":
-        raise InputError("Deep Calderón regresses the contrast. Set model.loss=squared.")
+    # A task cannot use other values of these.
+    fixed: dict[str, Any] = {
+        "contrast": {"loss": "squared", "threshold": 0.5},
+        "classes": {"loss": "cross_entropy", "sharpen": False},
+    }
+    for key, value in fixed.get(TASKS[model["method"]].target, {}).items():
+        if model[key] != value:
+            raise InputError(f"model.{key}={model[key]} has no effect on {model['method']}. Set model.{key}={value}.")
     if not 0 < dataset["validation"] < dataset["samples"]:
         raise InputError("dataset.validation must be at least 1 and less than dataset.samples.")
     if min(model["batch_size"], model["shrink"], model["patch"]) < 1:
@@ -101,7 +108,7 @@ def card_of(config: dict[str, Any], origin: Card | None) -> Card:
         pixels=recipe.pixels,
         shrink=settings["shrink"],
         calderon_radius=recipe.setup["calderon_radius"],
-        loss="cross_entropy" if classes else settings["loss"],
+        loss=settings["loss"],
         threshold=settings["threshold"],
         architecture=architecture,
         dataset=asdict(recipe),

@@ -5,7 +5,6 @@ the first process holds the run's folder, logs and exports.
 """
 
 import shutil
-import sys
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass, replace
 from pathlib import Path
@@ -21,8 +20,9 @@ from levrc.datasets.recipe import Recipe, digest
 from levrc.datasets.store import Dataset
 from levrc.errors import InputError
 from levrc.experiment.code import code_digest
-from levrc.experiment.config import dataset_of, own_path, recipe_of, shared_by_jobs, workers_of
-from levrc.experiment.tracking import check_logger, run_name, tracked
+from levrc.experiment.config import dataset_of, own_path, recipe_of, workers_of
+from levrc.experiment.tracking import run_name, tracked
+from levrc.files import Outputs
 from levrc.geometry.symmetry import symmetries
 from levrc.learned.catalogue import load_weights
 from levrc.learned.sharpening import Sharpening
@@ -89,7 +89,6 @@ def train(config: dict[str, Any]) -> Path | None:
     """Train, resuming an unfinished run with the same settings and code. The first process gets the weights file."""
     plan = Plan.of(config)
     config, code = plan.config, code_digest(__name__)
-    check_logger(config)
     if not build_trainer(config["trainer"], plan.stem, []).is_global_zero:
         folder = find_folder(plan.stem, code)
         plan = plan.continuing(folder)
@@ -182,14 +181,14 @@ def _publish(plan: Plan, data: Data, sharpening: Sharpening | None, folder: Path
     weights = Weights(card, state, asdict(sharpening) if sharpening else {})
 
     log_pictures(chosen, data, folder, run)
-    export = plan.config["export"]
-    if export:
-        weights.save(Path(export))
-        if shared_by_jobs("export"):
-            print(f"levrc: warning: every job of this sweep overwrites {export}.", file=sys.stderr)
+    path = Path(plan.config["export"] or folder / WEIGHTS)
+    if plan.config["export"]:
+        with Outputs(path.with_suffix(""), plan.stem.name) as export:
+            weights.save(export.file(path.suffix))
+        (path,) = export.paths
     weights.save(folder / WEIGHTS)  # last, since it marks the run as finished
     log_weights(folder / WEIGHTS, card, recipe_of(plan.config), run)
-    return Path(export) if export and not shared_by_jobs("export") else folder / WEIGHTS
+    return path
 
 
 def _load(checkpoint: Path) -> Learner:

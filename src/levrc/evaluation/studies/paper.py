@@ -53,6 +53,7 @@ def support(runner: Runner) -> Section:
         samples[["set", "phantom", "method", *OVERLAPS]],
         tables,
         metrics=metrics,
+        best=max,
     )
 
 
@@ -74,6 +75,7 @@ def cases(runner: Runner) -> Section:
         {f"Error (%) over {samples['phantom'].nunique()} phantoms a case": pd.concat([table, quoted[table.columns]])},
         {"The first phantoms of each case, with their errors.": _gallery(runner, trials, shown)},
         mean_errors(samples, "set"),
+        best=min,
     )
 
 
@@ -105,6 +107,7 @@ def _families(runner: Runner, families: Sequence[str], methods: list[str], title
         {f"Error (%) over {samples['phantom'].nunique()} phantoms a family": _with_share_not_sharp(samples)},
         {"The first phantoms of each family, with their errors.": _gallery(runner, trials, shown, with_support=True)},
         mean_errors(samples, "set"),
+        best=min,
     )
 
 

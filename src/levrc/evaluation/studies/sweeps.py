@@ -38,6 +38,7 @@ def noise(runner: Runner) -> Section:
         {"Mean error against the noise level.": line_plots({"error (%)": lines}, "δ")},
         mean_errors(samples, "noise"),
         means.reset_index(),
+        best=min,
     )
 
 
@@ -77,6 +78,7 @@ def alpha(runner: Runner) -> Section:
         },
         metrics | means.mean().to_dict(),  # each method's mean over all cells is what a W&B sweep ranks by
         cells.reset_index(),
+        best=min,
     )
 
 

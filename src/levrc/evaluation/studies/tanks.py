@@ -91,4 +91,5 @@ def _section(title: str, text: str, runner: Runner, trials: list[Trial]) -> Sect
         {"Mean score": pd.DataFrame(table.map("{:.3f}".format).rename(index=label))},
         {"Blue is resistive and red conductive.": gallery(columns, ["truth", trials[-1].method], captions)},
         by_method.mean().to_dict(),
+        best=max,
     )

@@ -20,7 +20,7 @@ FITS_SOMEWHAT = 0.8
 LIKELIER = 25  # the log odds for another, beyond which the user hears of it
 LEAST_LEAD = 0.16  # for each value, since a device's gains repeat from pattern to pattern
 BREACHED = 0.4  # of reciprocity; with less, no other order is tried
-GUESSED_KEYS = ("drive", "drive_skip", "measure", "measure_skip", "order", "include_driven")
+GUESSED_KEYS = ("drive", "drive_skip", "measure", "measure_skip", "order", "include_driven", "driven_neighbours")
 
 
 def read_checked(sheets: list[Sheet], setup: Setup, empty: bool) -> tuple[Recording, str]:

@@ -104,9 +104,14 @@ def fits(sheets: list[Sheet], known: Electrodes | None = None) -> list[Fit]:
 
 def _shapes(count: int) -> set[tuple[int, int]]:
     """List a frame's possible counts of values and patterns. A pattern has at most four driven channels."""
-    return {
-        (patterns * (count - driven), patterns) for patterns in (count, count - 1) for driven in range(min(5, count))
-    }
+    plain = {(each * (count - driven), each) for each in (count, count - 1) for driven in range(min(5, count))}
+    return plain | {(int(protocol.measured(count).sum()), count) for protocol in _belt_protocols(count)}
+
+
+def _belt_protocols(count: int) -> list[Protocol]:
+    """List the protocols of belts that also leave out the neighbours of driven electrodes."""
+    skips = range(count // 2) if count in (16, 32) else ()
+    return [Protocol("pairs", n, (), "pairs", n, include_driven=False, driven_neighbours=1) for n in skips]
 
 
 def _on_a_disc(count: int) -> Electrodes:
@@ -143,6 +148,7 @@ def _protocols(count: int) -> Iterator[Protocol]:
         yield Protocol(drive, drive_skip, measure=measure, measure_skip=measure_skip, include_driven=driven)
     for measure, measure_skip in measures:
         yield Protocol("trigonometric", measure=measure, measure_skip=measure_skip)
+    yield from _belt_protocols(count)
 
 
 def _as_recorded(fit: Fit) -> Fit:

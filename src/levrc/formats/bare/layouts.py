@@ -12,7 +12,7 @@ import numpy as np
 
 from levrc.errors import InputError
 from levrc.formats.bare.resemblance import EmptyFrame
-from levrc.formats.containers.sheet import LONG_LINE, MOST_OTHERS, Sheet
+from levrc.formats.containers.sheet import LONG_LINE, MOST_OTHERS, Sheet, real_values
 
 # In terms of `EmptyFrame.relative_residual`:
 USUAL = 0.2  # the head start of a layout that needs no other evidence
@@ -32,6 +32,7 @@ class Layout:
     names: tuple[str, ...] = ()  # of the values
     usual: bool = False
     lossy: bool = False  # it leaves out numbers that could be voltages
+    times: np.ndarray | None = None  # of the frames, in seconds
 
     @cached_property
     def sample(self) -> np.ndarray:
@@ -120,7 +121,10 @@ def _from_columns(sheet: Sheet, size: int, width: int, columns: slice, preferred
     if count == size:
         words = f"a frame in each {word}{', as the first of each two numbers' if columns.step else where}"
         usual = explained and (preferred or width > count)
-        yield Layout(words, values, faults, sheet.column_names[columns], usual, lossy=not explained)
+        if columns.step and abs(np.corrcoef(np.nan_to_num(whole[0]).reshape(-1, 2).T)[0, 1]) > 0.9:  # imaginary parts
+            values = real_values(values + 1j * sheet.values[kept, 1:width:2])
+        times = np.array([sheet.times.get(place, np.nan) for place in sheet.places[kept]]) if sheet.times else None
+        yield Layout(words, values, faults, sheet.column_names[columns], usual, not explained, times)
         return
 
     counters = np.column_stack([sheet.line_counts[kept], np.delete(sheet.values[kept, :width], columns, axis=1)])

@@ -44,7 +44,8 @@ def _words(fit: Fit) -> str:
     drive = f"drive_skip {protocol.drive_skip}" if protocol.drive == "pairs" else f"{protocol.drive} drive"
     measure = f"measure_skip {protocol.measure_skip}" if protocol.measure == "pairs" else "single electrodes measured"
     driven = "with" if protocol.include_driven else "without"
-    return f"{len(fit.electrodes)} electrodes, {drive}, {measure}, {protocol.order} order, {driven} driven channels"
+    driven += " driven channels" + " or their neighbours" * protocol.driven_neighbours
+    return f"{len(fit.electrodes)} electrodes, {drive}, {measure}, {protocol.order} order, {driven}"
 
 
 def _signs(fit: Fit) -> str:
@@ -64,7 +65,8 @@ def _sureness(best: Fit, runner_up: Fit | None) -> str:
         return f"sure: {figures}"
     if best.relative_residual < FITS_WELL and runner_up and lead > RARE / 2 > abs(runner_up.misfit - best.misfit):
         return f"fairly sure: {figures}, which few devices use"
-    if (best.relative_residual < FITS_SOMEWHAT or best.explains_zeros) and lead * best.size > LIKELIER:
+    is_closest = runner_up is None or best.misfit < runner_up.misfit  # or else only its signs or its habits favour it
+    if (best.relative_residual < FITS_SOMEWHAT or best.explains_zeros) and is_closest and lead * best.size > LIKELIER:
         return f"fairly sure: {figures}"
     causes = "Uneven gains do this, or a tank that is not round or not empty"
     return f"not sure: {figures}. {causes}. Check it against the device's manual"
@@ -74,6 +76,7 @@ def _geometry(count: int) -> str:
     return f"""\
 # Guessed by `levrc inspect`. No data can tell the lines that are marked, so correct them.
 format_version: {FORMAT_VERSION}
+name: guessed
 outline:
   shape: disc  # check
   radius: {RADIUS}  # check; in m

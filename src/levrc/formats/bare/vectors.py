@@ -48,7 +48,9 @@ def recording_of(layout: Layout, expected: EmptyFrame, setup: Setup) -> Recordin
     frames[:, ~protocol.measured(count)] = np.nan
     if protocol.magnitudes:
         frames = with_signs(frames, expected.table)
-    return Recording(currents, channels, frames, faults=faults, value_names=layout.names)
+    return Recording(
+        currents, channels, frames, faults=faults, value_names=layout.names, times=layout.times, is_bare=True
+    )
 
 
 def _outlier_frames(frames: np.ndarray, expected: EmptyFrame) -> list[int]:
@@ -65,7 +67,7 @@ def with_signs(magnitudes: np.ndarray, empty: np.ndarray) -> np.ndarray:
 def frame_kinds(setup: Setup) -> list[EmptyFrame]:
     """List the frames that a set-up may record. A padded one keeps a place for each value on a driven electrode."""
     protocol = protocol_of(setup)
-    padded = replace(protocol, include_driven=True)
+    padded = replace(protocol, include_driven=True, driven_neighbours=0)
     kinds = product(dict.fromkeys([protocol, padded]), protocol.pattern_counts(len(setup.electrodes)))
     return [EmptyFrame(setup.electrodes, *kind) for kind in kinds]
 

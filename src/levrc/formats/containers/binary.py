@@ -1,6 +1,7 @@
 """A file's bytes, NumPy's files and files of equal records, with the guards that every parser shares."""
 
 import io
+import math
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -13,6 +14,7 @@ import numpy as np
 from levrc.errors import InputError, attempt, check_limit, warn
 
 MAX_BYTES = 2**30
+MAX_STORED_VALUES = 100_000_000
 
 
 @contextmanager
@@ -41,12 +43,23 @@ def read_bytes(path: Path, limit: int = MAX_BYTES, head: bool = False) -> bytes:
         raise InputError(f"cannot be read ({error.strerror}). Check the path.") from None
 
 
+def check_npy(head: bytes) -> None:
+    """Refuse an array by its header, before it is read."""
+    if not head.startswith(np.lib.format.MAGIC_PREFIX):
+        raise InputError("this is not a .npy file. Save the array with numpy.save.")
+    with unpacking(".npy"):
+        is_first = np.lib.format.read_magic(stream := io.BytesIO(head)) == (1, 0)
+        shape, _, dtype = (np.lib.format.read_array_header_1_0 if is_first else np.lib.format.read_array_header_2_0)(
+            stream
+        )
+    if dtype.hasobject:
+        raise InputError("it holds pickled Python objects, which are never loaded. Save plain arrays of numbers.")
+    check_limit(math.prod(shape), MAX_STORED_VALUES, "values")
+
+
 def read_npy(content: bytes) -> np.ndarray:
     """Read one array, without unpickling."""
-    if not content.startswith(np.lib.format.MAGIC_PREFIX):
-        raise InputError("this is not a .npy file. Save the array with numpy.save.")
-    if b"'|O'" in content.partition(b"\n")[0]:
-        raise InputError("it holds pickled Python objects, which are never loaded. Save plain arrays of numbers.")
+    check_npy(content)
     with unpacking(".npy"):
         return np.load(io.BytesIO(content))
 
@@ -58,7 +71,8 @@ def read_npz(content: bytes) -> dict[str, Any]:
         if not members:
             raise InputError("this archive holds no NumPy arrays. Unpack it, and name its folder or files.")
         check_limit(sum(info.file_size for info in members), MAX_BYTES, "unpacked bytes")
-        return {info.filename[:-4]: attempt(read_npy, archive.read(info)) for info in members}
+        errors = {info: attempt(check_npy, archive.open(info).read(2**16)) for info in members}
+        return {info.filename[:-4]: errors[info] or np.load(archive.open(info)) for info in members}
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,7 +92,7 @@ class Records:
             raise InputError("it ends before its first frame does. Copy or export it again.")
         check_limit(count, 2e7, "frames")
         if rest:
-            warn("cut-file", f"{path}: it is cut short inside frame {count + 1}. The {count} whole frames are used.")
+            warn("cut-file", f"it is cut short inside frame {count + 1}. The whole frames are used.", f"{path}: {{}}")
         return cls(path, offset, record, count, decode)
 
     def __len__(self) -> int:

@@ -20,7 +20,7 @@ _CLUTTER = re.compile(
 )
 _NUMBER = (
     r"[\s\[({<]*(?P<number>[+-]?[\d.,]+(e[+-]?\d+)?)"
-    r"([+-][\d.]+(e[+-]?\d+)?[ij])?"  # an imaginary part
+    r"((?P<imaginary>[+-][\d.]+(e[+-]?\d+)?)[ij])?"
     r"(?P<prefix>[mµu]?)v?[\s\])}>;]*"
 )
 _AFTER_MARK = re.compile(rf"(?P<label>.{{0,200}}[:=>\]])?{_NUMBER}")
@@ -93,7 +93,10 @@ def filled(cells: list[str]) -> int:
 
 
 def number_in(cell: str, after_word: bool = False) -> str | None:
-    """Take a cell's number without its label and brackets, in volts if it names a unit. A label ends in a mark."""
+    """Take a cell's number without its label and brackets, in volts if it names a unit.
+
+    A label ends in a mark. An imaginary part comes after a `j`.
+    """
     if is_number(cell):
         return cell
     match = (_AFTER_WORD if after_word else _AFTER_MARK).fullmatch(cell) if len(cell) < 300 else None
@@ -101,4 +104,6 @@ def number_in(cell: str, after_word: bool = False) -> str | None:
     if not match or len(re.findall(r"\d[\s,;|]+[-+]?\d", match["label"] or "")) > 1:
         return None
     number = match["number"] + SI_PREFIXES.get(match["prefix"], "")
-    return number if is_number(number) else None
+    if not is_number(number):
+        return None
+    return f"{number}j{match['imaginary']}{SI_PREFIXES.get(match['prefix'], '')}" if match["imaginary"] else number

@@ -8,15 +8,18 @@ import numpy as np
 from levrc.errors import InputError, check_limit
 from levrc.formats.containers.binary import MAX_BYTES
 from levrc.formats.containers.lines import Line, filled, number_in, tidied, with_minus_signs
-from levrc.formats.containers.sheet import LONG_LINE, MOST_OTHERS, Sheet, numbered_order, usual_length
-from levrc.formats.containers.text import DELIMITERS, MISSING, decimal_marks, parse_number
+from levrc.formats.containers.sheet import LONG_LINE, MOST_OTHERS, Sheet, numbered_order, real_values, usual_length
+from levrc.formats.containers.text import DELIMITERS, MISSING, decimal_marks, parse_numbers
 
 
 def read_sheets(text: str) -> list[Sheet]:
     """Give the text's numbers as one sheet, or as none if it has no numbers."""
-    rows = [tidied(row) for row in with_minus_signs(text).split("\n")]
+    rows = with_minus_signs(text).split("\n")
+    clocks = (re.search(r"(?<![\d.:])(\d\d?):(\d\d):(\d\d(\.\d+)?)", row[:200]) for row in rows)
+    times = {n: 3600 * int(at[1]) + 60 * int(at[2]) + float(at[3]) for n, at in enumerate(clocks, start=1) if at}
+    rows = [tidied(row) for row in rows]
     delimiter = best_delimiter(_sample(rows))
-    return [_sheet(rows, delimiter)] if delimiter else []
+    return [_sheet(rows, delimiter, times)] if delimiter else []
 
 
 def best_delimiter(rows: list[str]) -> str | None:
@@ -57,10 +60,11 @@ def _lines(rows: list[str], delimiter: str) -> list[Line]:
     return [Line.of(place, row, delimiter) for place, row in enumerate(rows, start=1)]
 
 
-def _sheet(rows: list[str], delimiter: str) -> Sheet:
+def _sheet(rows: list[str], delimiter: str, times: dict[int, float]) -> Sheet:
     lines = _lines(rows, delimiter)
     header = _header(lines)
     lines = [line for line in lines if line.cells != header]
+    times = times or _column_of_times(lines, header)
     lines = _in_named_order(lines, header) if numbered_order(header) else _without_remarks(lines)
     data = _data(lines)
     if not data:
@@ -75,10 +79,13 @@ def _sheet(rows: list[str], delimiter: str) -> Sheet:
     spans = np.array([len(line.cells[line.run]) for line in data])
     check_limit(len(data) * int(spans.max()), MAX_BYTES / 8, "cells")
     marks = decimal_marks((number for line in data for number in line.numbers[line.run] if number), delimiter)
-    values = np.full((len(data), spans.max()), np.nan)
+    is_complex = any("j" in (number or "") for number in data[len(data) // 2].numbers)
+    values = np.full((len(data), spans.max()), np.nan, complex if is_complex else float)
     for row, line in zip(values, data, strict=True):
         numbers = line.numbers[line.run]
-        row[: len(numbers)] = [parse_number(number or "", marks, line.place) for number in numbers]
+        parsed = np.array(parse_numbers((number or "" for number in numbers), marks, line.place))
+        row[: len(numbers)] = parsed if is_complex else parsed.real
+    values = real_values(values)
 
     if data[-1].place == len(rows) and width >= LONG_LINE and _ends_inside_a_number(data, values, width):
         spoilt[len(data) - 1] = "its last number is cut off"
@@ -86,7 +93,17 @@ def _sheet(rows: list[str], delimiter: str) -> Sheet:
     lengths, places = np.array([line.length for line in data]), np.array([line.place for line in data])
     names = () if numbered_order(header) else tuple(header[typical.run])
     opens = np.diff(places, prepend=-1) > 1
-    return Sheet(values, lengths, spans, places, opens, spoilt, names, tuple(line.label for line in data))
+    return Sheet(values, lengths, spans, places, opens, spoilt, names, tuple(line.label for line in data), times=times)
+
+
+def _column_of_times(lines: list[Line], header: list[str]) -> dict[int, float]:
+    """Read a column of times, if its name has their unit."""
+    for column, name in enumerate(header):
+        if unit := re.fullmatch(r"(?:t|time|timestamp)[\s_/(\[]+(m?)s(?:ec|econds)?[)\]]?|seconds|(millis)", name):
+            cells = {line.place: "".join(line.cells[column : column + 1]).replace(",", ".") for line in lines}
+            scale = 1e-3 if any(unit.groups()) else 1
+            return {place: scale * float(cell) for place, cell in cells.items() if re.fullmatch(r"\d+\.?\d*", cell)}
+    return {}
 
 
 def _ends_inside_a_number(data: list[Line], values: np.ndarray, width: int) -> bool:

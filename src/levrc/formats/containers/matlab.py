@@ -10,7 +10,7 @@ import numpy as np
 from scipy import sparse
 
 from levrc.errors import InputError, check_limit
-from levrc.formats.containers.binary import MAX_BYTES, unpacking
+from levrc.formats.containers.binary import MAX_BYTES, MAX_STORED_VALUES, unpacking
 
 _MATRIX, _COMPRESSED = 14, 15
 _PLAIN_TYPES = {1, 2, 3, 4, 5, 6, 7, 9, 12, 13, 16, 17, 18}
@@ -116,6 +116,7 @@ class _Reader:
         if node.shape is None:
             return None
         self._count(node.nbytes)
+        check_limit(node.size, MAX_STORED_VALUES, "values")
         if h5py.check_string_dtype(node.dtype):
             return "".join(np.ravel(node.asstr(errors="replace")[()]))
         values = np.asarray(node[()])

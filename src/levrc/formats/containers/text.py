@@ -2,7 +2,7 @@
 
 import csv
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 from charset_normalizer import from_bytes
@@ -58,10 +58,10 @@ def is_comment(line: str) -> bool:
     return re.match(r"\s*(#(?!N/A|[A-Z/0]+[!?]|\d+[:,;\s])|%|//)", line) is not None
 
 
-def content_lines(text: str) -> list[tuple[int, str]]:
-    """Numbered lines that are neither blank nor comments."""
-    lines = enumerate(text.split("\n"), start=1)
-    return [(number, line) for number, line in lines if line.strip(' \t,;|"') and not is_comment(line)]
+def content_lines(text: str) -> Iterator[tuple[int, str]]:
+    """Yield the lines that are neither blank nor comments, with their numbers."""
+    lines = enumerate((match[1] for match in re.finditer(r"(.*)\n?", text)), start=1)
+    return ((number, line) for number, line in lines if line.strip(' \t,;|"') and not is_comment(line))
 
 
 def is_number(cell: str) -> bool:
@@ -110,3 +110,13 @@ def parse_number(written: str, marks: set[str], line: int) -> float:
         raise InputError(
             f"line {line}: '{written[:40]}' is not a number. Correct it, or leave the cell empty."
         ) from None
+
+
+def parse_numbers(cells: Iterable[str], marks: set[str], line: int) -> list[complex]:
+    """Read cells that may each have an imaginary part after a `j`."""
+    return [
+        complex(*(parse_number(part, marks, line) for part in cell.split("j", 1)))
+        if "j" in cell
+        else parse_number(cell, marks, line)
+        for cell in cells
+    ]

@@ -27,17 +27,16 @@ def read_draeger(file: File) -> Recording | None:
     version, end = (int(number) for number in np.frombuffer(head, "<u4", 2))
     if version != 51:
         raise InputError(f"it is in Dräger's format {version}, but levrc reads only 51. Export it in that one.")
-    stated = re.findall(rb"(?m)^Framerate \[Hz\]: *([\d.,]+)", head[: end + 8])
     record = np.dtype({"names": ["a", "b"], "formats": [("<f8", 208)] * 2, "offsets": [8, 2584], "itemsize": 5495})
 
     def values(records: np.ndarray) -> np.ndarray:  # by EIDORS's estimate of the volts in each part
         return 0.00098242 * records["a"] - 0.00019607 * records["b"]
 
-    return _recording(file, end + 8, record, values, plausible_rate(stated[-1].decode()) if stated else None)
+    return _recording(file, end + 8, record, values, _rate_in(head[: end + 8]))
 
 
 def read_goe_mf(file: File) -> Recording | None:
-    """Read a Goe-MF II `.get`: no header, and frames of 256 float32, of which the first 208 are voltages."""
+    """Read a Goe-MF II `.get`: frames of 256 float32, of which the first 208 are voltages."""
 
     def values(
         records: np.ndarray,
@@ -47,6 +46,10 @@ def read_goe_mf(file: File) -> Recording | None:
         return np.where(is_fast & ~_AFTER_DRIVE, np.nan, volts)
 
     record = np.dtype([("voltages", "<f4", 208), ("currents and others", "<f4", 48)])
+    if file.head.startswith(b"---Draeger EIT-Software---"):  # an older Dräger's has a header, up to two blank lines
+        if not (end := re.search(rb"\n[ \t\r]*\n[ \t\r]*\n", file.head)):
+            raise InputError("its header does not end. Copy or export it again.")
+        return _recording(file, end.end(), record, values, _rate_in(file.head[: end.end()]) or _rate_beside(file.path))
     return _unmarked(file, ".get", "a Goe-MF .get file", record, values)
 
 
@@ -90,12 +93,14 @@ def _recording(
     return Recording(BELT.currents(16), BELT.channels(16), records, rate=rate, from_belt=True)
 
 
+def _rate_in(text: bytes) -> float | None:
+    stated = re.findall(rb"(?im)^ *frame *rate *(?:\[Hz\])? *[=:] *([\d.,]+)", text)
+    return plausible_rate(stated[-1].decode()) if stated else None
+
+
 def _rate_beside(path: Path) -> float | None:
     """Read the frame rate from the text file that a Goe-MF device writes beside its recording."""
     for suffix in (".prl", ".PRL"):
         with suppress(InputError):
-            if stated := re.search(
-                r"(?i)frame\s*rate\s*[=:]\s*([\d.,]+)", decode(read_bytes(path.with_suffix(suffix), 2**20))
-            ):
-                return plausible_rate(stated[1])
+            return _rate_in(decode(read_bytes(path.with_suffix(suffix), 2**20)).encode())
     return None

@@ -1,4 +1,4 @@
-"""What `levrc live` saves: a mark, one line of JSON, and then each frame as channels × patterns of float64.
+"""What `levrc live` saves: a mark, one line of JSON, and then each frame's time and voltages as float64.
 
 Frames are only ever appended, so the file is whole up to wherever the program was stopped.
 """
@@ -6,6 +6,7 @@ Frames are only ever appended, so the file is whole up to wherever the program w
 import json
 import os
 import time
+from dataclasses import replace
 from operator import itemgetter
 from pathlib import Path
 
@@ -18,7 +19,7 @@ from levrc.formats.recording import Recording, plausible_rate
 from levrc.formats.setups.file import describe_setup, parse_setup
 from levrc.measurement import Measurement
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2  # version 1 has no times
 MARK = b"\x89levrc frames\n"
 SUFFIX = ".frames"
 
@@ -34,8 +35,8 @@ class Capture:
         self.path, self._file, self._synced = path, path.open("xb"), 0.0
         self._write(MARK + json.dumps(header).encode() + b"\n")
 
-    def append(self, voltages: np.ndarray) -> None:
-        self._write(voltages.astype("<f8").tobytes())
+    def append(self, seconds: float, voltages: np.ndarray) -> None:
+        self._write(np.append(seconds, voltages).astype("<f8").tobytes())
 
     def close(self) -> None:
         self._file.close()
@@ -57,13 +58,20 @@ def read(file: File) -> Recording | None:
         header = json.loads(stream.readline(2**25))
         check_version("capture", header["format_version"], FORMAT_VERSION)
         currents, channels = np.array(header["currents"], float), np.array(header["channels"], float)
-        record = np.dtype([("voltages", "<f8", (channels.shape[1], currents.shape[1]))])
+        has_times = header["format_version"] > 1
+        record = np.dtype(
+            [("seconds", "<f8", (int(has_times),)), ("voltages", "<f8", (channels.shape[1], currents.shape[1]))]
+        )
+        frames = Records.of(file.path, stream.tell(), record, itemgetter("voltages"))
+        clock = replace(frames, decode=lambda records: records["seconds"].flatten())
+        blocks = np.array_split(np.arange(len(frames)), 1 + len(frames) // 1000)
         return Recording(
             currents,
             channels,
-            Records.of(file.path, stream.tell(), record, itemgetter("voltages")),
+            frames,
             header["reference"] and np.array(header["reference"], float),
             parse_setup(header["setup"]),
             baseline_is_frames=True,
+            times=np.concatenate([clock[block] for block in blocks]) if has_times else None,
             rate=plausible_rate(header["rate"]),
         )

@@ -69,7 +69,7 @@ def _frames(value: Any, count: int, selection: Any) -> np.ndarray | None:
     value = value.get("meas") if isinstance(value, dict) else value
     if not isinstance(value, np.ndarray) or value.dtype.kind not in "fc" or value.ndim != 2 or not value.size:
         return None
-    frames = value.real if len(value) == 1 else value.real.T
+    frames = value if len(value) == 1 else value.T
     if isinstance(selection, np.ndarray) and frames.shape[1] == selection.size != count:
         frames = frames[:, selection.ravel() != 0]
-    return frames if frames.shape[1] == count else None
+    return numeric("meas", frames) if frames.shape[1] == count else None

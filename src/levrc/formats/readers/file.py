@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from levrc.errors import InputError, attempt, listed, unknown
+from levrc.errors import FaultyData, InputError, attempt, listed, unknown
 from levrc.formats.bare.vectors import lay_out
 from levrc.formats.containers.binary import read_bytes, read_npz, unpacking
 from levrc.formats.containers.matlab import is_matlab, read_matlab
@@ -113,7 +113,11 @@ def one_of(kind: str, labels: dict[str, str], read: Callable[[str], Contents], f
         raise InputError("it is empty. Export it again.")
     if file.part or len(labels) == 1:
         return read(named_part(kind, file.part, list(labels)) if file.part else next(iter(labels)))
-    usable = {name: contents for name in labels if _holds_frames(contents := attempt(read, name), file.setup)}
+    outcomes = {name: attempt(read, name) for name in labels}
+    usable = {name: contents for name, contents in outcomes.items() if _holds_frames(contents, file.setup)}
+    for name, outcome in outcomes.items():
+        if isinstance(outcome, FaultyData):  # it may be the part that was meant
+            raise InputError(f"{kind} {labels[name]}: {outcome} To read another {kind}, name it as in FILE:NAME.")
     if len(usable) == 1:
         return usable.popitem()[1]
     names = list(usable or labels)

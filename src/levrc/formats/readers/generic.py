@@ -4,7 +4,7 @@ import numpy as np
 
 from levrc.errors import InputError
 from levrc.formats.bare.vectors import shape_of, sheets_of
-from levrc.formats.containers.binary import read_npy
+from levrc.formats.containers.binary import check_npy, read_npy
 from levrc.formats.containers.log import read_sheets
 from levrc.formats.containers.matlab import is_matlab
 from levrc.formats.readers.file import File, could_be_voltages, members_of, one_of, picked_variable
@@ -14,6 +14,7 @@ from levrc.formats.recording import Contents
 def read_arrays(file: File) -> Contents | None:
     """Read a .npy file, or the one variable of a file that holds frames."""
     if file.head.startswith(np.lib.format.MAGIC_PREFIX):
+        check_npy(file.head)
         return sheets_of(read_npy(file.content))
     if not (file.variables or is_matlab(file.head)):
         return None
@@ -32,4 +33,6 @@ def read_arrays(file: File) -> Contents | None:
 
 def read_log(file: File) -> Contents | None:
     """Read the numbers in a serial log or a CSV file."""
+    if file.text.startswith("# Created by Octave"):
+        raise InputError("it is in Octave's text format, which levrc does not read. Save it with save('-v7', ...).")
     return read_sheets(file.text) or None

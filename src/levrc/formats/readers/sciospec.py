@@ -1,84 +1,63 @@
 """Sciospec's `.eit` text files, with one frame in each."""
 
 import re
-from enum import IntEnum
 
 import numpy as np
 
 from levrc.errors import InputError, warn
 from levrc.formats.containers.text import Row, decimal_marks, parse_number
 from levrc.formats.readers.file import File
-from levrc.formats.recording import Recording, plausible_rate, scatter
+from levrc.formats.recording import Recording, numeric, plausible_rate
 from levrc.geometry.electrodes import MAX_ELECTRODES
 from levrc.geometry.protocol import Protocol, pair_matrix
-
-
-class _Line(IntEnum):
-    """The lines of the header."""
-
-    LOWEST, HIGHEST, LOGARITHMIC, FREQUENCIES, AMPLITUDE, RATE, MODE = 5, 6, 7, 8, 9, 10, 14
+from levrc.measurement import driven_mask
 
 
 def read(file: File) -> Recording | None:
-    """Read one frame. Values on driven electrodes are left out, since they are mostly contact impedance."""
-    text = file.text
-    if not (re.match(r"\s*\d+\s*\n", text) and re.search(r"(?im)^\W*MeasurementChannels\s*:", text[:10_000])):
-        return None
-    lines = [(number, line.split()) for number, line in enumerate(text.split("\n"), start=1) if line.strip()]
-    end = max(index for index, (_, cells) in enumerate(lines) if "measurementchannels" in cells[0].lower()) + 1
-    end = max(end, min(int(lines[0][1][0][:4]), end + 4))
-    header, body = lines[:end], lines[end:]
-    frequencies = _frequencies(header)
-    drives, rows = _drives_and_rows(body, len(frequencies), _chosen(frequencies, file.frequency))
+    """Read one frame. Values on driven electrodes are left out, since they are mostly contact impedance.
 
+    The header's settings are counted from the line of the time, since the name before it may be blank. Older headers
+    end early: with no list all channels are in use, and with no mode they are single-ended.
+    """
+    start = re.match(r"\s*\d+\s*\n(?:.*\n){0,6}? *\d{4}\.\d\d\.\d\d\.? +\d\d?:.*\n", file.text)
+    if not start:
+        return None
+    rows = enumerate(file.text[start.end() :].split("\n"), start=start[0].count("\n") + 1)
+    lines = [(number, line.split()) for number, line in rows if line.strip()]
+    end = next((n for n, (_, cells) in enumerate(lines) if len(cells) == 2 and "".join(cells).isdecimal()), len(lines))
+    settings = [_numbers(line)[0] for line in lines[:end] if ":" not in "".join(line[1])][:10]
+    if len(settings) < 5 or not (1 <= settings[3] <= 10_000 and all(0 < settings[n] < 1e12 for n in (0, 1, 4))):
+        raise InputError("its header does not give the frequencies and the amplitude. Export it again.")
+    lowest, highest, is_logarithmic, number, amplitude, rate, *_, mode = [*settings, *[0] * (9 - len(settings)), 1][:10]
+    frequencies = (np.geomspace if is_logarithmic else np.linspace)(lowest, highest, int(number))
+    chosen = _chosen(frequencies, file.frequency)
+    drives, values = _drives_and_rows(lines[end:], len(frequencies), chosen)
     count = len(file.setup.electrodes) if file.setup else int(drives.max())
     if not ((drives >= 1) & (drives <= min(count, MAX_ELECTRODES))).all() or (drives[:, 0] == drives[:, 1]).any():
         raise InputError(f"its drives are not pairs of the electrodes 1 to {count}. Check --setup.")
-    listed = _channels(header)
-    numbers = listed if len(listed) == rows.shape[1] else np.arange(1, rows.shape[1] + 1)
-    used = np.isin(numbers, listed) & (numbers >= 1) & (numbers <= count)
-    channel, pattern = np.meshgrid(numbers[used] - 1, np.arange(len(drives)))
-    frames = scatter(rows[:, used].reshape(1, -1), channel.ravel(), pattern.ravel(), (count, len(drives)))
-
-    mode = _setting(header, _Line.MODE)
     if mode not in (1, 2):
         raise InputError(f"its measuring mode is {mode:g}. Record in mode 1 (single-ended) or 2 (differential).")
-    channels = np.eye(count) if mode == 1 else Protocol(measure="pairs").channels(count)
-    currents = pair_matrix(count, drives)
-    frames[:, abs(channels).T @ abs(currents) > 0] = np.nan
-    rate = plausible_rate(_setting(header, _Line.RATE))
-    return Recording(_setting(header, _Line.AMPLITUDE) * currents, channels, frames, rate=rate)
+    listed = numbers = np.arange(1, values.shape[1] + 1)
+    if stated := re.search(r"(?i)MeasurementChannels\s*:(.*)", file.text):
+        listed = np.array(re.findall(r"\d{1,4}", stated[1]), int)
+        numbers = listed if len(listed) == len(numbers) else numbers
+    used = np.isin(numbers, listed) & (numbers >= 1) & (numbers <= count)
+    channels, currents = (
+        Protocol(measure="electrodes" if mode == 1 else "pairs").channels(count),
+        pair_matrix(count, drives),
+    )
+    frame = np.full((count, len(drives)), np.nan, complex)
+    frame[numbers[used] - 1] = values[:, used].T
+    frame = numeric("voltages", np.where(driven_mask(currents, channels), np.nan, frame))
+    return Recording(
+        amplitude * currents, channels, frame[None], rate=plausible_rate(rate), frequency=frequencies[chosen]
+    )
 
 
 def _numbers(line: Row) -> list[float]:
     number, cells = line
     marks = decimal_marks(cells, ";")
     return [parse_number(cell.lower(), marks, number) for cell in cells]
-
-
-def _setting(header: list[Row], place: int) -> float:
-    """Read a line of the header. Places count from the time's line, since the name before that may be blank."""
-    if len(header) > 2 and ":" in "".join(header[2][1]) and ":" not in "".join(header[3][1]):
-        place -= 1
-    values = _numbers(header[place - 1]) if place <= len(header) else []
-    if len(values) != 1 or not 0 <= values[0] < 1e12:
-        raise InputError(f"line {place} of its header is not the setting that belongs there. Export it again.")
-    return values[0]
-
-
-def _channels(header: list[Row]) -> np.ndarray:
-    line = next(text for _, cells in header if "measurementchannels" in (text := " ".join(cells).lower()))
-    return np.array([int(number) for number in re.findall(r"\d{1,4}", line)], int)
-
-
-def _frequencies(header: list[Row]) -> np.ndarray:
-    if len(header) <= _Line.MODE:
-        raise InputError("its header is too short to name the measuring mode. Export it with a newer program.")
-    lowest, highest, count = (_setting(header, place) for place in (_Line.LOWEST, _Line.HIGHEST, _Line.FREQUENCIES))
-    if not (1 <= count <= 10_000 and lowest > 0 and highest > 0):
-        raise InputError("its header gives no frequencies. Export it again.")
-    spaced = np.geomspace if _setting(header, _Line.LOGARITHMIC) else np.linspace
-    return spaced(lowest, highest, int(count))
 
 
 def _chosen(frequencies: np.ndarray, wanted: float | None) -> int:
@@ -94,10 +73,10 @@ def _chosen(frequencies: np.ndarray, wanted: float | None) -> int:
 
 
 def _drives_and_rows(body: list[Row], frequencies: int, chosen: int) -> tuple[np.ndarray, np.ndarray]:
-    """Patterns × (source, sink), and the real parts as patterns × channels."""
+    """Give patterns × (source, sink), and the complex voltages as patterns × channels."""
     drives, rows = body[:: frequencies + 1], body[1 + chosen :: frequencies + 1]
     widths = {len(cells) for _, cells in rows}
     if len(body) % (frequencies + 1) or len(widths) != 1 or min(widths) % 2 or {len(c) for _, c in drives} != {2}:
         raise InputError("this Sciospec file is cut short or damaged. Copy or export it again.")
     numbers = np.nan_to_num([_numbers(line) for line in drives]).clip(0, 1e6).astype(int)
-    return numbers, np.array([_numbers(line)[::2] for line in rows])
+    return numbers, np.array([_numbers(line) for line in rows]).view(complex)

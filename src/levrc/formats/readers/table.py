@@ -1,12 +1,15 @@
 """Tables with one measured value in each row: source, sink, plus, minus, current, voltage."""
 
 import re
+from array import array
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from difflib import get_close_matches
+from itertools import islice
 
 import numpy as np
 
-from levrc.errors import InputError, check_limit
+from levrc.errors import FaultyData, InputError
 from levrc.formats.bare.resemblance import empty_voltages
 from levrc.formats.bare.vectors import with_signs
 from levrc.formats.containers.text import (
@@ -19,7 +22,7 @@ from levrc.formats.containers.text import (
     split_line,
 )
 from levrc.formats.readers.file import File
-from levrc.formats.recording import MAX_STORED_VALUES, Recording, scatter
+from levrc.formats.recording import Recording, scatter
 from levrc.geometry.electrodes import MAX_ELECTRODES
 from levrc.geometry.setup import Setup
 
@@ -32,63 +35,76 @@ _MANY = 0.05  # of the values
 
 def read(file: File) -> Recording | None:
     """Read a table, if a line looks like its header."""
-    text, setup = file.text, file.setup
-    found = _find_header(text)
-    if found is None:
+    if (found := _find_header(file.text)) is None:
         return None
-    header_line, delimiter, header = found
-    delimiter, units, rows = _body(text, header_line, delimiter, header)
-    columns, scales = _columns(header, units or [""] * len(header))
-    if not rows:
-        raise InputError("the table has a header but no rows. Export it again.")
-
-    written = (cells[column] for _, cells in rows for column in columns if column < len(cells))
-    marks = decimal_marks(filter(is_number, written), delimiter)
-    frame = _frame_of_each(header, rows)
-    parsed = np.full((len(rows), len(COLUMNS)), np.nan)
-    faults: dict[int, str] = {}
-    for index, row in enumerate(rows):
-        try:
-            parsed[index] = _row_values(row, header, columns, marks) * scales
-        except InputError as error:
-            faults.setdefault(int(frame[index]), str(error).removesuffix("."))
-    whole = ~np.isin(frame, list(faults))
-    if not whole.any():
-        raise InputError(f"{next(iter(faults.values()))}.")
-    values, kept = parsed[whole], [row for row, keep in zip(rows, whole, strict=True) if keep]
-    electrodes = len(setup.electrodes) if setup else int(np.clip(np.nan_to_num(values[:, :4]).max(), 1, MAX_ELECTRODES))
-    _check(values, [number for number, _ in kept], electrodes)
-    _check_repeats(header, kept, values)
-
-    counts = np.bincount(frame)
-    last = int(frame[-1])
-    if len(counts) > 1 and counts[last] < np.delete(counts, last).min():
-        faults.setdefault(last, f"it was cut off after {counts[last]} rows")
-    numbers = values[:, :4].astype(int)
-    volts = with_lost_signs(numbers, values[:, 5], setup) if setup and values[:, 4].min() > 0 else values[:, 5]
-    frames = np.where(frame[whole] == np.arange(len(counts))[:, None], volts, np.nan)
-    return replace(from_quadruples(numbers, values[:, 4], frames, electrodes), faults=faults)
+    try:
+        return _table(file.text, *found, file.setup)
+    except InputError as error:
+        raise FaultyData(str(error)) from None
 
 
-def _body(text: str, header_line: int, delimiter: str, header: list[str]) -> tuple[str, list[str], list[Row]]:
-    """What follows the header: its separator, any row of units, and the rows of values."""
-    lines = [(number, line) for number, line in content_lines(text) if number > header_line]
-    if lines and len(split_line(lines[0][1], delimiter)) == 1:  # the header was typed by hand, with another separator
-        delimiter = next((d for d in _DELIMITERS if len(split_line(lines[0][1], d)) == len(header)), delimiter)
+def _table(text: str, header_line: int, delimiter: str, header: list[str], setup: Setup | None) -> Recording:
+    """Read the rows one at a time, and keep only their numbers."""
+    first = next((line for number, line in content_lines(text) if number > header_line), "")
+    if len(split_line(first, delimiter)) == 1:  # the header was typed by hand, with another separator
+        delimiter = next((each for each in _DELIMITERS if len(split_line(first, each)) == len(header)), delimiter)
     units = _units_row(text.split("\n", header_line + 1)[header_line:][:1], delimiter, header)
-    first = header_line + (2 if units else 1)
-    rows = [(number, split_line(line, delimiter)) for number, line in lines if number >= first]
-    return delimiter, units, [(number, cells) for number, cells in rows if cells != header]
+    columns, scales = _columns(header, units or [""] * len(header))
+
+    def rows() -> Iterator[Row]:
+        lines = ((number, line) for number, line in content_lines(text) if number > header_line + bool(units))
+        return ((number, cells) for number, line in lines if (cells := split_line(line, delimiter)) != header)
+
+    written = (cells[column] for _, cells in islice(rows(), 20_000) for column in columns if column < len(cells))
+    marks = decimal_marks(filter(is_number, written), delimiter)
+    place, name = header.index("frame") if "frame" in header else len(header), ""
+    parsed, names, faults = array("d"), dict[str, int](), dict[str, str]()
+    for number, cells in rows():
+        name = cells[place] if place < min(len(cells), len(header)) else name  # a row that was cut goes with the last
+        frame = names.setdefault(name, len(names))
+        try:
+            parsed.extend([*_row_values((number, cells), header, columns, marks), number, frame])
+        except InputError as error:
+            faults.setdefault(name, str(error).removesuffix("."))
+    table = np.frombuffer(parsed).reshape(-1, len(COLUMNS) + 2)
+    table = table[~np.isin(table[:, -1], [names[each] for each in faults])] if faults else table
+    if not len(table):
+        raise InputError(next(iter(faults.values()), "the table has a header but no rows. Export it again") + ".")
+    table[:, : len(COLUMNS)] *= scales
+    electrodes = len(setup.electrodes) if setup else int(np.clip(np.nan_to_num(table[:, :4]).max(), 1, MAX_ELECTRODES))
+    _check(table, electrodes)
+    numbers, current, volts = table[:, :4].astype(np.int16), table[:, 4], table[:, 5]
+    if "frame" not in header and len(np.unique(numbers, axis=0)) <= len(numbers) / 2:
+        _check_repeats(header, rows)
+    counts = np.bincount(table[:, -1].astype(int), minlength=len(names))
+    if len(others := counts[(counts > 0) & (np.arange(len(names)) != frame)]) and counts[frame] < others.min():
+        faults.setdefault(name, f"it was cut off after {counts[frame]} rows")
+    order = {each: n for n, each in enumerate(sorted(names, key=int) if all(map(str.isdecimal, names)) else names)}
+    frames = np.array([order[each] for each in names])[table[:, -1].astype(int)]
+    volts = with_lost_signs(numbers, volts, setup) if setup and current.min() > 0 else volts
+    recording = from_quadruples(numbers, current, volts, electrodes, frames)
+    # Faulty frames at the end have no rows, and keep their places too.
+    stack = np.pad(np.asarray(recording.frames), [(0, len(names) - len(recording.frames)), (0, 0), (0, 0)])
+    return replace(recording, frames=stack, faults={order[each]: fault for each, fault in faults.items()})
 
 
-def _row_values(row: Row, header: list[str], columns: list[int], marks: set[str]) -> np.ndarray:
+def _row_values(row: Row, header: list[str], columns: list[int], marks: set[str]) -> list[float]:
     number, cells = row
     if len(cells) <= max(columns) or any(cells[len(header) :]):
         raise InputError(
             f"line {number} has {len(cells)} cells, but the header has {len(header)}. Complete or remove the line. "
             "With decimal commas, separate the columns by semicolons."
         )
-    return np.array([parse_number(cells[column], marks, number) for column in columns])
+    return [parse_number(cells[column], marks, number) for column in columns]
+
+
+def _check_repeats(header: list[str], rows: Callable[[], Iterator[Row]]) -> None:
+    for place, name in enumerate(header):
+        if re.match("time|freq", name) and len({tuple(cells[place : place + 1]) for _, cells in rows()}) > 1:
+            raise InputError(
+                f"its values repeat at several of '{name}'. Add a column `frame` for one image each, "
+                f"or remove '{name}' to average them."
+            )
 
 
 def _find_header(text: str) -> tuple[int, str, list[str]] | None:
@@ -119,31 +135,6 @@ def _units_row(following: list[str], delimiter: str, header: list[str]) -> list[
     return cells if len(cells) == len(header) and any(cells) and not any(map(str.isdigit, "".join(cells))) else []
 
 
-def _frame_of_each(header: list[str], rows: list[Row]) -> np.ndarray:
-    """Number each row's frame from 0. A row that was cut before its `frame` cell goes with the one above."""
-    if "frame" not in header:
-        return np.zeros(len(rows), int)
-    place, names = header.index("frame"), list[str]()
-    for _, cells in rows:
-        names.append(cells[place] if len(cells) > place else names[-1] if names else "")
-    order = list(dict.fromkeys(names))
-    order = sorted(order, key=int) if all(name.isdecimal() for name in order) else order
-    check_limit(len(order), MAX_STORED_VALUES // len(rows), "frames", "Split it, or write bare vectors.")
-    numbers = {name: number for number, name in enumerate(order)}
-    return np.array([numbers[name] for name in names])
-
-
-def _check_repeats(header: list[str], rows: list[Row], values: np.ndarray) -> None:
-    if "frame" in header or len(np.unique(values[:, :4], axis=0)) > len(rows) / 2:
-        return
-    for place, name in enumerate(header):
-        if re.match("time|freq", name) and len({tuple(cells[place : place + 1]) for _, cells in rows}) > 1:
-            raise InputError(
-                f"its values repeat at several of '{name}'. Add a column `frame` for one image each, "
-                f"or remove '{name}' to average them."
-            )
-
-
 def _columns(header: list[str], units: list[str]) -> tuple[list[int], np.ndarray]:
     """Where each of the six columns is, and its factor to A or V."""
     places, scales = [], []
@@ -165,7 +156,8 @@ def _columns(header: list[str], units: list[str]) -> tuple[list[int], np.ndarray
     return places, np.array(scales)
 
 
-def _check(values: np.ndarray, lines: list[int], electrodes: int) -> None:
+def _check(values: np.ndarray, electrodes: int) -> None:
+    """Refuse impossible rows. After the six columns, each has its line's number."""
     numbers = np.arange(1, electrodes + 1)
     grounded = (values[:, 3] == 0).all()
     misnumbered = ~np.isin(values[:, : 3 if grounded else 4], numbers).all(axis=1)
@@ -178,7 +170,7 @@ def _check(values: np.ndarray, lines: list[int], electrodes: int) -> None:
     }
     for message, wrong in faults.items():
         if wrong.any():
-            raise InputError(f"line {lines[wrong.argmax()]}: {message}.")
+            raise InputError(f"line {values[wrong.argmax(), len(COLUMNS)]:.0f}: {message}.")
 
 
 def with_lost_signs(numbers: np.ndarray, voltages: np.ndarray, setup: Setup) -> np.ndarray:
@@ -195,18 +187,24 @@ def with_lost_signs(numbers: np.ndarray, voltages: np.ndarray, setup: Setup) -> 
     return with_signs(voltages, empty) if _MANY < np.mean(empty < 0) < 1 - _MANY else voltages
 
 
-def from_quadruples(numbers: np.ndarray, current: np.ndarray, voltages: np.ndarray, electrodes: int) -> Recording:
+def from_quadruples(
+    numbers: np.ndarray, current: np.ndarray, voltages: np.ndarray, electrodes: int, frame: np.ndarray | None = None
+) -> Recording:
     """Make a recording from values × (source, sink, plus, minus), counted from 1. A minus of 0 is the ground.
 
     Pairs are put in a standard order and each pattern at one current, so that the order of rows does not matter.
     """
     drive, sense = numbers[:, :2], numbers[:, 2:]
     flips = np.where(drive[:, 0] < drive[:, 1], 1, -1) * np.where(sense[:, 0] > sense[:, 1], 1, -1)
-    drives, pattern = np.unique(np.sort(drive), axis=0, return_inverse=True)
-    senses, channel = np.unique(np.sort(sense), axis=0, return_inverse=True)
+    # Each pair is sorted as one number, which is many times as fast as sorting rows.
+    (drives, pattern), (senses, channel) = (
+        np.unique(np.sort(pair) @ [1000, 1], return_inverse=True) for pair in (drive, sense)
+    )
+    drives, senses = np.transpose(np.divmod(drives, 1000)), np.transpose(np.divmod(senses, 1000))
     amplitude = np.array([np.median(abs(current[pattern == index])) for index in range(len(drives))])
     with np.errstate(over="ignore", invalid="ignore"):
-        frames = scatter(voltages * flips * amplitude[pattern] / current, channel, pattern, (len(senses), len(drives)))
+        values = voltages * flips * amplitude[pattern] / current
+    frames = scatter(values, channel, pattern, (len(senses), len(drives)), frame)
     unit = np.eye(electrodes + 1)[1:]
     currents = (unit[:, drives[:, 0]] - unit[:, drives[:, 1]]) * amplitude
     return Recording(currents, unit[:, senses[:, 1]] - unit[:, senses[:, 0]], frames)

@@ -22,6 +22,7 @@ class Fields:
             raise InputError(f"{section or 'a set-up'} must be `key: value` lines with the keys {', '.join(keys)}.")
         known = {letters(key): key for key in keys}
         self.values: dict[str, Any] = {}
+        self._read: set[str] = set()
         for written, value in mapping.items():
             if str(written).isdigit():
                 raise InputError(f"{section or 'the file'} has a decimal comma inside braces. Write a point there.")
@@ -35,7 +36,12 @@ class Fields:
     def __contains__(self, key: str) -> bool:
         return key in self.values
 
+    def check_all_read(self) -> None:
+        for key in self.values.keys() - self._read:
+            raise InputError(f"{self.prefix}{key} has no effect beside the other keys. Remove it.")
+
     def get(self, key: str, default: Any = None) -> Any:
+        self._read.add(key)
         if key not in self and default is None:
             raise InputError(f"{self.prefix}{key} is missing. Add it.")
         return self.values.get(key, default)

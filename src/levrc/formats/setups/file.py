@@ -1,5 +1,6 @@
 """Set-up files: YAML in metres and degrees, converted here to scaled units."""
 
+import os
 import re
 from dataclasses import asdict, fields
 from importlib.resources import files
@@ -18,13 +19,15 @@ from levrc.geometry import polygons
 from levrc.geometry.outline import Disc, Outline, Polygon
 from levrc.geometry.plates import Plates
 from levrc.geometry.protocol import DRIVES, MEASURES, ORDERS, Protocol
-from levrc.geometry.setup import MAX_PIXELS, MIN_PIXELS, Setup
+from levrc.geometry.setup import LARGEST_USUAL, MAX_PIXELS, MIN_PIXELS, Setup
 
-# Version 2 adds `front` and `voltage_unit: unknown`, and 3 volumes. The oldest that serves is written.
-FORMAT_VERSION = 3
+# Version 2 adds `front` and `voltage_unit: unknown`, and 3 volumes. Version 4 adds `length_unit` and
+# `driven_neighbours`, assumes no current, and refuses keys that have no effect. The oldest version that serves is
+# written, since it is in datasets' names.
+FORMAT_VERSION = 4
 UNKNOWN = "unknown"
 CHEST = "chest16"
-BUILT_IN = ("square32", "act3", "act5", "kit4", "ktc2023", CHEST)
+BUILT_IN = ("square32", "act3", "act5", "kit4", "ktc2023", CHEST, "chest32")
 MAX_VERTICES = 2000
 _KEYS = (
     "format_version",
@@ -38,6 +41,7 @@ _KEYS = (
     "simulation_pixels",
     "calderon_radius",
     "front",
+    "length_unit",
 )
 
 
@@ -52,17 +56,22 @@ class _Loader(yaml.BaseLoader):
         return super().construct_mapping(node, deep)
 
 
-def load_setup(source: str | Path | Setup) -> Setup:
-    """Load a built-in set-up by name, or a user's from a YAML file."""
+def load_setup(source: str | Path | Setup | dict[str, Any]) -> Setup:
+    """Load a built-in set-up by name, or a user's from a YAML file or a dictionary of its keys."""
     if isinstance(source, Setup):
         return source
+    if not isinstance(source, str | os.PathLike):
+        return parse_setup(source)
     name, path = str(source).lower(), Path(source)
     if name in BUILT_IN:
         return parse_setup(_read_yaml((files("levrc") / "setups" / f"{name}.yaml").read_text("utf-8")), name)
     if not path.suffix and not path.exists():
         raise unknown("set-up", source, [*BUILT_IN, "a YAML file"])
     with blaming(path):
-        return parse_setup(_read_yaml(decode(read_bytes(path, limit=2**20))), path.stem)
+        if path.suffix.lower() in (".mat", ".npz", ".npy", ".h5", ".xlsx", ".csv"):
+            raise InputError("this is a file of data. A set-up is a YAML file, which `levrc inspect` can write.")
+        name = os.fsencode(path.stem).decode(errors="replace")
+        return parse_setup(_read_yaml(decode(read_bytes(path, limit=2**20))), name)
 
 
 def _read_yaml(text: str) -> object:
@@ -80,11 +89,16 @@ def _read_yaml(text: str) -> object:
 
 def parse_setup(mapping: object, default_name: str = "unnamed") -> Setup:
     """Check the mapping of a set-up file, and convert it to scaled units."""
-    if isinstance(mapping, dict):  # first, since a newer version may have keys that this one does not know
-        versions = [value for key, value in mapping.items() if letters(key) == "formatversion"]
-        check_version("set-up", versions[0] if versions else 1, FORMAT_VERSION)
-    top = Fields(mapping, "", _KEYS)
-    outline, centre, scale = _outline(top.get("outline"))
+    # The version comes first, since a newer one may have keys that this one does not know.
+    stated = mapping.items() if isinstance(mapping, dict) else ()
+    version = next((value for key, value in stated if letters(key) == "formatversion"), FORMAT_VERSION)
+    check_version("set-up", version, FORMAT_VERSION)
+    top, is_strict = Fields(mapping, "", _KEYS), float(version) >= 4
+    shape = Fields(top.get("outline"), "outline", ("shape", "radius", "width", "depth", "vertices"))
+    outline, centre, scale = _outline(shape)
+    units = {"m": 1, "cm": 0.01, "mm": 0.001, "in": 0.0254}
+    unit = units[top.choice("length_unit", list(units), "m")]
+    keys = Fields(top.get("protocol", {}), "protocol", [field.name for field in fields(Protocol)])
     section = Fields(top.get("electrodes"), "electrodes", ELECTRODE_KEYS)
     electrodes = parse_electrodes(section, outline, centre, scale, top.optional_number("height"))
     pixels, simulation_pixels = Setup.pixels, Setup.simulation_pixels
@@ -93,20 +107,27 @@ def parse_setup(mapping: object, default_name: str = "unnamed") -> Setup:
     name = top.get("name", default_name)
     if not isinstance(name, str):
         raise InputError("name must be one line of text. Put it in quotes.")
-    return Setup(
+    setup = Setup(
         name=name,
         electrodes=electrodes,
-        length_scale=scale,
-        height=top.optional_number("height"),
+        length_scale=unit * scale,
+        height=unit * top.number("height") if "height" in top else None,
         background=top.optional_number("background"),
-        contact_impedance=section.optional_number("contact_impedance"),
-        protocol=_protocol(top.get("protocol"), len(electrodes)) if "protocol" in top else None,
+        contact_impedance=section.optional_number("contact_impedance")
+        if electrodes.model == "complete" or not is_strict
+        else None,
+        protocol=_protocol(keys, len(electrodes), is_strict) if "protocol" in top else None,
         pixels=top.integer("pixels", pixels, MIN_PIXELS, MAX_PIXELS),
         simulation_pixels=top.integer("simulation_pixels", simulation_pixels, MIN_PIXELS, MAX_PIXELS),
         calderon_radius=top.number("calderon_radius", Setup.calderon_radius, 0.1, 5),
         # The built-in chest was once stored without its front.
         front=top.number("front", 90, -360, 360) if "front" in top or top.get("name", "") == CHEST else None,
+        states_length_unit="length_unit" in top,
+        states_current="current" in keys or not is_strict,
     )
+    for each in (shape, section, keys) if is_strict else ():
+        each.check_all_read()
+    return setup
 
 
 def describe_setup(setup: Setup) -> dict[str, Any]:
@@ -122,21 +143,22 @@ def describe_setup(setup: Setup) -> dict[str, Any]:
     protocol = setup.protocol and {
         key: UNKNOWN if value is None else np.array(value).tolist()
         for key, value in asdict(setup.protocol).items()
-        if value != ()
+        if value != () and (value or key != "driven_neighbours")
     }
-    plain = {key: getattr(setup, key, None) for key in _KEYS if key != "front" or setup.is_subject}
+    plain = {key: getattr(setup, key, None) for key in _KEYS[:-1] if key != "front" or setup.is_subject}
+    plain |= {"length_unit": "m"} if setup.states_length_unit and scale > LARGEST_USUAL / 2 else {}
     is_second = "front" in plain or (protocol and UNKNOWN in protocol.values())
+    is_fourth = "length_unit" in plain or "driven_neighbours" in (protocol or {})
     return plain | {
-        "format_version": 3 if setup.is_volume else 2 if is_second else 1,
+        "format_version": 4 if is_fourth else 3 if setup.is_volume else 2 if is_second else 1,
         "outline": outline,
         "electrodes": electrodes | {"contact_impedance": setup.contact_impedance},
         "protocol": protocol,
     }
 
 
-def _outline(mapping: object) -> tuple[Outline, complex, float]:
+def _outline(section: Fields) -> tuple[Outline, complex, float]:
     """The scaled outline, with the centre and the half-size that were taken out of it."""
-    section = Fields(mapping, "outline", ("shape", "radius", "width", "depth", "vertices"))
     shape = section.choice("shape", ("disc", "circle", "rectangle", "polygon"))
     if shape in ("disc", "circle"):
         return Disc(), 0j, section.number("radius")
@@ -156,8 +178,7 @@ def _outline(mapping: object) -> tuple[Outline, complex, float]:
     return Polygon(tuple((vertices if area > 0 else vertices[::-1]).tolist())), centre, scale
 
 
-def _protocol(mapping: object, count: int) -> Protocol:
-    section = Fields(mapping, "protocol", [field.name for field in fields(Protocol)])
+def _protocol(section: Fields, count: int, is_strict: bool) -> Protocol:
 
     def pairs(key: str) -> tuple[tuple[int, int], ...]:
         if key not in section:
@@ -178,6 +199,7 @@ def _protocol(mapping: object, count: int) -> Protocol:
         measure_pairs=pairs("measure_pairs"),
         order=section.choice("order", ORDERS, "fixed"),
         include_driven=section.flag("include_driven", True),
+        driven_neighbours=section.integer("driven_neighbours", 0, 0, count // 4),
         magnitudes=section.flag("magnitudes", False),
         current=section.number("current", Protocol.current),
         voltage_unit=section.number("voltage_unit", 1.0) if has_unit else None,
@@ -185,6 +207,10 @@ def _protocol(mapping: object, count: int) -> Protocol:
     for role, kind in [("drive", protocol.drive), ("measure", protocol.measure)]:
         if kind != "pairs" and getattr(protocol, f"{role}_pairs"):
             raise InputError(f"protocol.{role} is {kind}, which takes no {role}_pairs. Remove them, or write `pairs`.")
+        if is_strict and getattr(protocol, f"{role}_skip") and (kind != "pairs" or getattr(protocol, f"{role}_pairs")):
+            raise InputError(f"protocol.{role}_skip has no effect, except on pairs that are not listed. Remove it.")
+    if protocol.driven_neighbours and protocol.include_driven:
+        raise InputError("protocol.driven_neighbours has no effect without `include_driven: false`. Add that.")
     if not protocol.measured(count).any():
         raise InputError("the protocol measures nothing, since every channel is driven. Set include_driven: true.")
     return protocol

@@ -1,12 +1,13 @@
 """Dead and loose electrodes: those whose values no body explains."""
 
+from functools import lru_cache
+
 import numpy as np
 
-from levrc.inverse.calibration.calibration import USUAL_MODEL_ERROR
 from levrc.inverse.calibration.empty import EmptyDomain
 from levrc.inverse.noise.linear import LinearModel, linear_model
 from levrc.inverse.problem import Problem
-from levrc.measurement import electrode_mask, remove_ground
+from levrc.measurement import electrode_mask, remove_ground, undriven_mask
 
 NOTICEABLE = 0.02  # of a pattern's largest value: the least error on an electrode's values that counts
 STANDS_OUT = 50  # the ratio of its values' squared errors to the others' (Fisher's F)
@@ -19,8 +20,8 @@ def loose_electrodes(model: LinearModel, change: np.ndarray, least: float = NOTI
     The worst is left out, then the next, and so on. As in Rosner's test for outliers, the last one that stands out
     from the rest is bad along with all before it, so that two bad ones cannot hide each other.
     """
-    empty, noise = model.noise_model.calibration.empty, USUAL_MODEL_ERROR * np.sqrt(model.energies[-1])
-    owned = _owned(empty)[:, model.noise_model.valid]
+    empty, noise = model.noise_model.calibration.empty, model.model_error
+    owned = owned_values(empty)[:, model.noise_model.valid]
     owned[owned.mean(axis=1) > 0.6] = False  # one that drives every pattern has nothing to be compared with
     counts = np.maximum(owned.sum(axis=1), 1)
     (left_out, loose), frames = np.zeros((2, len(change), len(owned)), bool), np.arange(len(change))
@@ -43,11 +44,11 @@ def loose_electrodes(model: LinearModel, change: np.ndarray, least: float = NOTI
 
 
 def stuck_electrodes(empty: EmptyDomain, values: np.ndarray, expected: np.ndarray) -> np.ndarray:
-    """Mark the electrodes whose values (channels × patterns) are far from the expected ones, beyond a common factor."""
-    undriven = empty.valid & ~empty.driven
-    off = (np.log(abs(values) + 1e-300) - np.log(abs(expected) + 1e-300))[undriven]
-    owned, is_off = _owned(empty)[:, undriven], abs(off - np.ma.median(off)) > np.log(STUCK)
-    return (owned & is_off).sum(axis=1) > 0.75 * owned.sum(axis=1)
+    """Mark the electrodes whose values (... × channels × patterns) are far from those expected, beyond a factor."""
+    undriven = undriven_mask(empty.valid, empty.driven)
+    off = (np.log(abs(values) + 1e-300) - np.log(abs(expected) + 1e-300))[..., undriven]
+    owned, is_off = owned_values(empty)[:, undriven], abs(off - np.median(off, axis=-1, keepdims=True)) > np.log(STUCK)
+    return 1.0 * is_off @ owned.T > 0.75 * owned.sum(axis=1)
 
 
 def suspect_electrodes(problem: Problem) -> tuple[int, ...]:
@@ -71,6 +72,7 @@ def numbers_of(marked: np.ndarray) -> tuple[int, ...]:
     return tuple((np.flatnonzero(marked) + 1).tolist())
 
 
-def _owned(empty: EmptyDomain) -> np.ndarray:
+@lru_cache(maxsize=2)
+def owned_values(empty: EmptyDomain) -> np.ndarray:
     """Mark each electrode's values: electrodes × channels × patterns."""
     return np.array([electrode_mask(empty.currents, empty.channels, [n + 1]) for n in range(len(empty.currents))])

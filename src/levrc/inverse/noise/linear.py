@@ -1,10 +1,10 @@
 """A frame's change as a Gaussian, y = J x + noise for a random body x. All here is a few matrix products a frame."""
 
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 import numpy as np
 
-from levrc.inverse.calibration.calibration import Calibration
+from levrc.inverse.calibration.calibration import USUAL_MODEL_ERROR, Calibration
 from levrc.inverse.noise.model import USUAL_FLOOR, NoiseModel, noise_model
 from levrc.measurement import ground_leak
 
@@ -23,6 +23,8 @@ class LinearModel:
         self.energies = np.maximum(energies, 0)
         self.directions = space.coordinates @ self.rotation
         self.weights = np.broadcast_to(space.weights, space.valid.shape)[space.valid]
+        self.reference = space.weigh(noise_model.calibration.reference)
+        self.model_error = USUAL_MODEL_ERROR * np.sqrt(self.energies[-1])  # on each value, for a typical body
         channel, pattern = np.nonzero(space.valid)
         grounds = (ground_leak(space.channels)[channel] * self.weights)[:, None] * np.eye(space.valid.shape[1])[pattern]
         sizes = np.linalg.norm(grounds, axis=0)
@@ -32,6 +34,21 @@ class LinearModel:
         """Weigh the change of scaled voltages (... × channels × patterns). Each pattern's ground is still in it."""
         calibration = self.noise_model.calibration
         return (voltages / calibration.gain - calibration.reference)[..., self.noise_model.valid] * self.weights
+
+    @cached_property
+    def rim_levels(self) -> np.ndarray:
+        """Values × places along the boundary: the rise of the gain that the image at each place would stand for."""
+        empty, space = self.noise_model.calibration.empty, self.noise_model.space
+        depths = empty.grid.depths[empty.grid.interior]
+        effects = empty.sensitivity[1][depths < depths.min() + min(empty.grid.spacing)] @ space.matrix.T @ self.rotation
+        images = self.directions / (self.energies + self.model_error**2) @ effects.T
+        of_gain = self.reference @ images
+        seen = np.flatnonzero(of_gain < of_gain.min() / 4)
+        return (images / of_gain)[:, seen[:: len(seen) // 48 + 1]]
+
+    def without_grounds(self, change: np.ndarray) -> np.ndarray:
+        grounds = self._basis[:, len(self.energies) :]
+        return change - change @ grounds @ grounds.T
 
     def unexplained(self, change: np.ndarray, noise: float) -> np.ndarray:
         """Give what the likeliest body leaves of a change, if the noise has this standard deviation."""

@@ -16,10 +16,13 @@ from levrc.inverse.problem import Problem
 FREQUENCIES = 28  # midpoints along each axis; an even number avoids k = 0, where H is 0/0
 
 
-def calderon(problem: Problem, pixels: int, radius: float) -> np.ndarray:
-    """Give the contrast as ... × pixels × pixels, with zero outside the domain. `radius` is the cut-off R."""
+def calderon(problem: Problem, pixels: int, radius: float, denoised: bool = False) -> np.ndarray:
+    """Give the contrast as ... × pixels × pixels, with zero outside the domain. `radius` is the cut-off R.
+
+    The formula amplifies noise. `denoised` data keep only what a body explains better than the noise does.
+    """
     calibration, space = problem.calibration, problem.space
-    if space.complete and not calibration.drift:
+    if space.complete and not (calibration.drift or denoised):
         empty, change = (space.reduce(values) @ space.inverse.T for values in (calibration.reference, problem.change))
     else:
         # The formula needs the whole map between voltages and currents, free of drift and of the contacts.

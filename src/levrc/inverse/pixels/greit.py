@@ -1,7 +1,7 @@
 """GREIT (Adler et al., Physiol. Meas. 30:S35, 2009): the matrix R that minimises Σ ‖x̃ − R y‖².
 
 The sum is over small targets at all places, with their data y, noise, and a blurred spot x̃ as the desired image. So
-R = D Jᵀ (J Jᵀ + λ²)⁻¹, where D blurs. λ is set by the noise figure.
+R = D Jᵀ (J Jᵀ + λ²)⁻¹, where D blurs. λ is set by the noise figure, or by the noise if that is larger.
 """
 
 from functools import cached_property, lru_cache
@@ -11,8 +11,8 @@ from scipy.optimize import brentq
 
 from levrc.forward.model import check_jacobian_size
 from levrc.geometry.grid import Grid, along_axes
-from levrc.inverse.calibration.calibration import Calibration
 from levrc.inverse.noise.linear import CONTRAST_POWER, LinearModel, linear_model
+from levrc.inverse.problem import Problem
 
 NOISE_FIGURES = {2: 0.5, 3: 1.0}  # by dimensions. At 0.5, a volume's image would leave half of the change unexplained
 BLUR = 0.17  # the standard deviation of a desired image
@@ -25,7 +25,7 @@ class Greit:
     The change of the response that the body causes before it is blurred is change @ `responses`.
     """
 
-    def __init__(self, model: LinearModel, grid: Grid) -> None:
+    def __init__(self, model: LinearModel, grid: Grid, noise_figure: float, least_noise: float) -> None:
         calibration, space = model.noise_model.calibration, model.noise_model.space
         check_jacobian_size(grid, space.rank)
         self.model, self.grid = model, grid
@@ -35,7 +35,8 @@ class Greit:
 
         # The noise figure is taken at one size, so that λ does not depend on that of the image.
         coarse = _blurred(effects, targets, calibration.setup.grid(min(32, targets.size)))
-        self.noise = self._noise_for_figure(coarse, calibration.empty.central_effect @ to_directions)
+        central = calibration.empty.central_effect @ to_directions
+        self.noise = max(self._noise_for_figure(coarse, central, noise_figure), least_noise)
         patterns = _blurred(effects, targets, self.grid) * self._filter(self.noise)[:, None]
         explained = self.model.energies / (self.model.energies + self.noise**2)
         self.responses = self.model.directions * explained @ self.model.rotation.T @ space.inverse.T
@@ -58,14 +59,14 @@ class Greit:
     def _filter(self, noise: float) -> np.ndarray:
         return CONTRAST_POWER / (self.model.energies + noise**2)
 
-    def _noise_for_figure(self, blurred: np.ndarray, target: np.ndarray) -> float:
+    def _noise_for_figure(self, blurred: np.ndarray, target: np.ndarray, figure: float) -> float:
         """Find λ. The noise figure is the data's signal-to-noise ratio over the image's, for a central target."""
         in_data = abs(self.model.directions @ target).mean()
 
         def excess(log_noise: float) -> float:
             patterns = blurred * self._filter(np.exp(log_noise))[:, None]
             in_image = abs(target @ patterns).mean() / np.linalg.norm(patterns, axis=0).mean()
-            return float(in_data / in_image - NOISE_FIGURES[self.grid.dimensions])
+            return float(in_data / in_image - figure)
 
         # The figure falls with λ, and rises again where the centre fades. Few electrodes may not reach the aim at all.
         tried = np.log(self.model.energies[-1]) / 2 + np.linspace(-12, 0, 49)
@@ -74,10 +75,16 @@ class Greit:
         return float(np.exp(brentq(excess, *tried[first - 1 : first + 1]) if first else tried[abs(excesses).argmin()]))
 
 
-@lru_cache(maxsize=2)
-def greit_for(calibration: Calibration, grid: Grid) -> Greit:
-    """Build the matrix, or take it from an earlier frame."""
-    return Greit(linear_model(calibration), grid)
+def greit_for(problem: Problem, grid: Grid, noise_figure: float | None = None) -> Greit:
+    """Build the matrix for a problem's device and noise, or take it from an earlier frame. A stated figure holds."""
+    model = linear_model(problem.calibration)
+    greit = _built(model, grid, noise_figure or NOISE_FIGURES[grid.dimensions], 0)
+    if noise_figure or problem.noise <= greit.noise:
+        return greit
+    return _built(model, grid, NOISE_FIGURES[grid.dimensions], 2 ** np.ceil(np.log2(problem.noise)))
+
+
+_built = lru_cache(4)(Greit)
 
 
 def _blurred(effects: np.ndarray, targets: Grid, grid: Grid) -> np.ndarray:

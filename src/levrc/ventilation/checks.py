@@ -6,10 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from levrc.formats.frames import Frames
-from levrc.lungs.breaths import without_pauses
-from levrc.lungs.heart import PULSES
-from levrc.lungs.images import Images
+from levrc.errors import listed
+from levrc.reconstruction.device_checks import other_setup_fits, swapped_leads
+from levrc.reconstruction.picture_checks import CLIPPED
+from levrc.reconstruction.remarks import run_checks
+from levrc.ventilation.breaths import without_pauses
+from levrc.ventilation.heart import PULSES
+from levrc.ventilation.images import Images
+from levrc.ventilation.measures import numbering
 
 HEART_SIZED = 0.8  # percent
 FEW = 3
@@ -19,10 +23,12 @@ JUMP = 3.0  # tidal variations between one frame and the next
 
 def about_frames(images: Images, spoilers: Counter[int]) -> Iterator[tuple[str, str]]:
     frames = images.frames
-    if advice := frames.template.advice:
-        yield "other-setup-fits", advice
-    if missing := np.ptp(frames.places) // frames.step + 1 - len(frames):
-        yield "skipped-frames", f"{missing} of the frames are bad, and were skipped. The curve runs straight over them."
+    for warning in run_checks((other_setup_fits, swapped_leads), images.device):
+        yield warning.code, warning
+    if images.device.clipped:
+        yield "clipped", CLIPPED
+    if frames.rate is None:
+        yield "no-rate", "the frame rate is not known, so there are no rates or times. Add --rate."
     for number in sorted(images.dropped):
         yield (
             "dropped-electrode",
@@ -36,7 +42,7 @@ def about_frames(images: Images, spoilers: Counter[int]) -> Iterator[tuple[str, 
 
 
 def about_breaths(
-    summary: dict[str, Any], breaths: dict[str, np.ndarray], frames: Frames, has_rhythm: bool
+    summary: dict[str, Any], breaths: dict[str, np.ndarray], places: np.ndarray, has_rhythm: bool
 ) -> Iterator[tuple[str, str]]:
     count = summary["breaths"]
     if not count:
@@ -46,7 +52,7 @@ def about_breaths(
     if count < FEW:
         yield "few-breaths", f"it has fewer than {FEW} whole breaths, so the measures are unsure. Record for longer."
     else:
-        yield from _about_rhythm(breaths, frames)
+        yield from _about_rhythm(breaths, places)
     per_second = (summary["breaths_per_minute"] or 60) / 60
     could_be_pulse = summary["heartbeats_per_minute"] is None and PULSES[0] < per_second < PULSES[1]
     if could_be_pulse and summary["tidal_variation"] < HEART_SIZED:
@@ -56,8 +62,8 @@ def about_breaths(
         )
 
 
-def _about_rhythm(breaths: dict[str, np.ndarray], frames: Frames) -> Iterator[tuple[str, str]]:
-    covered = np.sum(breaths["end_frame"] - breaths["start_frame"]) / np.ptp(frames.places)
+def _about_rhythm(breaths: dict[str, np.ndarray], places: np.ndarray) -> Iterator[tuple[str, str]]:
+    covered = np.sum(breaths["end_frame"] - breaths["start_frame"]) / max(np.ptp(places), 1)
     short, long = np.quantile(without_pauses(np.diff(breaths["peak_frame"])), [0.1, 0.9])
     if breaths["steady"].mean() < 0.5:
         yield (
@@ -79,15 +85,23 @@ def _about_rhythm(breaths: dict[str, np.ndarray], frames: Frames) -> Iterator[tu
         )
 
 
-def about_level(curve: np.ndarray, frames: Frames, tidal: float | None) -> Iterator[tuple[str, str]]:
+def about_level(curve: np.ndarray, places: np.ndarray, tidal: float | None) -> Iterator[tuple[str, str]]:
     sound = np.isfinite(curve)
-    jumps = abs(np.diff(curve[sound]))
-    if tidal and jumps.max() > JUMP * tidal:
-        number = frames.places[sound][jumps.argmax() + 1] + 1
+    jumps = abs(np.diff(curve[sound])) / np.diff(places[sound])
+    if tidal and jumps.max(initial=0) > JUMP * tidal:
+        number = places[sound][jumps.argmax() + 1] + 1
         yield (
             "level-jump",
             (
                 f"the level jumps by {jumps.max() / tidal:.0f} breaths at frame {number}. "
-                "If the device's gain or current changed there, analyse the two parts apart, with --frames."
+                "If the belt or the subject moved there, compare no levels across it."
             ),
         )
+
+
+def notes(images: Images) -> Iterator[tuple[str, str]]:
+    setup, gains = images.frames.template.setup, images.frames.gains
+    yield "numbering", f"on set-up '{setup.name}', {numbering(setup)}. --reverse turns that round."
+    if gains is not None:
+        numbers = listed([str(place + 2) for place in np.flatnonzero(np.diff(gains))], 10)
+        yield "gain-steps", f"the device's gain or current changes at frame {numbers}, which was divided out."

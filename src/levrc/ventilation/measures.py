@@ -56,12 +56,13 @@ def measures(tidal: np.ndarray, grid: Grid) -> dict[str, np.ndarray]:
         "right_share": shares @ (points.real < 0),
         **{f"{name}_share": shares @ (layer == number) for number, name in enumerate(LAYERS)},
         "centre_of_ventilation": shares @ depth,
-        "global_inhomogeneity": _inhomogeneity(tidal),
+        "global_inhomogeneity": _inhomogeneity(tidal, grid),
     }
 
 
-def _inhomogeneity(tidal: np.ndarray) -> np.ndarray:
-    """Σ |TV − median TV| / Σ TV over the lung's pixels."""
-    lung = np.ma.masked_where(tidal <= LUNG * tidal.max(axis=-1, keepdims=True), tidal)
-    spread = abs(lung - np.ma.median(lung, axis=-1, keepdims=True)).sum(axis=-1)
-    return np.ma.filled(spread / lung.sum(axis=-1), np.nan)
+def _inhomogeneity(tidal: np.ndarray, grid: Grid) -> np.ndarray:
+    """Give Σ |TV − median TV| / Σ TV over the lungs. The mirror image adds a lung that has stopped ventilating."""
+    ventilated = tidal > LUNG * tidal.max(axis=-1, keepdims=True)
+    lungs = np.ma.masked_where(~(ventilated | grid.image(ventilated)[..., ::-1][..., grid.inside]), tidal)
+    spread = abs(lungs - np.ma.median(lungs, axis=-1, keepdims=True)).sum(axis=-1)
+    return np.ma.filled(spread / lungs.sum(axis=-1), np.nan)

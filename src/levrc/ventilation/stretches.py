@@ -6,12 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.interpolate import make_interp_spline
 
-from levrc.lungs.breaths import Breaths, find_breaths, find_period
-from levrc.lungs.heart import without_heart
-from levrc.lungs.images import Images
+from levrc.ventilation.breaths import Breaths, find_breaths, find_period
+from levrc.ventilation.heart import without_heart
+from levrc.ventilation.images import Images
 
 SLOWEST = 15.0  # s for a breath
 SAME_IMAGE = 0.95  # as a correlation
+SIGH = 1.5  # times the depth of the breaths around it
 STEADY = 0.3  # of a breath's tidal variation: the most by which it may move the level
 
 
@@ -24,7 +25,7 @@ class Stretch:
     loose: np.ndarray  # the electrode that spoils each, or 0
     breaths: Breaths  # in places
     tidal: np.ndarray  # breaths × coefficients
-    levels: np.ndarray  # at the end of each breath
+    levels: np.ndarray  # at the start of each breath, and at its end
     steady: np.ndarray
     pulse: float | None
 
@@ -32,8 +33,7 @@ class Stretch:
 def stretches(images: Images, rate: float | None) -> Iterator[Stretch]:
     """Yield each stretch. `rate` is the device's frames a second."""
     frames = images.frames
-    rate = rate and rate / frames.step
-    times = np.arange(frames.places[0], frames.places[-1] + 1, frames.step)
+    times = np.arange(frames.places[0], frames.places[-1] + 1)
     length = max(4000, int(60 * (rate or 0)))  # 4,000 frames, or a minute if that is more
     for own in np.array_split(np.arange(len(times)), max(round(len(times) / length), 1)):
         around = times[max(own[0] - length // 4, 0) : own[-1] + 1 + length // 4]
@@ -57,8 +57,12 @@ def _stretch(
     starts, peaks, ends = breaths.starts, breaths.peaks, breaths.ends
     kept = (times[peaks] >= span[0]) & (times[peaks] <= span[1]) & (curve[peaks] > curve[starts])
     kept &= np.array([gaps[a : b + 1].max() <= (b - a) / 8 for a, b in zip(starts, ends, strict=True)], bool)
+    for number, _ in images.frames.outages():
+        kept &= (times[ends] < number) | (times[starts] >= number)
     starts, peaks, ends = starts[kept], peaks[kept], ends[kept]
-    is_whole = ends < len(times) - 1
+    is_whole, depths = ends < len(times) - 1, curve[peaks] - curve[starts]
+    returns = ~is_whole | (abs(curve[ends] - curve[starts]) < STEADY * depths)
+    around = [np.median(depths[max(n - 5, 0) : n + 6]) for n in range(len(depths))]
     own = (places >= span[0]) & (places <= span[1])
     return Stretch(
         places[own],
@@ -66,8 +70,8 @@ def _stretch(
         loose[own],
         Breaths(times[starts], times[peaks], times[ends]),
         tidal=even[peaks] - even[starts],
-        levels=np.where(is_whole, curve[ends], np.nan),
-        steady=~is_whole | (abs(curve[ends] - curve[starts]) < STEADY * (curve[peaks] - curve[starts])),
+        levels=np.array([curve[starts], np.where(is_whole, curve[ends], np.nan)]),
+        steady=returns & (depths < SIGH * np.array(around)),
         pulse=pulse,
     )
 

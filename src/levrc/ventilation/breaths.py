@@ -43,7 +43,8 @@ def find_breaths(curve: np.ndarray, period: float) -> Breaths:
     air = smooth - grey_opening(smooth, round(1.3 * period) | 1, mode="mirror")
     peaks, heights = _peaks(air, 0.4 * period, 4 * period)
     if len(peaks):
-        usual = np.quantile(heights, 0.5, weights=heights, method="inverted_cdf")
+        weights = np.minimum(heights, np.sort(heights)[-min(len(heights), 3)])  # so that a sigh is not the usual breath
+        usual = np.quantile(heights, 0.5, weights=weights, method="inverted_cdf")
         peaks = peaks[heights > SHALLOWEST * usual]
     bounds = np.concatenate([[0], peaks, [len(curve) - 1]])
     # Of equal lows, those that are nearest to the peak.
@@ -58,7 +59,8 @@ def find_breaths(curve: np.ndarray, period: float) -> Breaths:
     reach = int(2 * _smoothing(period))
     near = np.clip(peaks[:, None] + np.arange(-reach, reach + 1), starts[:, None], ends[:, None])
     peaks = near[np.arange(len(peaks)), curve[near].argmax(axis=1)]
-    return Breaths(starts[starts > 0], peaks[starts > 0], ends[starts > 0])
+    whole = (starts > 0) | (abs(curve[ends] - curve[0]) < 0.05 * (curve[peaks] - curve[0]))
+    return Breaths(starts[whole], peaks[whole], ends[whole])
 
 
 def without_pauses(intervals: np.ndarray) -> np.ndarray:

@@ -10,22 +10,25 @@ from typing import Any
 import numpy as np
 
 from levrc.files import write_text
-from levrc.lungs.analysis import Analysis
-from levrc.lungs.measures import LAYERS
+from levrc.ventilation.analysis import Analysis
+from levrc.ventilation.measures import LAYERS, numbering
 
-FORMAT_VERSION = 2  # version 1 has no `warning_codes`
+FORMAT_VERSION = 2  # version 1 has a `source`, no codes, notes or steps, and an inhomogeneity without the mirror image
 RESEARCH_ONLY = "levrc is for research. It is not a medical device."
 
 
-def write_summary(path: Path, analysis: Analysis, about: dict[str, Any]) -> None:
+def write_summary(path: Path, analysis: Analysis) -> None:
     image = analysis.tidal_image
     document = {
         "format_version": FORMAT_VERSION,
         "disclaimer": RESEARCH_ONLY,
-        **about,
+        "setup": analysis.setup.name,
+        "numbering": numbering(analysis.setup),
         "frames": len(analysis.numbers),
         "frames_per_second": analysis.rate,
         **{key: _plain(value) for key, value in analysis.summary.items()},
+        "steps": [{key: _plain(value) for key, value in step.items()} for step in analysis.steps],
+        "notes": analysis.notes,
         "warnings": analysis.warnings,
         "warning_codes": [warning.code for warning in analysis.warnings],
         "tidal_image": None if image is None else [[_plain(value) for value in row] for row in image.tolist()],
@@ -42,8 +45,8 @@ def write_breaths(path: Path, analysis: Analysis) -> None:
     write_text(path, text.getvalue())
 
 
-def facts(analysis: Analysis) -> dict[str, str]:
-    summary = analysis.summary
+def facts(summary: dict[str, Any]) -> dict[str, str]:
+    """Put the summary of a recording or of a step into words."""
 
     def shown(form: str, *keys: str) -> str:
         return "not known" if summary[keys[0]] is None else " / ".join(form.format(summary[key]) for key in keys)
@@ -63,8 +66,16 @@ def facts(analysis: Analysis) -> dict[str, str]:
 
 
 def side_by_side(names: Sequence[str], analyses: Sequence[Analysis]) -> list[list[str]]:
-    columns = [facts(analysis) for analysis in analyses]
+    columns = [facts(analysis.summary) for analysis in analyses]
     return [["", *names], *([key, *(column[key] for column in columns)] for key in columns[0])]
+
+
+def step_table(analysis: Analysis) -> list[list[str]]:
+    """Give a row of headings, and one for each step."""
+    keys = ["step", "start_frame", "end_frame", "breaths", "end_expiratory_level", "tidal_variation", "left_share"]
+    keys += ["centre_of_ventilation", "global_inhomogeneity", "pressure", "collapse", "overdistension"]
+    keys = [key for key in keys if key in analysis.steps[0]]
+    return [keys, *([f"{round(step[key] or 0, 2):.10g}" for key in keys] for step in analysis.steps)]
 
 
 def _plain(value: Any) -> Any:
