@@ -106,7 +106,7 @@ def with_rod(setup, place=0.4 + 0.3j, value=0.1, noise=0.0):
 
 def objects(result, label):
     """The centre, in scaled units, and the mask of each region with this label."""
-    regions, count = ndimage.label(result.labels == label)
+    regions, count = ndimage.label(result.labels == label, np.ones((3, 3)))
     points = result.setup.grid(len(regions)).points
     return [(points[regions == n].mean(), regions == n) for n in range(1, count + 1)]
 

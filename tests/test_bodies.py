@@ -23,7 +23,7 @@ from levrc.inverse.shapes.refine import refine
 from levrc.inverse.shapes.solids import BLOB, ELLIPSOID, ROD
 from levrc.methods.levr_c_plus import ShapeSolver
 from levrc.methods.method import Settings
-from tests.support import disc, forward_of, with_rod
+from tests.support import codes, disc, forward_of, with_rod
 
 pytestmark = pytest.mark.slow
 
@@ -104,10 +104,9 @@ def test_regions_side_by_side_are_pushed_apart_and_nested_ones_are_not(dimension
     ahead, here, behind = (Crowding.of(pair(0.68 + step), 0.05) for step in (1e-5, 0, -1e-5))
     slope = (ahead.cost - behind.cost) / 2e-5
     # The two edges' normals are taken to be opposite, which they are to within 45° where these discs meet.
-    assert slope < 0 and 2 * here.pull[pair(0.68).places[1]][1] == pytest.approx(slope, rel=0.1)
-    assert 2 * here.pull[0] == pytest.approx(
-        (Crowding.of(pair(0.68, -0.9 + 1e-7), 0.05).cost - here.cost) / 1e-7, rel=1e-4
-    )
+    pull = here.intrusions @ here.slopes
+    assert slope < 0 and 2 * pull[pair(0.68).places[1]][1] == pytest.approx(slope, rel=0.1)
+    assert 2 * pull[0] == pytest.approx((Crowding.of(pair(0.68, -0.9 + 1e-7), 0.05).cost - here.cost) / 1e-7, rel=1e-4)
 
 
 def test_the_field_holds_a_slope_up_to_the_boundary():
@@ -242,4 +241,4 @@ def test_a_ring_of_objects_that_passes_for_a_change_of_the_liquid_is_warned_of()
     for number in range(12):
         image[abs(points - 0.75 * np.exp(2j * np.pi * number / 12)) < 0.11] = (0.01, 5)[number % 2]
     result = levrc.reconstruct(levrc.simulate(0.3 * image, setup, noise=2e-4))
-    assert any("needs the liquid to have changed" in warning for warning in result.warnings)
+    assert "liquid-changed" in codes(result)

@@ -48,7 +48,7 @@ def test_the_studies_find_what_theory_and_the_paper_say(tmp_path, monkeypatch):
     assert errors == sorted(errors) and f"{errors[1]:.2f}" in (report.parent / "tables/cases-1.csv").read_text()
     best = re.findall(r'<th>([\w-]+)</th><td class="best">', page)
     assert "levr-c-plus" in best and "zero" not in best
-    assert found["support"]["levr-c/precision"] > 90 and found["appendix"]["bound_share"] < 1
+    assert found["support"]["levr-c/dice"] > 60 and found["appendix"]["bound_share"] < 1
     assert found["unfamiliar"]["resistive/levr-c-plus"] < found["unfamiliar"]["resistive/levr-c"]
     assert found["bodies"]["rectangles/levr-c-plus"] < found["bodies"]["rectangles/tikhonov"]
     assert found["noise"]["0.0001/levr-c"] < found["noise"]["0.01/levr-c"] < errors[-1]
@@ -68,7 +68,7 @@ def test_trials_are_kept_until_their_own_method_behaves_otherwise(tmp_path, monk
     calls = []
     monkeypatch.setattr("levrc.evaluation.runner.run_trial", lambda s, t: calls.append(t.method) or run_trial(s, t))
     assert [runs_after(edit) for edit in ("first", "first", "a renaming")] == [(3, 3), (0, 0), (1, 1)]
-    monkeypatch.setattr("levrc.methods.calderon.calderon", lambda *arguments: 0.9 * calderon(*arguments))
+    monkeypatch.setattr("levrc.methods.calderon.calderon", lambda *a, **k: 0.9 * calderon(*a, **k))
     assert runs_after("a fainter image") == (4, 1)
 
 

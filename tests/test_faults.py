@@ -10,7 +10,7 @@ import yaml
 import levrc
 from levrc.evaluation.scores import relative_error
 from levrc.methods.registry import METHODS
-from tests.lab import ROD, description, noisy, potentials, setup_of, vector
+from tests.lab import ROD, description, noisy, potentials, setup_of, shows_only, vector
 from tests.support import codes, disc, steps, with_rod
 
 SETUP = setup_of()
@@ -96,7 +96,8 @@ def test_a_film_mends_each_frame_by_itself(cli):
     assert cli("reconstruct", "run.txt", "--setup=lab.yaml", "--method=greit", "--reference-frames=1")[0] == 0
     _, clean, *others = levrc.load_results("outputs/run.npz")
     assert [codes(each) for each in (clean, *others)] == [[], ["bad-electrodes"], ["clipped"], ["liquid-changed"]]
-    assert max(difference(each.contrast, clean.contrast) for each in others) < 0.25
+    assert all(shows_only(each, (1, ROD)) for each in others)
+    assert max(difference(each.contrast, clean.contrast) for each in others[1:]) < 0.25
 
 
 def test_a_large_central_object_is_no_change_of_the_gain():

@@ -9,6 +9,7 @@ import yaml
 import levrc
 from levrc.geometry.protocol import Protocol
 from tests.lab import ROD, description, noisy, potentials, setup_of, shows_only, vector
+from tests.support import codes
 
 pytestmark = pytest.mark.slow
 
@@ -73,7 +74,7 @@ def test_from_an_unknown_log_to_a_picture_without_a_unit(cli):
     (result,) = levrc.load_results("outputs/rod.npz")
     assert status == 0 and "no unit" in output and "skipped rod.log, frame 4" in errors
     assert shows_only(result, (1, -1j * ROD)) and (result.unit, result.background) == ("relative", 1)
-    assert result.setup.protocol.voltage_unit is None and not result.warnings
+    assert result.setup.protocol.voltage_unit is None and codes(result) == ["skipped-frames"]
 
 
 def test_single_electrodes_are_recognised_over_any_ground(cli):

@@ -51,6 +51,7 @@ def ticks(browser):
 def test_the_readout_the_warnings_and_the_time_follow_the_frame_on_a_phone(cli, browser, tmp_path):
     frames = noisy([vector(place, value=0.7) for place in [None, *[ROD] * 7]], 1e-3, 0)
     frames[4] *= np.random.default_rng(0).uniform(0.6, 1.4, 208)
+    frames[2] = np.minimum(frames[2], 0.6 * frames[2].max()).clip(0.6 * frames[2].min())
     seconds = [0, 1, 2, 3, 4, 5, 46, 47]
     Path("run.log").write_text(
         "".join(f"10:00:{t:02} {' '.join(map(str, f))}\n" for t, f in zip(seconds, frames, strict=True))
@@ -65,7 +66,7 @@ def test_the_readout_the_warnings_and_the_time_follow_the_frame_on_a_phone(cli, 
         browser.part(".scrub").send_keys(Keys.RIGHT)
     pixels, warnings, positions = zip(*seen, strict=True)
     assert float(pixels[0].split(": ")[1]) == 0 and float(pixels[1].split(": ")[1]) < -5
-    assert [bool(each) for each in warnings] == [each == 4 for each in range(8)] and ticks(browser)[0] < 30
+    assert [bool(each) for each in warnings] == [each == 2 for each in range(8)] and ticks(browser)[0] < 30
     assert positions[6] == "frame 7, 46.0 s, after a gap"
     browser.execute_script("document.body.style.width = '330px'")
     assert browser.part(".scrub").size["width"] >= 200 and browser.errors() == []

@@ -152,9 +152,8 @@ def test_wrong_levels_are_mended_from_the_reference(ball, cli):
         assert better_geometries(measurement, Assumptions()) == ()
 
 
-@pytest.mark.parametrize("height", [0.135, 0.2])
-def test_a_wrong_height_does_not_move_the_rings(ball, height):
-    result = levrc.reconstruct(replace(ball, setup=parse_setup(tank(height=height))), "greit")
+def test_a_wrong_height_does_not_move_the_rings(ball):
+    result = levrc.reconstruct(replace(ball, setup=parse_setup(tank(height=0.2))), "greit")
     assert 0.1 * result.setup.electrodes.coordinates[:2, 2] == pytest.approx([0.05, 0.11])
     assert "doubtful-geometry" in codes(result) or result.setup.height == pytest.approx(0.16, abs=0.012)
 

@@ -51,7 +51,7 @@ class Grid(Discretisation):
         return ndimage.gaussian_filter(self.image(values), widths, axes=axes)[..., self.inside]
 
     def components(self, mask: np.ndarray) -> list[np.ndarray]:
-        numbers, count = ndimage.label(self.image(mask))
+        numbers, count = ndimage.label(self.image(mask), np.ones((3,) * self.dimensions))
         return [numbers[self.inside] == number for number in range(1, count + 1)]
 
     @cached_property

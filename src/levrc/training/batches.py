@@ -66,17 +66,19 @@ class Batches(torch.utils.data.Sampler):
         return (share[batch * self.size : (batch + 1) * self.size] for batch in range(len(self)))
 
 
-@dataclass(eq=False)
 class Data(pl.LightningDataModule):
-    examples: Examples
-    training: range
-    validation: range
-    settings: dict[str, Any]
-    seed: int
-    symmetries: list[int]
-
-    def __post_init__(self) -> None:
+    def __init__(
+        self,
+        examples: Examples,
+        training: range,
+        validation: range,
+        settings: dict[str, Any],
+        seed: int,
+        symmetries: list[int],
+    ) -> None:
         super().__init__()
+        self.examples, self.training, self.validation = examples, training, validation
+        self.settings, self.seed, self.symmetries = settings, seed, symmetries
 
     def train_dataloader(self) -> DataLoader:
         return self._loader(self.training, self.seed)

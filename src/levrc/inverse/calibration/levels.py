@@ -58,7 +58,9 @@ def _fitted(empty: EmptyDomain) -> tuple[Setup, ...]:
             return np.append(left * np.sqrt(len(plates) / len(before)), (free - 1) / USUAL_ERROR / 2)
 
         # Each trial has another mesh, so the differences need long steps. Those are relative: the shifts count from 1.
-        best = least_squares(residual, np.ones(len(most)), "3-point", (1 + least, 1 + most), diff_step=0.04, max_nfev=5)
+        best = least_squares(
+            residual, np.ones(len(most)), "3-point", (1 + least, 1 + most), diff_step=0.04, ftol=0.02, max_nfev=4
+        )
         return changed(best.x - 1), cost(best.fun[: len(before)] * np.sqrt(len(before) / len(plates)))
 
     if (as_stated := cost(before / std)) < CONVINCING:
