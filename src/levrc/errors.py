@@ -5,7 +5,7 @@ from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from difflib import get_close_matches
 from numbers import Integral, Real
-from typing import Any, Self, cast
+from typing import Any, Self
 
 
 class InputError(ValueError):
@@ -19,9 +19,14 @@ class FaultyData(InputError):
 class InputWarning(UserWarning):
     """Part of a file was left out, or something about it was assumed. The one argument is a `Remark`."""
 
+    kept: "Remark"  # what results say of it, which names no file
 
-class InputNote(UserWarning):
-    """A reader has done something that is no cause for doubt. The one argument is a `Remark`."""
+
+class InputNote(InputWarning):
+    """A reader has done something that is no cause for doubt. It goes into results, and is not shown."""
+
+
+warnings.filterwarnings("ignore", category=InputNote)
 
 
 class Remark(str):
@@ -36,27 +41,29 @@ class Remark(str):
         return remark
 
 
-def warn(code: str, text: str, private: str = "{}", kind: type[Warning] = InputWarning) -> None:
+def warn(code: str, text: str, private: str = "{}", kind: type[InputWarning] = InputWarning) -> None:
     """Issue a reader's warning. Results keep `text`. The user sees it inside `private`, which may name files."""
-    warnings.warn(Remark(private.replace("{}", text), code, about=text), kind, stacklevel=2)
+    warning = kind(Remark(private.replace("{}", text), code))
+    warning.kept = Remark(text, code)
+    warnings.warn(warning, stacklevel=2)
 
 
 @contextmanager
-def collecting() -> Iterator[dict[str, tuple[Remark, ...]]]:
-    """Gather the readers' `warnings` and `notes` as results keep them. The warnings are still issued."""
+def collecting(prefix: str = "") -> Iterator[dict[str, tuple[Remark, ...]]]:
+    """Gather the readers' `warnings` and `notes` as results keep them, after a prefix. They are still issued."""
     kept: dict[str, tuple[Remark, ...]] = {}
     try:
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always")
             yield kept
     finally:
-        for key, kind in [("warnings", InputWarning), ("notes", InputNote)]:
-            remarks = [cast(Warning, each.message).args[0] for each in caught if each.category is kind]
-            # A folder's files each give a note of their own, and the first stands for all.
-            kept[key] = tuple({each.code: Remark(each.about, each.code) for each in reversed(remarks)}.values())
-        for each in caught:
-            if each.category is InputWarning:
-                warnings.warn(each.message, stacklevel=3)
+        ours = [each.message for each in caught if isinstance(each.message, InputWarning)]
+        for each in ours:
+            each.kept = Remark(prefix + each.kept, each.kept.code)
+            warnings.warn(each, stacklevel=3)
+        kept["warnings"] = tuple(dict.fromkeys(each.kept for each in ours if type(each) is InputWarning))
+        # A folder's files each give a note of their own, and the first stands for all.
+        kept["notes"] = tuple({each.kept.code: each.kept for each in ours[::-1] if type(each) is InputNote}.values())
 
 
 @contextmanager

@@ -22,7 +22,7 @@ def run(options: Namespace) -> list[bool]:
     done, successes = dict[str, tuple[Analysis, PageData]](), []
     with scratch_folder(Path(options.out)) as folder, ExitStack() as closing:
         for name in options.files:
-            successes.append(report(attempt(_one_file, options, name, closing.enter_context(PageData(folder)), done)))
+            successes.append(report(attempt(_one_file, options, name, PageData(closing, folder), done)))
         if len(done) > 1:
             # The files are told apart by their order, since their names may be patients'.
             with outputs_of(options, *done, stem="comparison") as outputs:

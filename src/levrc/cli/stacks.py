@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack
+from dataclasses import replace
 
 import numpy as np
 
@@ -56,14 +57,19 @@ def write_stack(
                 setup, pixels = batch[0].setup, batch[0].contrast.shape[-1]
                 is_linear, grid = METHODS[batch[0].method].solve_block is not None, setup.grid(pixels)
                 encoder = PageEncoder(setup, pixels, CONTRAST if is_linear else RATIO)
-                page = closing.enter_context(PageData(outputs.scratch))
+                page = PageData(closing, outputs.scratch)
             logarithms = grid.from_above(np.log1p([result.contrast[grid.inside] for result in batch]))
-            for place, result, logarithm in zip(places, batch, logarithms, strict=True):
+            own = [[each for each in result.warnings if each not in frames.template.warnings] for result in batch]
+            for place, result, logarithm, warnings in zip(places, batch, logarithms, own, strict=True):
                 if not len(stack) % stride:
-                    sampled.append((result, setup.plane(pixels).image(np.exp(logarithm), outside=np.nan)))
+                    sampled.append(
+                        (
+                            replace(result, warnings=tuple(warnings)),
+                            setup.plane(pixels).image(np.exp(logarithm), outside=np.nan),
+                        )
+                    )
                 stack.add(result)
                 remarks.add(result, place)
-            own = [[each for each in result.warnings if each not in frames.template.warnings] for result in batch]
             values = 100 * np.expm1(logarithms) if is_linear else logarithms
             page.add(encoder.block(values, places + 1, frames.seconds_of(places), own))
         if stack is None:

@@ -16,7 +16,7 @@ from levrc.evaluation.phantom_sets import CASES
 from levrc.evaluation.report import Section, folder_contents, render_report, write_folder
 from levrc.evaluation.runner import Runner
 from levrc.evaluation.studies import ablation, appendix, networks, objects, paper, sweeps, tanks
-from levrc.experiment.config import check_keys, checked, shared_by_jobs, sweep_job
+from levrc.experiment.config import check_keys, checked, sweep_job
 from levrc.experiment.tracking import run_name, tracked
 from levrc.methods.method import Settings
 from levrc.methods.registry import METHODS
@@ -44,7 +44,7 @@ def evaluate(config: dict[str, Any]) -> Path:
     """Run the config's studies, write their folder, and give the report's path."""
     config = _checked(config)
     runner = Runner(config)
-    out = Path(config["out"], str(sweep_job())) if shared_by_jobs("out") else Path(config["out"])
+    out = Path(config["out"], sweep_job() or "")
     sections: dict[str, Section] = {}
     with tracked(config, "evaluate", run_name("evaluation"), Path(config["paths"]["runs"]) / "evaluate") as run:
         for name in dict.fromkeys(config["studies"] + ["tank"] * bool(config["tank"]["folder"])):

@@ -89,12 +89,6 @@ def sweep_job() -> str | None:
     return os.environ.get("WANDB_RUN_ID") if "WANDB_SWEEP_ID" in os.environ else None
 
 
-def shared_by_jobs(key: str) -> bool:
-    """Whether this is a sweep in which the path `key` does not follow the swept settings."""
-    interpolated = any(change.startswith(f"{key}=") and "${" in change for change in overrides())
-    return sweep_job() is not None and not interpolated
-
-
 def in_local_multirun() -> bool:
     """Whether this process runs a multirun's jobs one after another."""
     hydra = HydraConfig.get()
@@ -122,9 +116,14 @@ def check_keys(config: dict[str, Any], command: str) -> None:
     for change in overrides():
         if re.split(r"[.=]", change.lstrip("+~"))[0] not in keys[command]:
             raise InputError(f"{change} has no effect on `{command}`. Leave it out.")
-    sections = {"setup": ["source"], "parallel": ["workers", "address"]} | files[command]
-    sections["logger"] = inspect.signature(import_module("wandb").init).parameters
-    for section in {"setup", "parallel", "logger", "paths", "tank"} & config.keys():
+    sections = {
+        "setup": ["source"],
+        "parallel": ["workers", "address"],
+        "logger": inspect.signature(import_module("wandb").init).parameters,
+        "paths": files["train"]["paths"] | files["evaluate"]["paths"],
+        "tank": files["evaluate"]["tank"],
+    }
+    for section in sections.keys() & config.keys():
         for key in config[section]:
             check_choice(f"{section} setting", key, sections[section])
     check_choice("logger.mode", config["logger"]["mode"], ("offline", "online", "disabled"))

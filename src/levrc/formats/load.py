@@ -13,7 +13,6 @@ from levrc.formats.bare.advice import from_change, read_checked
 from levrc.formats.containers.binary import Records
 from levrc.formats.frames import Frames
 from levrc.formats.pieces import Piece, pieces_of
-from levrc.formats.readers.belts import BELT
 from levrc.formats.readers.file import File
 from levrc.formats.readers.registry import read_contents
 from levrc.formats.recording import Contents, Recording
@@ -77,18 +76,22 @@ def _paired(
     recorded = data.frames(path, own_reference=empty_source is None and reference_frames is None)
     if frequency is not None and not any(each.frequency for each in data.recordings):
         raise InputError(f"{path}: it names no frequencies, so --frequency has no effect. Leave it out.")
-    chosen, advice, empties = recorded.chosen(frames), data.advice, None
+    chosen, advice, empty = recorded.chosen(frames), data.advice, None
     if empty_source:
-        baseline = _Opened.of(empty_source, device, frequency, parsed, checked=True).as_reference_of(data.recordings)
-        empties, advice = baseline.frames(str(reference)).chosen(reference_frames), baseline.advice
-        _check_names(recorded.pieces, empties.pieces)
+        with collecting("in the reference, "):
+            baseline = _Opened.of(empty_source, device, frequency, parsed, checked=True).as_reference_of(
+                data.recordings
+            )
+            empties, advice = baseline.frames(str(reference)).chosen(reference_frames), baseline.advice
+            _check_names(recorded.pieces, empties.pieces)
+            empty = empties.mean().template
     elif reference_frames is not None:
         empties = recorded.chosen(reference_frames)
         if average:  # the reference's own frames would fade the mean
             chosen = replace(chosen, places=np.setdiff1d(chosen.places, empties.places))
         if not len(chosen):
             raise InputError(f"{path}: all the frames to be averaged are the reference. Change --reference-frames.")
-    empty = None if empties is None else empties.mean().template
+        empty = empties.mean().template
     chosen = chosen.mean() if average else chosen
     chosen = (chosen.with_reference(empty) if empty else chosen).good()
     advice = from_change(list(chosen.sample(200).measurements())) or advice
@@ -173,12 +176,7 @@ class _Opened:
             files |= {
                 file: replace(each, reference=None) for file, each in files.items() if isinstance(each, Recording)
             }
-        setup = self.setup
-        if any(each.from_belt for each in self.recordings):
-            setup = replace(setup, protocol=BELT)
-        elif setup.protocol and not setup.states_current and any(each.is_bare for each in self.recordings):
-            setup = replace(setup, protocol=replace(setup.protocol, voltage_unit=None))
-        first, pieces = pieces_of(files, setup)
+        first, pieces = pieces_of(files, self.setup)
         _check_names(pieces, pieces)
         return Frames.of(first.with_checked(first.voltages, name), pieces)
 

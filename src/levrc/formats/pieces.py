@@ -1,12 +1,13 @@
 """The files of a recording, brought into one order by what their channels and currents are."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self, cast
 
 import numpy as np
 
 from levrc.errors import InputError, blaming
+from levrc.formats.readers.belts import BELT
 from levrc.formats.recording import Recording
 from levrc.geometry.setup import Setup
 from levrc.measurement import Measurement
@@ -42,6 +43,11 @@ class Piece:
 def pieces_of(files: Mapping[str, Recording | InputError], setup: Setup) -> tuple[Measurement, list[Piece]]:
     """Give the first good frame, whose protocol and reference then hold for all, and each file as a piece."""
     first, pieces, errors = None, [], []
+    recordings = [each for each in files.values() if isinstance(each, Recording)]
+    if any(each.from_belt for each in recordings):
+        setup = replace(setup, protocol=BELT)
+    elif setup.protocol and not setup.states_current and any(each.is_bare for each in recordings):
+        setup = replace(setup, protocol=replace(setup.protocol, voltage_unit=None))
     for name, recording in files.items():
         try:
             if isinstance(recording, InputError):

@@ -8,15 +8,15 @@ import base64
 import json
 import shutil
 from collections.abc import Sequence
+from contextlib import ExitStack
 from dataclasses import dataclass
 from importlib.resources import files
 from pathlib import Path
 from tempfile import TemporaryFile
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 
-from levrc.files import replacing
 from levrc.geometry.polygons import pairs
 from levrc.geometry.setup import Setup
 from levrc.plots.domain import DIVERGING, RATIO_RANGE, rim_of
@@ -76,9 +76,8 @@ class PageEncoder:
         """Encode frames × cells, with their numbers in the file, their times or NaN, and each one's own warnings."""
         values, known = values.astype(np.float32), len(self._basis)
         peaks = abs(values).max(axis=1)
-        sizes = np.maximum(peaks, max(np.median(peaks), self._quantity.limits[0]))[
-            :, None
-        ]  # a glitch costs no others' detail
+        # Each frame has its own size, so that a glitch costs the others no detail.
+        sizes = np.maximum(peaks, max(np.median(peaks), self._quantity.limits[0]))[:, None]
         left = (values - values @ self._basis.T @ self._basis) / sizes
         if abs(left).max() > TOLERANCE:
             self._grow(left, TOLERANCE / 2)
@@ -120,23 +119,17 @@ def _pairs(points: np.ndarray) -> list[list[float]]:
 class PageData:
     """One recording's blocks, which wait on disk in `folder`. Its `head` is known last."""
 
-    def __init__(self, folder: Path) -> None:
+    def __init__(self, closing: ExitStack, folder: Path) -> None:
         self.head: dict[str, Any] = {}
-        self.spool = TemporaryFile("w+", encoding="utf-8", dir=folder)  # noqa: SIM115
-
-    def __enter__(self) -> Self:
-        return self
-
-    def __exit__(self, *_: object) -> None:
-        self.spool.close()
+        self.spool = closing.enter_context(TemporaryFile("w+", encoding="utf-8", dir=folder))  # noqa: SIM115
 
     def add(self, block: dict[str, Any]) -> None:
         self.spool.write(_element({"block": block}))
 
 
-def write_page(path: str | Path, tracks: Sequence[PageData]) -> None:
+def write_page(path: Path, tracks: Sequence[PageData]) -> None:
     start, end = _halves()
-    with replacing(path) as scratch, scratch.open("w", encoding="utf-8") as page:
+    with path.open("w", encoding="utf-8") as page:
         page.write(start)
         for track in tracks:
             page.write(_element({"head": track.head}))

@@ -140,5 +140,4 @@ def save_animation(first: "Result", frames: Sequence[tuple["Result", np.ndarray]
             yield Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB")
 
     drawn = images()
-    with replacing(path) as scratch:
-        next(drawn).save(scratch, save_all=True, append_images=drawn, duration=250, loop=0)
+    next(drawn).save(path, save_all=True, append_images=drawn, duration=250, loop=0)

@@ -111,8 +111,9 @@ def analyse(frames: Frames, chosen: np.ndarray, show: Show | None = None) -> Ana
         key: np.concatenate([none[:0], *(each[key] for each in kept)]) for key, none in _columns(stretch, 0).items()
     }
     depths = whole["tidal"] @ means
-    whole["step"] = steps_of(whole.pop("start_level"), float(np.median(depths))) if len(depths) else whole["end_frame"]
-    among = (whole["peak_frame"] > chosen[0]) & (whole["peak_frame"] <= chosen[-1] + 1)
+    levels = whole.pop("start_level")
+    whole["step"] = steps_of(levels, float(np.median(depths))) if len(depths) else np.zeros(0, int)
+    among = (chosen[0] <= whole["peak_frame"] - 1) & (whole["peak_frame"] - 1 <= chosen[-1])  # frames count from 1
     breaths = {key: column[among] for key, column in whole.items()}
     tidal, pulses, step = (breaths.pop(key) for key in ("tidal", "pulse", "step"))
     parts = [measures(part @ patterns, grid) for part in np.array_split(tidal, len(tidal) // 1000 + 1)]

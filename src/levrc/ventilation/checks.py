@@ -25,7 +25,7 @@ def about_frames(images: Images, spoilers: Counter[int]) -> Iterator[tuple[str, 
     frames = images.frames
     for warning in run_checks((other_setup_fits, swapped_leads), images.device):
         yield warning.code, warning
-    if images.device.clipped:
+    if images.are_clipped:
         yield "clipped", CLIPPED
     if frames.rate is None:
         yield "no-rate", "the frame rate is not known, so there are no rates or times. Add --rate."

@@ -10,7 +10,7 @@ from levrc.formats.frames import Frames
 from levrc.geometry.grid import Grid, Volume
 from levrc.inverse.calibration.calibration import Assumptions
 from levrc.inverse.diagnostics.electrodes import numbers_of, stuck_electrodes
-from levrc.inverse.diagnostics.faults import mended
+from levrc.inverse.diagnostics.faults import at_rail, mended
 from levrc.inverse.pixels.greit import Greit, greit_for
 from levrc.reconstruction.device import Device, examine
 
@@ -55,6 +55,11 @@ class Images:
         change, _, loose, _ = mended(self.greit.model, self.frames.read(places), self.greit.noise)
         coefficients = -100 * self.greit.coefficients(change) @ self._factors[1].T
         return coefficients, loose.any(axis=1) * (loose.argmax(axis=1) + 1)
+
+    @property
+    def are_clipped(self) -> bool:
+        """Whether any of a sample of the frames has values at the converter's limit."""
+        return bool(at_rail(self.frames.read(self.frames.sample().places)).any())
 
     def _suspects(self) -> list[int]:
         """List bad electrodes, the worst first. One that is dead throughout spoils no frame, but the median one."""

@@ -71,7 +71,7 @@ def _read(path: str | Path, setup: str | Path | Setup | None, frequency: float |
         with warnings.catch_warnings(action="ignore"):
             for belt in (chest, replace(chest, protocol=BELT), load_setup("chest32")):
                 outcomes[belt] = tried = attempt(
-                    partial(open_frames, path, setup=belt, frequency=frequency, frames="1")
+                    partial(open_frames, path, setup=belt, frequency=frequency, frames=f"1:{FEWEST_FRAMES}")
                 )
                 if isinstance(tried, Frames) and not tried.template.advice:
                     break

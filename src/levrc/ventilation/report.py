@@ -1,7 +1,6 @@
 """An analysis as files, and in words."""
 
 import csv
-import io
 import json
 from collections.abc import Sequence
 from pathlib import Path
@@ -9,7 +8,6 @@ from typing import Any
 
 import numpy as np
 
-from levrc.files import write_text
 from levrc.ventilation.analysis import Analysis
 from levrc.ventilation.measures import LAYERS, numbering
 
@@ -34,15 +32,13 @@ def write_summary(path: Path, analysis: Analysis) -> None:
         "tidal_image": None if image is None else [[_plain(value) for value in row] for row in image.tolist()],
     }
     lines = [f" {json.dumps(key)}: {json.dumps(value)}" for key, value in document.items()]
-    write_text(path, "{\n" + ",\n".join(lines) + "\n}\n")
+    path.write_text("{\n" + ",\n".join(lines) + "\n}\n", "utf-8")
 
 
 def write_breaths(path: Path, analysis: Analysis) -> None:
-    text = io.StringIO()
-    writer = csv.writer(text, lineterminator="\n")
-    writer.writerow(analysis.breaths)
-    writer.writerows([_plain(value.item()) for value in row] for row in zip(*analysis.breaths.values(), strict=True))
-    write_text(path, text.getvalue())
+    rows = ([_plain(value.item()) for value in row] for row in zip(*analysis.breaths.values(), strict=True))
+    with path.open("w", encoding="utf-8", newline="") as file:
+        csv.writer(file, lineterminator="\n").writerows([list(analysis.breaths), *rows])
 
 
 def facts(summary: dict[str, Any]) -> dict[str, str]:
