@@ -5,7 +5,7 @@ INSTALL := $(BIN)/python -m pip install --quiet --no-compile --disable-pip-versi
 # Libraries are compiled as they are first imported. Without that cache, each process of the tests starts three times slower.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo quick test lint collect browser bench experiments ship tables
+.PHONY: demo quick test lint collect browser bench gpu-check experiments ship tables
 
 demo: .venv/core
 	$(BIN)/python examples/demo.py
@@ -37,6 +37,11 @@ browser:
 bench: .venv/dev
 	$(BIN)/python -m benchmarks
 
+# A Python that has the libraries already, as on a cluster with no network, is used as it is.
+gpu-check:
+	$(PYTHON) -c "import torch, pytorch_lightning" 2>/dev/null || test -x $(BIN)/python || $(MAKE) experiments
+	PYTHONPATH=src $$(test -x $(BIN)/python && echo $(BIN)/python || echo $(PYTHON)) -m benchmarks.gpu
+
 experiments: .venv/experiments
 
 ship tables:
@@ -57,4 +62,6 @@ $(BIN)/python:
 
 .venv/dev: pyproject.toml constraints.txt | $(BIN)/python
 	$(INSTALL) --editable '.[experiments,live,dev]'
+	# Apart, for its one test: beside a CPU build of torch, PyPI's torchvision would stop torchmetrics from importing.
+	$(INSTALL) --upgrade --no-deps --target .venv/deepinv deepinv einops torchvision
 	touch $@ .venv/core .venv/experiments

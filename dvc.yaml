@@ -34,6 +34,7 @@ stages:
           - conf/experiment/${item.experiment}.yaml:
           # The experiment names one of these.
           - conf/model/deep_calderon.yaml:
+          - conf/model/fc_unet.yaml:
           - conf/model/unet.yaml:
           - conf/model/unet_plus.yaml:
           - conf/model/unet_volume.yaml:
@@ -93,7 +94,33 @@ stages:
       - pipeline/results/summary.json:
           cache: false
 
+  leaderboard:
+    cmd: python3 -m pipeline leaderboard
+    deps:
+      - data
+      - pipeline/weights
+    params:
+      - leaderboard
+      - conf/evaluate.yaml: [defaults, split, phantoms, noise_levels, tank]
+      - conf/solver/default.yaml:
+      - src/levrc/revisions.py: [EVALUATION]
+    outs:
+      - pipeline/leaderboard/leaderboard.csv
+      - pipeline/leaderboard/leaderboard.md
+      - pipeline/leaderboard/leaderboard.tex
+      - pipeline/leaderboard/report.html
+      - pipeline/leaderboard/samples
+      - pipeline/leaderboard/summary.json
+      - pipeline/leaderboard/tables
+      - pipeline/leaderboard/weights.json
+      - pipeline/leaderboard/plots:
+          cache: false
+    metrics:
+      - pipeline/leaderboard/metrics.json:
+          cache: false
+
 plots:
+  - pipeline/leaderboard/plots/leaderboard.csv: {template: bar_horizontal, x: error, y: entry, x_label: error (%)}
   - pipeline/results/plots/alpha.csv: {template: pipeline/alpha-plot.json, x: alpha, y: levr-c}
   - pipeline/results/plots/noise.csv: {x: noise, y: [levr-c-plus, levr-c, tikhonov], y_label: error (%)}
   - pipeline/results/plots/training.csv: {x: epoch, y: [levr-c-plus, levr-c, deep-calderon], y_label: validation loss}

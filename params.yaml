@@ -10,6 +10,7 @@ networks:  # under the dataset that they learn from; each experiment is a file i
   circles:
     square: {experiment: square, epochs: null, learning_rate: null, overrides: ""}
     square-deep-calderon: {experiment: square_deep_calderon, epochs: null, learning_rate: null, overrides: ""}
+    square-fc-unet: {experiment: square_fc_unet, epochs: null, learning_rate: null, overrides: ""}
   mixed:
     square-plus: {experiment: square_plus, epochs: null, learning_rate: null, overrides: ""}
   discs:
@@ -19,5 +20,9 @@ networks:  # under the dataset that they learn from; each experiment is a file i
     body-plus: {experiment: body_plus, epochs: null, learning_rate: null, overrides: ""}
   volumes:
     volume-plus: {experiment: volume, epochs: null, learning_rate: null, overrides: ""}
+
+leaderboard:
+  methods: [calderon, d-bar, greit, tikhonov, total-variation, fc-unet, deep-calderon, levr-c, levr-c-plus]
+  overrides: ""
 
 evaluation: {alpha: null, iterations: null, overrides: ""}

@@ -1,6 +1,5 @@
 """python -m benchmarks [NAME …] measures the tables in `TABLES`, or those that are named, into results/benchmarks."""
 
-import csv
 import os
 import platform
 import sys
@@ -8,13 +7,13 @@ import tempfile
 from pathlib import Path
 
 from benchmarks import devices, measured, merit, performance
+from benchmarks.timing import write_table
 from levrc.errors import unknown
-from levrc.files import replacing
 
 TABLES = {
     table.__name__: table
     for table in (
-        *(performance.speed, performance.start, performance.scaling),
+        *(performance.speed, performance.gradients, performance.start, performance.scaling),
         *(performance.frames, performance.hours, performance.volume),
         *(measured.ktc2023, measured.act3, measured.balls, measured.chests, measured.solids),
         *(merit.merit, devices.devices),
@@ -30,5 +29,4 @@ if __name__ == "__main__":
         with tempfile.TemporaryDirectory() as scratch:
             rows = list(TABLES[name](Path(scratch)))
         print("", *map(" | ".join, rows), sep="\n", flush=True)
-        with replacing(f"results/benchmarks/{name}.csv") as path, path.open("w", encoding="utf-8", newline="") as file:
-            csv.writer(file, lineterminator="\n").writerows(rows)
+        write_table(name, rows)

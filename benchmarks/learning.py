@@ -33,7 +33,7 @@ def training(folder: Path, samples: int, in_memory: bool = False) -> Work:
     from levrc.parallel import Workers
     from levrc.training.batches import Data, Examples
     from levrc.training.card import card_of
-    from levrc.training.examples import InputCache
+    from levrc.training.examples import InputCache, record_type
     from levrc.training.module import Learner
     from levrc.training.trainer import build_trainer
 
@@ -41,7 +41,7 @@ def training(folder: Path, samples: int, in_memory: bool = False) -> Work:
     config = _config(folder, samples)
     card, dataset, settings = card_of(config, None), dataset_of(config), config["model"]
     cache = InputCache(folder, dataset, card)
-    examples = Examples(cache.examples(cache.sharpening(400, [0]), Workers(1)), card)
+    examples = Examples(cache.examples(cache.sharpening(400, [0]), Workers(1)), record_type(dataset, card))
     data = Data(examples, range(samples), range(1), settings, 0, list(range(8)))
     learner, size = Learner(asdict(card), settings), settings["batch_size"]
     stamps: list[float] = []  # between one batch and the next, whatever happens there
@@ -53,12 +53,12 @@ def training(folder: Path, samples: int, in_memory: bool = False) -> Work:
             with redirect_stdout(None):  # the epoch's summary would land among the tables
                 trainer.fit(learner, datamodule=data)
         else:
-            inputs, contrast = data.examples[[(sample, 0) for sample in range(samples)]]
+            batches = [examples[[(n, 0) for n in range(first, first + size)]] for first in range(0, samples, size)]
             learner.trainer = trainer
             optimizer = learner.configure_optimizers()
-            for batch in zip(inputs.split(size), contrast.split(size), strict=True):
+            for batch in batches:
                 with torch.autocast("cpu", torch.bfloat16, enabled=trainer.precision == "bf16-mixed"):
-                    learner.losses(learner.network(batch[0]), batch[1]).mean().backward()
+                    learner.loss(learner.output(batch), batch).backward()
                 optimizer.step()
                 optimizer.zero_grad()
         steps = stamps[3 : samples // size]

@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 
 import levrc
-from benchmarks import command, learning, recordings, solvers, volumes
+from benchmarks import adjoints, command, learning, recordings, solvers, volumes
 from benchmarks.timing import Rows, Timing, measure
 
 SAME = 1e-6  # the largest relative difference between two answers to one problem
@@ -28,6 +28,16 @@ def speed(folder: Path) -> Rows:
     )
     in_memory = measure(learning.training, folder, learning.SAMPLES, True)
     yield _compare("Training, a sample", in_memory, measure(learning.training, folder, learning.SAMPLES))
+
+
+def gradients(_: Path) -> Rows:
+    yield ("Forward and gradient, a body", "Baseline", "levrc", "Ratio", "Difference")
+    plain, single = measure(adjoints.superlu), measure(adjoints.ours, "float32")
+    yield _compare("float32, against scikit-fem and SuperLU", plain, single, 1e-3)
+    yield _compare("float64, against the same", plain, measure(adjoints.ours, "float64"), SAME)
+    yield _compare("float32, against `torch-sla`", measure(adjoints.torch_sla), single, 1e-3)
+    for batch in (1, 64, 256):
+        yield (f"float32, in a batch of {batch}", "", _shown(measure(adjoints.ours, "float32", batch)), "", "")
 
 
 def start(folder: Path) -> Rows:

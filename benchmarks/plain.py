@@ -1,5 +1,7 @@
 """The textbook forward solve and Gauss-Newton iteration: what the fast paths are timed and tested against."""
 
+from functools import cached_property
+
 import numpy as np
 import skfem
 from scipy import sparse
@@ -35,12 +37,27 @@ class PlainForward:
         potentials = self.means.T @ self.fields(conductivity, currents)
         return potentials - potentials.mean(axis=0)
 
+    def gradient(self, conductivity: np.ndarray, currents: np.ndarray) -> np.ndarray:
+        """Of ½‖V‖², by each cell. The adjoint fields are mixtures of the electrodes' own."""
+        count = len(currents)
+        fields = self.fields(conductivity, np.eye(count) - 1 / count)
+        potentials = self.means.T @ fields @ currents
+        slopes = self._slopes @ fields
+        powers = np.einsum("ij,ij->i", slopes @ ((potentials - potentials.mean(axis=0)) @ currents.T), slopes)
+        return -np.bincount(np.repeat(self.mesh.cell, 2), powers)
+
+    @cached_property
+    def _slopes(self) -> sparse.csr_array:
+        """From the nodes' values to each triangle's two slopes, times the root of its area."""
+        hats = np.stack([(hat.grad * np.sqrt(self.basis.dx))[..., 0].T for (hat,) in self.basis.basis], axis=-1)
+        rows, columns = np.repeat(np.arange(2 * len(hats)), 3), np.repeat(self.mesh.simplices, 2, axis=0).ravel()
+        return sparse.csr_array((hats.ravel(), (rows, columns)))
+
     def jacobian(self, conductivity: np.ndarray, currents: np.ndarray) -> np.ndarray:
         """Cells × (electrodes × patterns)."""
         count = len(currents)
         fields = self.fields(conductivity, np.eye(count) - 1 / count)
-        hats = np.stack([(hat.grad * np.sqrt(self.basis.dx))[..., 0].T for (hat,) in self.basis.basis], axis=-1)
-        slopes = hats @ fields[self.mesh.simplices]
+        slopes = (self._slopes @ fields).reshape(-1, 2, count)
         by_triangle = -(slopes.transpose(0, 2, 1) @ (slopes @ currents)).reshape(len(slopes), -1)
         return sparse.csr_array((np.ones(len(slopes)), (self.mesh.cell, np.arange(len(slopes))))) @ by_triangle
 

@@ -1,15 +1,18 @@
 """Timing one piece of work in a process of its own, on one thread, so that its peak memory is its own too."""
 
+import csv
 import multiprocessing
 import os
 import resource
 import sys
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass
 from statistics import median
 from typing import Any
+
+from levrc.files import replacing
 
 REPEAT_SECONDS = 2.0
 Rows = Iterator[Sequence[str]]  # of a table, the header first
@@ -52,3 +55,8 @@ def _measure_here(prepare: Callable[..., Work], *arguments: Any) -> Timing:
         times.append(outcome if work.times_itself else time.perf_counter() - started)
     peak = megabytes(resource.getrusage(resource.RUSAGE_SELF))
     return Timing(median(times[1:] or times) / work.count, peak, None if work.times_itself else work.answer(outcome))
+
+
+def write_table(name: str, rows: Iterable[Sequence[str]]) -> None:
+    with replacing(f"results/benchmarks/{name}.csv") as path, path.open("w", encoding="utf-8", newline="") as file:
+        csv.writer(file, lineterminator="\n").writerows(rows)

@@ -1,4 +1,4 @@
-"""python3 -m pipeline generate DATASET | train DATASET NETWORK | evaluate | ship | tables
+"""python3 -m pipeline generate DATASET | train DATASET NETWORK | evaluate | leaderboard | ship | tables
 
 Any Python can start this: it moves to the checkout's environment when its own has no levrc and DVC.
 """
@@ -18,7 +18,10 @@ if not (find_spec("levrc") and find_spec("dvc")):
 
 from pipeline import ship, stages, tables  # noqa: E402 (they need that environment)
 
-COMMANDS = {each.__name__: each for each in (stages.generate, stages.train, stages.evaluate, ship.ship, tables.tables)}
+COMMANDS = {
+    each.__name__: each
+    for each in (stages.generate, stages.train, stages.evaluate, stages.leaderboard, ship.ship, tables.tables)
+}
 if len(sys.argv) < 2 or sys.argv[1] not in COMMANDS:
     sys.exit(__doc__)
 COMMANDS[sys.argv[1]](*sys.argv[2:])

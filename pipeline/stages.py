@@ -8,9 +8,11 @@ from typing import Any
 
 import yaml
 
+from levrc.networks.weights import TASKS
+
 WEIGHTS = Path("pipeline/weights")
 RESULTS = Path("pipeline/results")
-_NETWORK_METHODS = ("levr-c", "levr-c-plus", "deep-calderon")
+LEADERBOARD = Path("pipeline/leaderboard")
 _HARMLESS_GROUPS = ("logger", "parallel")
 
 
@@ -27,7 +29,17 @@ def train(dataset: str, network: str) -> None:
 
 def evaluate() -> None:
     own = _overrides(_read("params.yaml")["evaluation"], alpha="solver.alpha", iterations="solver.iterations")
-    _levrc("evaluate", f"out={RESULTS}", *(f"weights.{method}={WEIGHTS}" for method in _NETWORK_METHODS), *own)
+    _levrc("evaluate", f"out={RESULTS}", *_weights(), *own)
+
+
+def leaderboard() -> None:
+    settings = _read("params.yaml")["leaderboard"]
+    chosen = ["studies=[leaderboard]", f"methods=[{','.join(settings['methods'])}]"]
+    _levrc("evaluate", *chosen, f"out={LEADERBOARD}", *_weights(), *_overrides(settings))
+
+
+def _weights() -> list[str]:
+    return [f"weights.{method}={WEIGHTS}" for method in TASKS]
 
 
 def stages_behind_weights() -> list[str]:

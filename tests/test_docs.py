@@ -135,3 +135,11 @@ def test_the_demo_comes_close_to_its_phantom(cli, tmp_path):
     variables = {}
     exec((ROOT / "examples" / "demo.py").read_text(), variables)
     assert variables["error"] < 0.1 and (tmp_path / "outputs" / "demo.png").exists()
+
+
+@pytest.mark.slow
+def test_torch_reconstructs_and_learns_without_labels(follow):
+    made = follow("docs/physics.md")
+    true = made["true"][::2, ::2]
+    assert (made["image"] - true).norm() < 0.6 * (1 - true).norm()
+    assert (made["images"] - made["bodies"][256:]).norm() < 0.5 * (1 - made["bodies"][256:]).norm()

@@ -18,7 +18,7 @@ SETUPS = ["square32", "kit4", ROOT / "examples" / "chest.yaml"]
 
 
 def difference(ours, theirs):
-    return np.linalg.norm(ours - theirs) / np.linalg.norm(theirs)
+    return np.linalg.norm(np.asarray(ours) - np.asarray(theirs)) / np.linalg.norm(theirs)
 
 
 @pytest.mark.parametrize("case", [2, 3, 4])
@@ -29,15 +29,19 @@ def test_matches_the_independent_simulator(shared, case):
     assert np.allclose(measurement.currents, np.load(shared / "square32" / "reference.npz")["currents"])
 
 
-def test_matches_eidors_with_complete_electrodes(shared):
-    eidors = np.load(shared / "eidors" / "square_cem.npz")
+def eidors_forward(eidors):
     nodes, triangles = eidors["nodes"] @ [1, 1j], eidors["triangles"].astype(int)
     along = [row[np.argsort(np.angle(nodes[row] / nodes[row].mean()))] for row in eidors["electrode_nodes"]]
     edges = np.concatenate([np.stack([row[:-1], row[1:]], axis=1) for row in along])
     contacts = Contacts.on_edges(
         eidors["nodes"], edges, np.tile([0.0, 1.0], (len(edges), 1)), np.repeat(np.arange(32), 4)
     )
-    forward = Forward(Mesh(eidors["nodes"], triangles, np.arange(len(triangles)), len(triangles), contacts), "complete")
+    return Forward(Mesh(eidors["nodes"], triangles, np.arange(len(triangles)), len(triangles), contacts), "complete")
+
+
+def test_matches_eidors_with_complete_electrodes(shared):
+    eidors = np.load(shared / "eidors" / "square_cem.npz")
+    forward = eidors_forward(eidors)
     contact, currents = float(eidors["contact_impedance"]), eidors["currents"]
     solution = forward.solve(eidors["conductivity"], contact)
     assert difference(voltages(solution.response, currents), eidors["voltages"]) < 1e-8

@@ -74,7 +74,8 @@ def test_from_an_unknown_log_to_a_picture_without_a_unit(cli):
     (result,) = levrc.load_results("outputs/rod.npz")
     assert status == 0 and "no unit" in output and "skipped rod.log, frame 4" in errors
     assert shows_only(result, (1, -1j * ROD)) and (result.unit, result.background) == ("relative", 1)
-    assert result.setup.protocol.voltage_unit is None and codes(result) == ["skipped-frames"]
+    assert result.setup.protocol.voltage_unit is None and codes(result) == 2 * ["skipped-frames"]
+    assert ["in the reference" in each for each in result.warnings] == [True, False]
 
 
 def test_single_electrodes_are_recognised_over_any_ground(cli):

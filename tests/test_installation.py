@@ -1,10 +1,13 @@
 """Installing outside the checkout. The new environment borrows this one's libraries, but never its levrc."""
 
+import re
+import shlex
 import shutil
 import sys
 import sysconfig
 from zipfile import ZipFile
 
+import pandas as pd
 import pytest
 
 import levrc
@@ -44,7 +47,14 @@ def test_an_installed_levrc_works_and_git_gives_the_same(tmp_path):
     command = environment / "bin" / "levrc"
     run(command, "reconstruct", "rod.npz", cwd=tmp_path)
     assert abs(centre_of(levrc.load_results(tmp_path / "outputs" / "rod.npz")[0], 1) - (0.4 + 0.3j)) < 0.05
-    run(command, "train", *TINY, "logger=csv", "export=mine.safetensors", cwd=tmp_path)
-    options = ["studies=[training]", "methods=[levr-c]", "weights.levr-c=mine.safetensors", "logger=csv"]
-    run(command, "evaluate", *options, cwd=tmp_path)
-    assert "mine.safetensors" in (tmp_path / "artifacts" / "evaluation" / "report.html").read_text()
+    shutil.copytree(ROOT / "examples/research", folder := tmp_path / "research")
+    (tutorial,) = re.findall(r"(?s)```text\n(levrc train.*?)```", (ROOT / "docs/research.md").read_text())
+    for line in tutorial.replace("\\\n", "").splitlines():
+        words = shlex.split(line, comments=True)[1:]
+        small = (
+            TINY if words[0] == "train" else ["phantoms=1", "noise_levels=[1e-4]", "bodies=null", "parallel.workers=1"]
+        )
+        run(command, *words, *small, "logger=csv", cwd=folder)
+    cells = pd.read_csv(folder / "table/leaderboard.csv").query("set == 'circles'").set_index("method")
+    assert not cells["failed"].any() and cells["seeds"]["attention"] == 2 and cells["error"]["noser:solve"] < 30
+    assert "noser:solve &" in (folder / "table/leaderboard.tex").read_text()

@@ -54,7 +54,7 @@ def test_the_pipeline_takes_over_a_dataset_that_training_made(tmp_path, monkeypa
         ("inverse/pixels/calderon.py", "FREQUENCIES = 28", "# A remark.\nFREQUENCIES = (28)", False),
         ("inverse/pixels/calderon.py", "Calderón's method", "The method", False),
         ("datasets/rigs.py", "0.38, 0.14]", "0.37, 0.15]", True),  # a dataset that is made again keeps its name
-        ("training/module.py", "ADAMW_RATE = 2", "ADAMW_RATE = 3", False),
+        ("nn/optimizer.py", "ADAMW_RATE = 2", "ADAMW_RATE = 3", False),
     ],
 )
 def test_cached_inputs_follow_the_code_that_makes_them(tmp_path, monkeypatch, file, old, new, counts):

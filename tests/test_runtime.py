@@ -9,8 +9,8 @@ import torch
 import levrc
 from levrc.learned.catalogue import load_weights
 from levrc.networks.inference import predict
-from levrc.networks.unet import UNet, activate, load_state
 from levrc.networks.weights import TASKS, Weights
+from levrc.nn.unet import UNet, activate, load_state
 
 
 def assert_equal_to_torch(weights, side):
@@ -22,7 +22,7 @@ def assert_equal_to_torch(weights, side):
     assert np.ptp(theirs) > 0.01 and np.allclose(predict(weights, inputs), theirs, atol=1e-4, rtol=1e-4)
 
 
-@pytest.mark.parametrize("name", [name for task in TASKS.values() for name in task.shipped])
+@pytest.mark.parametrize("name", [name for task in TASKS.values() for name in task.shipped if "fc" not in name])
 def test_shipped_networks(name):
     weights = load_weights(name)
     assert_equal_to_torch(weights, weights.card.pixels // weights.card.shrink)

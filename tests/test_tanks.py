@@ -8,9 +8,10 @@ import pytest
 from scipy.io import loadmat, savemat
 
 import levrc
-from levrc.evaluation.challenge import at_level, find_targets
 from levrc.evaluation.scores import challenge_score
+from levrc.evaluation.targets import at_level, find_targets
 from levrc.forward.response import add_noise
+from levrc.inverse.labels import label_of
 from tests.support import objects, steps
 
 pytestmark = pytest.mark.slow
@@ -72,7 +73,10 @@ def test_a_challenge_target_needs_no_reference(shared):
     target = find_targets(shared / "ktc2023")[0]
     measurements = (target.measurement, replace(target.measurement, reference=None))
     with_one, without = (levrc.reconstruct(at_level(each, 3), pixels=256) for each in measurements)
-    assert challenge_score(without.labels, target.truth) > challenge_score(with_one.labels, target.truth) - 0.06
+    assert (
+        challenge_score(without.labels, label_of(target.contrast))
+        > challenge_score(with_one.labels, label_of(target.contrast)) - 0.06
+    )
     assert without.warnings == ()
 
 
@@ -97,7 +101,7 @@ def test_challenge_levels_keep_the_published_number_of_values(shared):
 
 
 def test_the_challenge_score_gives_the_known_answers(shared):
-    truths = [target.truth for target in find_targets(shared / "ktc2023")]
+    truths = [label_of(target.contrast) for target in find_targets(shared / "ktc2023")]
     empty = [challenge_score(0 * truth, truth) for truth in truths]
     assert empty == pytest.approx([0.010785, 0.045348, 0.500324, 0.500329], abs=1e-6)
     assert challenge_score(truths[1], truths[0]) == pytest.approx(-0.040458, abs=1e-6)
@@ -106,7 +110,7 @@ def test_the_challenge_score_gives_the_known_answers(shared):
 def test_the_challenge_targets_beat_the_organisers_baseline(shared):
     for target, baseline in zip(find_targets(shared / "ktc2023"), [0.804, 0.628, 0.821, 0.673], strict=True):
         result = levrc.reconstruct(target.measurement, pixels=256)
-        assert challenge_score(result.labels, target.truth) > baseline
+        assert challenge_score(result.labels, label_of(target.contrast)) > baseline
         assert result.warnings == ()
 
 
@@ -122,4 +126,4 @@ def test_the_evaluation_layout_pairs_each_level_with_its_truth(shared, tmp_path)
         shutil.copy(source / f"true{number}.mat", truths / "1_true.mat")
     first, second = find_targets(tmp_path)
     assert (first.level, second.level, second.measurement.valid.sum()) == (1, 3, 1404)
-    assert np.array_equal(second.truth, loadmat(source / "true2.mat")["truth"])
+    assert np.array_equal(label_of(second.contrast), loadmat(source / "true2.mat")["truth"])

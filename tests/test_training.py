@@ -14,10 +14,10 @@ from levrc.experiment.overlap import overlaps
 from levrc.learned.catalogue import load_weights
 from levrc.learned.sharpening import GAIN, Sharpening
 from levrc.networks.weights import TASKS
+from levrc.nn.optimizer import MuonAdamW
 from levrc.training import trainer
 from levrc.training.card import card_of
 from levrc.training.module import Learner
-from levrc.training.optimizer import MuonAdamW
 from tests.support import ROOT, TINY, configured, steps, trained, with_rod
 
 pytestmark = pytest.mark.slow
@@ -53,6 +53,7 @@ def test_overlaps_follow_the_papers_formulas():
     [
         ["model=unet"],
         ["model=deep_calderon"],
+        ["model=fc_unet"],
         ["experiment=square_plus"],
         ["experiment=paper", "model.loader_workers=0"],
     ],
@@ -63,7 +64,9 @@ def test_training_learns_and_its_weights_reconstruct(tmp_path, overrides):
     losses = [epoch["train/loss"] for epoch in weights.card.training["history"]]
     assert len(losses) == 4 and losses[-1] < losses[0]
     (folder,) = tmp_path.glob("artifacts/runs/[!.]*")
-    assert pd.read_csv(folder / "csv/version_0/metrics.csv")["val/loss"].count() == 4
+    log = pd.read_csv(folder / "csv/version_0/metrics.csv")
+    assert log["val/loss"].count() == log["train/samples_per_second"].count() == 4
+    assert log["train/waiting_share"].dropna().between(0, 1, inclusive="neither").all()
     assert asdict(Learner.load_from_checkpoint(folder / "last.ckpt").card)["method"] == weights.card.method
     measurement, file = with_rod(levrc.load_setup("square32"), value=3), folder / "weights.safetensors"
     ours, shipped = (
@@ -75,9 +78,9 @@ def test_training_learns_and_its_weights_reconstruct(tmp_path, overrides):
 
 def test_muon_and_adamw_step_as_torchs_own_do():
     torch.manual_seed(0)
-    ours = [torch.randn(shape, requires_grad=True) for shape in [(8, 30), (30, 8), (5,)]]
+    ours = [torch.randn(shape, requires_grad=True) for shape in [(8, 30), (20, 8), (5,), (2, 3)]]
     theirs = [value.detach().clone().requires_grad_() for value in ours]
-    joined = MuonAdamW(ours[:2], ours[2:], torch.float32)
+    joined = MuonAdamW(ours, fused=True)
     for group in joined.param_groups:
         group.update(lr=0.1, weight_decay=0.5)
     muon = torch.optim.Muon(theirs[:2], 0.1, weight_decay=0.5, adjust_lr_fn="match_rms_adamw")
@@ -152,11 +155,11 @@ def test_a_multirun_outlives_a_job_that_diverges_and_no_export_replaces_another(
 
 
 def test_the_best_epoch_is_kept_and_exported(tmp_path, monkeypatch):
-    def worse_after_the_second_epoch(self, raw, contrast):
-        return losses(self, raw, contrast) + (not self.training) * abs(self.current_epoch - 1)
+    def worse_after_the_second_epoch(self, raw, batch):
+        return loss(self, raw, batch) + (not self.training) * abs(self.current_epoch - 1)
 
-    losses = Learner.losses
-    monkeypatch.setattr(Learner, "losses", worse_after_the_second_epoch)
+    loss = Learner.loss
+    monkeypatch.setattr(Learner, "loss", worse_after_the_second_epoch)
     weights = trained(tmp_path, "trainer.max_epochs=4")
     (best,) = (torch.load(file, weights_only=True) for file in tmp_path.glob("artifacts/runs/*/best.ckpt"))
     assert weights.card.training["kept"]["epoch"] == best["epoch"] + 1 == 2
@@ -199,10 +202,16 @@ def test_weights_for_a_users_device_serve_that_device_alone(tmp_path):
         ("trainer.max_epochs=-1", "max_steps"),
         ("+exprot=mine.safetensors", "Did you mean 'export'"),
         ("model=unet_plus model.loss=squared", "no effect"),
+        ("+model.network._target_=nowhere.Net", "cannot import nowhere.Net"),
+        ("+model.network.depth=3", "names no class"),
+        ("+model.criterion._target_=torch.nn.L1Loss +model.criterion.size=3", "unexpected keyword argument 'size'"),
+        ("+model.network._target_=torch.nn.Conv2d +model.network.kernel_size=3", r"must give \(2, 1, 40, 40\)"),
+        ("model=fc_unet model.augment=true", "no effect"),
+        ("parallel.device=gpu", "cuda:N"),
         ("logger.mode=onlin", "Did you mean 'online'"),
     ],
 )
 def test_impossible_settings_are_refused_before_any_work(tmp_path, override, cause):
     with pytest.raises(levrc.InputError, match=cause):
-        trained(tmp_path, *re.split(r" (?=trainer|model)", override))
+        trained(tmp_path, *re.split(r" (?=trainer|\+?model)", override))
     assert not any(tmp_path.iterdir())

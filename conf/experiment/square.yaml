@@ -2,4 +2,4 @@
 defaults:
   - override /dataset: circles
   - override /model: unet
-trainer: {max_epochs: 20}
+trainer: {max_epochs: 36}

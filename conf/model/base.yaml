@@ -6,9 +6,13 @@ patch: 2
 kernel: 3
 threshold: 0.5  # γ
 batch_size: 48
-optimizer: muon  # or adam
+optimizer: muon  # or adam, or a `_target_`
 learning_rate: 4.0e-3
 weight_decay: 0.05
 decay: true  # linearly to zero, after a short warm-up
 augment: true  # by the symmetries of the outline
-loader_workers: 0
+loader_workers: null  # two on a GPU, and otherwise none
+# Your own, each by its `_target_`. null is our U-Net, the criterion that `loss` names, and the schedule of `decay`.
+network: null
+criterion: null
+scheduler: null

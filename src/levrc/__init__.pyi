@@ -1,3 +1,4 @@
+from . import nn as nn
 from .errors import InputError as InputError
 from .formats.load import load as load
 from .formats.load import load_frames as load_frames

@@ -60,7 +60,8 @@ def collecting(prefix: str = "") -> Iterator[dict[str, tuple[Remark, ...]]]:
         ours = [each.message for each in caught if isinstance(each.message, InputWarning)]
         for each in ours:
             each.kept = Remark(prefix + each.kept, each.kept.code)
-            warnings.warn(each, stacklevel=3)
+            if prefix or type(each) is InputWarning:  # a part of a reading hands its notes on to the whole
+                warnings.warn(each, stacklevel=3)
         kept["warnings"] = tuple(dict.fromkeys(each.kept for each in ours if type(each) is InputWarning))
         # A folder's files each give a note of their own, and the first stands for all.
         kept["notes"] = tuple({each.kept.code: each.kept for each in ours[::-1] if type(each) is InputNote}.values())

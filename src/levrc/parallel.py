@@ -27,6 +27,7 @@ class Workers:
 
     count: int | None = None
     address: str | None = None
+    device: str | None = None  # on which torch simulates in batches, in place of the solver for one core
 
     def map(self, work: Callable[[Job], Outcome], jobs: Iterable[Job]) -> Iterator[Outcome]:
         """Yield the outcomes in the order of their jobs. Few jobs are in flight at once, so memory stays flat."""

@@ -4,6 +4,6 @@ DVC watches these in place of the source, so a comment or a renaming reruns noth
 when a small probe's output moves while its number stays.
 """
 
-SIMULATION = 2
-TRAINING = 3
+SIMULATION = 3
+TRAINING = 4
 EVALUATION = 11

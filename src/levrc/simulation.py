@@ -46,8 +46,7 @@ def simulate(
     check_range("noise_floor", noise_floor, 0.0, 1e6)
     check_range("snr", snr, 0.0, 400.0)
     check_range("seed", seed, 0, 2**64)
-    if setup.protocol is None:
-        raise InputError(f"set-up '{setup.name}' has no protocol to simulate. Add a `protocol` section.")
+    currents, channels, measured = setup.protocol_arrays()
     grid = setup.grid(size)
     layers = len(grid.inside)
     image = image[((np.arange(layers) + 0.5) * len(image) / layers).astype(int)]  # a volume may come with any number
@@ -57,16 +56,15 @@ def simulate(
             f"the conductivity must be finite and positive in the domain, within a ratio of {LARGEST_RATIO:g}. "
             "Give conductivities, not contrasts."
         )
-    background = setup.background or float(np.median(cells[grid.depths < max(grid.spacing)]))
+    background = setup.background or float(np.median(cells[grid.outermost]))
     if setup.is_volume or not grid.outline.is_box:  # a coarse image must not mean a coarse outline or electrodes
         wanted = setup.simulation_pixels / size
         factor = max(round(wanted), 1) if setup.is_volume else ceil(wanted)  # a volume's cost forbids rounding up
         fine = setup.grid(factor * grid.size)
         cells, grid = cells[grid.cell_of(fine.coordinates)], fine
 
-    count, forward = len(setup.electrodes), forward_model(setup.electrodes, grid)
-    currents, channels = setup.protocol.currents(count), setup.protocol.channels(count)
-    unit = np.where(setup.protocol.measured(count), 1 / (background * setup.thickness), np.nan)
+    forward = forward_model(setup.electrodes, grid)
+    unit = np.where(measured, 1 / (background * setup.thickness), np.nan)
     data, reference = (
         unit * voltages(forward.response(scaled, setup.scaled_contact(background)), currents, channels)
         for scaled in (cells / background, 1.0)

@@ -50,8 +50,8 @@ def build_parser() -> argparse.ArgumentParser:
     reconstruct = command("reconstruct", help="turn measurements into conductivity images")
     _add_measurement_options(reconstruct)
     add = reconstruct.add_argument
-    others = "levr-c, tikhonov, total-variation, greit, calderon or deep-calderon"
-    add("--method", default="levr-c-plus", metavar="NAME", help=f"levr-c-plus (default), or another such as {others}")
+    others = "levr-c, tikhonov, total-variation, greit, d-bar, calderon, deep-calderon, fc-unet, or MODULE:FUNCTION"
+    add("--method", default="levr-c-plus", metavar="NAME", help=f"levr-c-plus (default), {others}")
     add("--pixels", type=int, metavar="N", help="images of N × N (default: the set-up's, usually 80, or 22 in 3D)")
     add("--weights", metavar="FILE", help="a network from `levrc train` (default: the shipped one)")
     add("--noise", type=float, help="noise relative to each pattern's largest voltage (default: from the data)")
@@ -65,6 +65,7 @@ def build_parser() -> argparse.ArgumentParser:
     add("--model-error", type=float, help="as a share of the change (default: 0.07, or less for an ideal device)")
     add("--solids", action=argparse.BooleanOptionalAction, help="objects are separate, and often plastic or metal")
     add("--threshold", type=float, help="on the network's support, for levr-c (default: the weights' own)")
+    add("--radius", type=float, metavar="R", help="the cut-off of calderon (default: the set-up's) or of d-bar")
     add("--noise-figure", type=float, metavar="NF", help="of greit; a larger one is sharper (default: 0.5, or 1 in 3D)")
     add("--follow", action="store_true", help="start each frame from the last one's fit, for levr-c-plus")
     add("--workers", type=int, metavar="N", help="processes for many files or frames (default: one for each core)")

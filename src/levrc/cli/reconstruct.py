@@ -49,7 +49,7 @@ def _one_file(options: Namespace, method: Method, settings: Settings, workers: W
     with outputs_of(options, name) as outputs:
         if len(frames) > 1:
             outcomes = _outcomes(frames, method, settings, options.follow, workers)
-            result, misfit = write_stack(outcomes, frames, remarks, outputs)
+            result, misfit = write_stack(outcomes, frames, remarks, outputs, method.solve_block is not None)
         else:
             result = solve(next(frames.measurements()), method, settings)
             remarks.add(result, frames.places[0])

@@ -10,7 +10,6 @@ from levrc.cli.messages import tell
 from levrc.errors import InputError, listed
 from levrc.files import Outputs
 from levrc.formats.frames import Frames, name_within
-from levrc.methods.registry import METHODS
 from levrc.plots.page import CONTRAST, RATIO, PageData, PageEncoder, write_page
 from levrc.plots.reconstruction import save_animation
 from levrc.results.result import Result
@@ -45,7 +44,7 @@ class Remarks:
 
 
 def write_stack(
-    outcomes: Iterable[Result | InputError], frames: Frames, remarks: Remarks, outputs: Outputs
+    outcomes: Iterable[Result | InputError], frames: Frames, remarks: Remarks, outputs: Outputs, is_linear: bool
 ) -> tuple[Result, float]:
     """Write the files for one outcome a frame. Gives the first result, and the median misfit."""
     stack, errors, sampled = None, list[InputError](), []
@@ -55,7 +54,7 @@ def write_stack(
             if stack is None:
                 stack = closing.enter_context(Stack(batch[0], outputs.scratch))
                 setup, pixels = batch[0].setup, batch[0].contrast.shape[-1]
-                is_linear, grid = METHODS[batch[0].method].solve_block is not None, setup.grid(pixels)
+                grid = setup.grid(pixels)
                 encoder = PageEncoder(setup, pixels, CONTRAST if is_linear else RATIO)
                 page = PageData(closing, outputs.scratch)
             logarithms = grid.from_above(np.log1p([result.contrast[grid.inside] for result in batch]))

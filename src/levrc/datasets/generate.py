@@ -15,12 +15,12 @@ import numpy as np
 from filelock import FileLock
 from tqdm import tqdm
 
+from levrc.datasets.images import ImageFolder
 from levrc.datasets.recipe import Recipe
 from levrc.datasets.rigs import draw_rig
 from levrc.datasets.store import Block, Dataset
 from levrc.errors import InputError
 from levrc.inverse.pixels.calderon import calderon
-from levrc.inverse.problem import pose
 from levrc.parallel import Workers
 from levrc.phantoms.families import FAMILIES, log_uniform
 from levrc.revisions import SIMULATION
@@ -28,7 +28,7 @@ from levrc.revisions import SIMULATION
 _RIG_STREAM, _SAMPLE_STREAM = 0, 1
 
 
-def generate(recipe: Recipe, path: Path, workers: Workers) -> Dataset:
+def generate(recipe: Recipe, path: Path, workers: Workers, images: ImageFolder | None = None) -> Dataset:
     """Open the dataset at `path`, and simulate any missing or damaged blocks first. A second job waits its turn."""
     with lock_of(path):
         if not path.exists():
@@ -39,9 +39,9 @@ def generate(recipe: Recipe, path: Path, workers: Workers) -> Dataset:
             raise InputError(f"{path}: this dataset was made from other settings. Move it, or choose another folder.")
         missing = dataset.missing_blocks()
         if 0 not in missing:
-            _check_against_this_code(dataset)
+            _check_against_this_code(dataset, images)
         if missing:
-            _fill(dataset, missing, workers)
+            _fill(dataset, missing, workers, images)
     return dataset
 
 
@@ -59,20 +59,21 @@ def building(path: Path) -> Iterator[Path]:
     scratch.rename(path)
 
 
-def _fill(dataset: Dataset, missing: list[int], workers: Workers) -> None:
+def _fill(dataset: Dataset, missing: list[int], workers: Workers, images: ImageFolder | None) -> None:
     recipe = dataset.recipe
     largest = _largest_shapes(recipe)
     done = len(dataset) - sum(len(recipe.indices(block)) for block in missing)
     with tqdm(desc=f"Simulating {recipe.family}", total=len(dataset), initial=done) as progress:
-        for index, block in zip(missing, workers.map(partial(simulate_block, recipe), missing), strict=True):
+        blocks = workers.map(partial(simulate_block, recipe, images=images, device=workers.device), missing)
+        for index, block in zip(missing, blocks, strict=True):
             dataset.write(index, block, largest)
             progress.update(len(block.voltages))
 
 
-def _check_against_this_code(dataset: Dataset) -> None:
+def _check_against_this_code(dataset: Dataset, images: ImageFolder | None) -> None:
     """Simulate the first samples again. This catches an edit of the simulation that left its revision as it was."""
     count = min(4, len(dataset.recipe.indices(0)))
-    fresh = simulate_block(replace(dataset.recipe, samples=count), 0).voltages
+    fresh = simulate_block(replace(dataset.recipe, samples=count), 0, images).voltages
     stored = dataset.read(0).voltages[:count]
     rounding = 1e-5 * np.nanmax(abs(stored))  # above single precision, and below the least noise that is simulated
     if fresh.shape != stored.shape or not np.allclose(fresh, stored, rtol=0, atol=rounding, equal_nan=True):
@@ -82,37 +83,25 @@ def _check_against_this_code(dataset: Dataset) -> None:
         )
 
 
-def simulate_block(recipe: Recipe, index: int) -> Block:
-    """Simulate one block: a rig, its reference, and its samples."""
+def simulate_block(recipe: Recipe, index: int, images: ImageFolder | None = None, device: str | None = None) -> Block:
+    """Simulate one block: a rig, its reference, and its samples. Given a `device`, torch solves them there."""
     rig_rng = _rig_rng(recipe, index)
     rig = draw_rig(recipe, rig_rng)
     reference = rig.reference(recipe.noise, rig_rng)
-    grid = rig.setup.electrodes.even_grid(recipe.pixels)
-    voltages, noise, contrast = [], [], []
-    for sample in recipe.indices(index):
-        rng = np.random.default_rng([recipe.seed, _SAMPLE_STREAM, sample])
-        phantom = FAMILIES[recipe.family](rng, rig.setup.outline)
-        if recipe.peak is not None:
-            phantom = phantom.with_peak(recipe.peak)
+    rngs = [np.random.default_rng([recipe.seed, _SAMPLE_STREAM, sample]) for sample in recipe.indices(index)]
+    phantoms, noise = [], []
+    for sample, rng in zip(recipe.indices(index), rngs, strict=True):
+        phantom = images.phantom(sample) if images else FAMILIES[recipe.family](rng, rig.setup.outline)
+        phantoms.append(phantom if recipe.peak is None else phantom.with_peak(recipe.peak))
         noisy = rng.random() < recipe.noisy_share
         noise.append(log_uniform(rng, recipe.noise, recipe.max_noise) if noisy else recipe.noise)
-        voltages.append(rig.measure(phantom.draw(rig.grid), noise[-1], rng))
-        contrast.append(phantom.draw(grid))
-    images = np.array(contrast, np.float32)
-    block = Block(
-        rig.setup,
-        rig.currents,
-        rig.channels,
-        reference,
-        np.array(voltages, np.float32),
-        np.array(noise),
-        images,
-        images != 0,
-    )
+    voltages = np.array(rig.measure((each.draw(rig.grid) for each in phantoms), noise, rngs, device), np.float32)
+    contrast = np.array([each.draw(rig.setup.electrodes.even_grid(recipe.pixels)) for each in phantoms], np.float32)
+    block = Block(rig.setup, rig.currents, rig.channels, reference, voltages, np.array(noise), contrast, contrast != 0)
     if not recipe.store_calderon:
         return block
-    problem = pose(block.measurement(0), frames=block.voltages)
-    return replace(block, calderon=calderon(problem, recipe.pixels, rig.setup.calderon_radius).astype(np.float32))
+    # In double precision, since a network's linear layer reads components that lie fourteen decades down.
+    return replace(block, calderon=calderon(block.problem(), recipe.pixels, rig.setup.calderon_radius, device=device))
 
 
 def _rig_rng(recipe: Recipe, block: int) -> np.random.Generator:

@@ -35,9 +35,12 @@ class Recipe:
     simulation_pixels: int = 320
     block: int = 250  # samples in one job and one Zarr chunk; they share a rig and a reference
     store_calderon: bool = True
+    images: str | None = None  # for the family `images`, their checksum. Their folder's name is the user's own affair
 
     def __post_init__(self) -> None:
-        check_choice("dataset.family", self.family, FAMILIES)
+        check_choice("dataset.family", self.family, ["images"] if self.images else FAMILIES)
+        if self.images and self.peak is not None:
+            raise InputError("dataset.peak has no effect on images. Leave it out.")
         check_choice("dataset.rig", self.rig, RIGS)
         if min(self.samples, self.block) < 1 or self.seed < 0:
             raise InputError("dataset.samples and dataset.block must be at least 1, and dataset.seed at least 0.")
@@ -65,7 +68,7 @@ class Recipe:
 
     @property
     def digest(self) -> str:
-        return digest(asdict(self))
+        return digest({key: value for key, value in asdict(self).items() if value or key != "images"})
 
 
 def digest(settings: object) -> str:

@@ -1,7 +1,9 @@
 """Simulated devices, wrong in the ways that real ones are."""
 
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import starmap
 
 import numpy as np
 from numpy.random import Generator
@@ -9,14 +11,15 @@ from numpy.random import Generator
 from levrc.datasets import layouts
 from levrc.datasets.cylinder import Cylinder
 from levrc.datasets.recipe import Recipe
-from levrc.errors import InputError
 from levrc.formats.setups.file import parse_setup
-from levrc.forward.model import forward_model
+from levrc.forward.model import Forward, forward_model
 from levrc.forward.response import add_noise, pack, voltages
 from levrc.geometry.electrodes import Electrodes
 from levrc.geometry.grid import Grid
 from levrc.geometry.setup import Setup
 from levrc.phantoms.families import log_uniform
+
+State = tuple[np.ndarray, np.ndarray | float]  # each cell's conductivity, and the contact impedances
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,12 +33,30 @@ class Rig:
     grid: Grid  # of the simulation
 
     def reference(self, noise: float, rng: Generator) -> np.ndarray:
-        return self.measure(np.zeros(self.grid.inside.shape), 0, rng)
+        return self._record(self._forward.response(*self._state(np.zeros(1), rng)), 0, rng)
 
-    def measure(self, contrast: np.ndarray, noise: float, rng: Generator) -> np.ndarray:
-        contact = self.setup.scaled_contact(self.setup.background or 1)
-        forward = forward_model(self.setup.electrodes, self.grid)
-        response = forward.response(1 + contrast[self.grid.inside], contact)
+    def measure(
+        self, contrasts: Iterable[np.ndarray], noises: Sequence[float], rngs: Sequence[Generator], device: str | None
+    ) -> list[np.ndarray]:
+        """Measure images of the contrast, each with its own noise and draws. torch solves them, given a `device`."""
+        states = (self._state(image[self.grid.inside], rng) for image, rng in zip(contrasts, rngs, strict=True))
+        return list(map(self._record, self._responses(states, device), noises, rngs))
+
+    @property
+    def _forward(self) -> Forward:
+        return forward_model(self.setup.electrodes, self.grid)
+
+    def _state(self, contrast: np.ndarray, rng: Generator) -> State:
+        return 1 + contrast, self.setup.scaled_contact(self.setup.background or 1)
+
+    def _responses(self, states: Iterable[State], device: str | None) -> Iterator[np.ndarray]:
+        if device is None:
+            return starmap(self._forward.response, states)
+        from levrc.forward.batched import responses
+
+        return responses(self._forward, states, device)
+
+    def _record(self, response: np.ndarray, noise: float, rng: Generator) -> np.ndarray:
         return add_noise(self._in_volts(response), noise, rng)
 
     def _in_volts(self, response: np.ndarray) -> np.ndarray:
@@ -53,22 +74,22 @@ class ImperfectRig(Rig):
     channel_gains: np.ndarray
 
     def reference(self, noise: float, rng: Generator) -> np.ndarray:
-        return self._record(1.0, self.contacts, noise, rng)
+        return self._record(self._forward.response(1.0, self.contacts), noise, rng)
 
-    def measure(self, contrast: np.ndarray, noise: float, rng: Generator) -> np.ndarray:
+    @property
+    def _forward(self) -> Forward:
+        return forward_model(self.electrodes, self.grid)
+
+    def _state(self, contrast: np.ndarray, rng: Generator) -> State:
         points = self.grid.points[self.grid.inside]
         tilt = rng.uniform(0, 0.008) * (complex(*rng.normal(size=2)) * points).real
         drift = np.exp(rng.uniform(0, 0.05) * rng.normal() + tilt)
         contacts = self.contacts * np.exp(rng.uniform(0, 0.25) * (rng.normal(size=len(self.contacts)) + rng.normal()))
-        return self._record(drift * (1 + contrast[self.grid.inside]), contacts, noise, rng)
+        return drift * (1 + contrast), contacts
 
-    def _record(
-        self, conductivity: np.ndarray | float, contacts: np.ndarray, noise: float, rng: Generator
-    ) -> np.ndarray:
-        forward = forward_model(self.electrodes, self.grid)
-        response = forward.response(conductivity, contacts)
+    def _record(self, response: np.ndarray, noise: float, rng: Generator) -> np.ndarray:
         # Some error respects reciprocity, so that the noise estimate cannot see it.
-        hidden = rng.normal(size=(len(forward.basis) - 1,) * 2)
+        hidden = rng.normal(size=(len(self.currents) - 1,) * 2)
         response = response + rng.uniform(0, 0.8) * noise * pack(hidden) * self._typical_resistance(response)
         values = self._amplified(response)
         values = values * (1 + rng.uniform(0, 1.5) * noise * rng.normal(size=values.shape[1]))
@@ -97,13 +118,7 @@ class CheapRig(ImperfectRig):
     loudness: float  # the share of each value, over the recipe's noise
     floor: float  # over the median value
 
-    def _record(
-        self, conductivity: np.ndarray | float, contacts: np.ndarray, noise: float, rng: Generator
-    ) -> np.ndarray:
-        response = forward_model(self.electrodes, self.grid).response(conductivity, contacts)
-        return self._digitised(response, noise, rng)
-
-    def _digitised(self, response: np.ndarray, noise: float, rng: Generator) -> np.ndarray:
+    def _record(self, response: np.ndarray, noise: float, rng: Generator) -> np.ndarray:
         share = self.loudness * noise
         values = self._amplified(response) * self.value_gains
         floor = share * self.floor * np.nanmedian(abs(values[:, self.currents.any(axis=0)]))
@@ -120,14 +135,18 @@ class DeepRig(CheapRig):
     height: float
     thickness: float
 
-    def measure(self, contrast: np.ndarray, noise: float, rng: Generator) -> np.ndarray:
-        drift = np.exp(rng.uniform(0, 0.02) * rng.normal())
-        return drift * self._record(1 + contrast[self.grid.inside], self.contacts, noise, rng)
+    def reference(self, noise: float, rng: Generator) -> np.ndarray:
+        return super()._record(self._cylinder.response(1.0), noise, rng)
 
-    def _record(
-        self, conductivity: np.ndarray | float, contacts: np.ndarray, noise: float, rng: Generator
-    ) -> np.ndarray:
-        return self._digitised(self._cylinder.response(conductivity), noise, rng)
+    def _state(self, contrast: np.ndarray, rng: Generator) -> State:
+        return 1 + contrast, self.contacts
+
+    def _responses(self, states: Iterable[State], device: str | None) -> Iterator[np.ndarray]:
+        return (self._cylinder.response(conductivity) for conductivity, _ in states)
+
+    def _record(self, response: np.ndarray, noise: float, rng: Generator) -> np.ndarray:
+        drift = np.exp(rng.uniform(0, 0.02) * rng.normal())
+        return drift * super()._record(response, noise, rng)
 
     @cached_property
     def _cylinder(self) -> Cylinder:
@@ -136,11 +155,9 @@ class DeepRig(CheapRig):
 
 def draw_rig(recipe: Recipe, rng: Generator) -> Rig:
     kind, setup, lost = _layout(recipe, rng)
-    if setup.protocol is None:
-        raise InputError(f"set-up '{setup.name}' has no protocol to simulate. Add a `protocol` section.")
-    count = len(setup.electrodes)
-    currents, channels = setup.protocol.currents(count), setup.protocol.channels(count)
-    measured = setup.protocol.measured(count) & (abs(channels[lost]).sum(axis=0) == 0)[:, None]
+    currents, channels, measured = setup.protocol_arrays()
+    assert setup.protocol
+    measured = measured & (abs(channels[lost]).sum(axis=0) == 0)[:, None]
     if setup.protocol.drive != "trigonometric":
         measured &= ~currents[lost].any(axis=0)
     exact = (setup, currents, channels, measured, setup.electrodes.grid_like(recipe.simulation_pixels))
@@ -149,7 +166,7 @@ def draw_rig(recipe: Recipe, rng: Generator) -> Rig:
 
     by_hand = kind in ("cheap", "deep")
     contact = setup.scaled_contact(setup.background or 1) if setup.contact_impedance else log_uniform(rng, 2e-4, 0.05)
-    contacts = contact * np.exp(rng.uniform(0, 0.5) * rng.normal(size=count))
+    contacts = contact * np.exp(rng.uniform(0, 0.5) * rng.normal(size=len(currents)))
     current_gains, channel_gains = (1 + rng.uniform(0, 0.012) * rng.normal(size=size) for size in measured.shape[::-1])
     electrodes = _misplaced(setup.electrodes, 0.04 if by_hand else 0.008, rng)
     imperfect = (*exact, electrodes, contacts, current_gains, channel_gains)

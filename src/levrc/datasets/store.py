@@ -18,9 +18,10 @@ from levrc.errors import InputError, attempt, blaming, check_version
 from levrc.files import write_text
 from levrc.formats.setups.file import describe_setup, parse_setup
 from levrc.geometry.setup import Setup
+from levrc.inverse.problem import Problem, pose
 from levrc.measurement import Measurement
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2  # version 1 has no `images` in its recipe, and its Calderón images in single precision
 _PER_BLOCK = ("currents", "channels", "reference")
 
 
@@ -40,6 +41,10 @@ class Block:
 
     def measurement(self, index: int) -> Measurement:
         return Measurement(self.setup, self.currents, self.voltages[index], self.channels, self.reference)
+
+    def problem(self) -> Problem:
+        """Pose the problem for all its samples at once."""
+        return pose(self.measurement(0), frames=self.voltages)
 
     def arrays(self) -> dict[str, np.ndarray]:
         present = {field.name: getattr(self, field.name) for field in fields(self)[1:]}

@@ -6,11 +6,14 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from levrc.datasets.recipe import Recipe
-from levrc.errors import InputError, check_choice
+from levrc.errors import InputError, attempt, check_choice
 from levrc.formats.setups.file import load_setup
 from levrc.geometry.setup import Setup
 from levrc.learned.catalogue import choose_weights, covers, file_of, load_weights
+from levrc.methods.registry import METHODS, method_named
 from levrc.networks.weights import TASKS
 
 AS_SHIPPED = "shipped"
@@ -20,11 +23,19 @@ class Networks:
     """The config's `weights.METHOD`: a file, a folder of files with the shipped names, or else the shipped ones."""
 
     def __init__(self, config: dict[str, Any]) -> None:
-        self._sources: dict[str, str | None] = config["weights"]
+        self._sources: dict[str, Any] = config["weights"]
         self._scored: dict[str, None] = {}  # in the order of their first use
-        for method in self._sources:
-            check_choice("method in weights", method, TASKS)
-            for source in self._candidates(method):
+        self.rivals: dict[str, list[str]] = {}  # the leaderboard's rows with a name of their own, or several seeds
+        for name, given in self._sources.items():
+            if name not in config["methods"] or name in METHODS:
+                check_choice("method in weights", name, TASKS)
+            if name not in TASKS or isinstance(given, list):
+                if config["studies"] != ["leaderboard"] or not given:
+                    raise InputError(f"weights.{name} needs studies=[leaderboard], and at least one file.")
+                self.rivals[name] = [str(each) for each in np.ravel(given)]
+            sources = self.rivals.get(name) or self._candidates(name)
+            for source in sources:
+                method = name if name in TASKS else load_weights(sources[0]).card.method
                 if (trained_for := load_weights(source).card.method) != method:
                     raise InputError(f"{source} was trained for {trained_for}. Give it as weights.{trained_for}.")
         if "model" in config and not any(self._sources.values()):
@@ -32,6 +43,18 @@ class Networks:
                 "this experiment describes a network to train, but no weights are named. Add weights.levr-c=FILE "
                 f"with the file that train.py printed, or weights.levr-c={AS_SHIPPED} for the shipped network."
             )
+
+    def seeds(self, name: str, setup: Setup) -> tuple[str, list[Path | None]]:
+        """Give the method behind a row of the leaderboard, and each of its weights. They may not cover the set-up."""
+        if name in self.rivals:
+            self._scored |= dict.fromkeys(self.rivals[name])
+            return load_weights(self.rivals[name][0]).card.method, [
+                file_of(each).resolve() for each in self.rivals[name]
+            ]
+        if not (task := method_named(name).task_for(setup)):
+            return name, [None]
+        source = attempt(self.source, task, setup)
+        return name, [file_of(self._candidates(task)[0] if isinstance(source, InputError) else source).resolve()]
 
     def source(self, method: str, setup: Setup | None = None) -> str:
         """Give a path or a shipped name: the first that covers the set-up, if one is given."""
@@ -45,6 +68,8 @@ class Networks:
 
     def _candidates(self, method: str) -> Sequence[str]:
         source = self._sources.get(method)
+        if method in self.rivals:
+            return self.rivals[method]
         if source in (None, AS_SHIPPED):
             return TASKS[method].shipped
         if not Path(str(source)).is_dir():
@@ -67,6 +92,7 @@ def overrides_for(file: Path) -> list[str]:
     """Give the overrides of the evaluation that suits a newly trained network."""
     card = load_weights(file).card
     studies = ["volumes" if card.dimensions == 3 and card.dataset["rig"] == "any" else "held-out", "training"]
+    studies = studies[bool(card.dataset.get("images")) :]
     if covers(card, load_setup("square32")):
         studies += ["cases"] if card.task.target == "contrast" else ["support", "cases"]
     path = str(file) if re.fullmatch(r"[\w./-]+", str(file), re.ASCII) else f'"{file}"'  # as Hydra's grammar needs

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from levrc.datasets.recipe import Recipe
 from levrc.datasets.store import Block, Dataset
-from levrc.errors import check_choice
+from levrc.errors import InputError, check_choice
 from levrc.formats.setups.file import describe_setup, load_setup
 from levrc.networks.weights import Card
 
@@ -45,6 +45,8 @@ def recipes(split: str) -> dict[str, Recipe]:
         "uneven": replace(square, family="uneven", samples=FEW_PHANTOMS, block=20),
         "agar-tank": replace(tank, family="agar"),
         "solids": replace(solids, noise=5e-5, max_noise=1e-3, pixels=30, simulation_pixels=30),
+        "shapes": replace(square, family="mixed", samples=FEW_PHANTOMS, block=20),
+        "wild": replace(square, family="wild", samples=FEW_PHANTOMS, block=20),
     }
     return {name: replace(recipe, seed=_FIRST_SEEDS[split] + n) for n, (name, recipe) in enumerate(sets.items())}
 
@@ -52,6 +54,8 @@ def recipes(split: str) -> dict[str, Recipe]:
 def held_out_recipe(card: Card, split: str) -> Recipe:
     """A network's own recipe with another seed. Small blocks give many of its devices."""
     trained_on = Recipe(**card.dataset)
+    if trained_on.images:
+        raise InputError("a network that learned from your images has no recipe for more. Leave out held-out.")
     seed = trained_on.seed + _FIRST_SEEDS[split] + 500
     return replace(trained_on, seed=seed, samples=40, block=4, store_calderon=False)
 

@@ -24,13 +24,17 @@ LABELS = {
     "levr-c-plus/network": "the network of levr-c-plus alone",
     "levr-c-plus/no reference": "levr-c-plus with no reference",
 }
-FORMAT_VERSION = 3  # version 2 has no tables/
+FORMAT_VERSION = 3  # version 2 has no tables/ and no leaderboard
 _HEADLINES = {  # few enough for `dvc metrics show` to fit a terminal
     "dice": ("support", "fresh/levr-c/dice"),
     "levr-c": ("cases", "case-1.1/levr-c"),
     "levr-c-plus": ("cases", "case-1.1/levr-c-plus"),
     "tank": ("simulated-tank", "levr-c-plus"),
 }
+
+
+class Bold(str):
+    """A table's cell that a study has marked as among the best."""
 
 
 @dataclass
@@ -44,12 +48,19 @@ class Section:
     figures: dict[str, Figure] = field(default_factory=dict)  # by caption
     metrics: dict[str, float] = field(default_factory=dict)
     curve: pd.DataFrame | None = None  # for `dvc plots`
+    files: dict[str, str] = field(default_factory=dict)  # further texts for the folder, by their names
     best: Callable[..., Any] | None = None  # min or max, if the tables compare methods
 
     def best_cells(self, table: pd.DataFrame) -> set[tuple[str, str]]:
         """Find the row of the best method in each column. Quoted figures and variances do not compete."""
-        rows = table[table.index.isin(list(METHODS))].filter(regex="^(?!var)").dropna(axis=1)
-        if self.best is None or len(rows) < 2:
+        if self.best is None:
+            return {cell for cell, text in table.stack().items() if isinstance(text, Bold)}
+        rows = (
+            table[table.index.isin(list(METHODS)) | table.index.str.contains(":\\w")]
+            .filter(regex="^(?!var)")
+            .dropna(axis=1)
+        )
+        if len(rows) < 2:
             return set()
         figures = rows.map(lambda cell: float(cell.split()[0]))
         return {(row, key) for key, own in figures.items() for row in own.index[own == self.best(own)]}
@@ -110,6 +121,7 @@ def folder_contents(sections: dict[str, Section], report: str, weights: list[dic
         "weights.json": _json(weights),
     }
     for name, section in sections.items():
+        files |= {file: text.encode() for file, text in section.files.items()}
         files[f"samples/{name}.csv"] = _csv(section.samples)
         for number, table in enumerate(section.tables.values(), start=1):
             files[f"tables/{name}-{number}.csv"] = _csv(table.rename_axis("").reset_index())

@@ -16,10 +16,11 @@ from levrc.evaluation.phantom_sets import CASES
 from levrc.evaluation.report import Section, folder_contents, render_report, write_folder
 from levrc.evaluation.runner import Runner
 from levrc.evaluation.studies import ablation, appendix, networks, objects, paper, sweeps, tanks
+from levrc.evaluation.studies.leaderboard import leaderboard
 from levrc.experiment.config import check_keys, checked, sweep_job
 from levrc.experiment.tracking import run_name, tracked
 from levrc.methods.method import Settings
-from levrc.methods.registry import METHODS
+from levrc.methods.registry import METHODS, method_named
 
 STUDIES: dict[str, Callable[[Runner], Section]] = {
     "support": paper.support,
@@ -37,6 +38,7 @@ STUDIES: dict[str, Callable[[Runner], Section]] = {
     "uncertainty": objects.uncertainty,
     "volumes": objects.volumes,
     "tank": tanks.measured,
+    "leaderboard": leaderboard,
 }
 
 
@@ -47,7 +49,8 @@ def evaluate(config: dict[str, Any]) -> Path:
     out = Path(config["out"], sweep_job() or "")
     sections: dict[str, Section] = {}
     with tracked(config, "evaluate", run_name("evaluation"), Path(config["paths"]["runs"]) / "evaluate") as run:
-        for name in dict.fromkeys(config["studies"] + ["tank"] * bool(config["tank"]["folder"])):
+        with_tank = config["tank"]["folder"] and "leaderboard" not in config["studies"]  # which scores it itself
+        for name in dict.fromkeys(config["studies"] + ["tank"] * bool(with_tank)):
             sections[name] = STUDIES[name](runner)
             _show(name, sections[name], run)
         weights = runner.networks.scored()
@@ -80,7 +83,7 @@ def _checked(config: dict[str, Any]) -> dict[str, Any]:
     given = {each.name: config[each.name] for each in fields(_Choices)}
     given |= {key: [value] for key, value in given.items() if not (key.endswith("phantoms") or isinstance(value, list))}
     choices = checked("", given, _Choices)
-    known: dict[str, Collection[str]] = {"studies": STUDIES, "methods": METHODS, "cases": CASES}
+    known: dict[str, Collection[str]] = {"studies": STUDIES, "methods": [*METHODS, *config["weights"]], "cases": CASES}
     for key, values in choices.items():
         if not isinstance(values, list):
             check_range(key, values, 1, 10**9)
@@ -91,6 +94,8 @@ def _checked(config: dict[str, Any]) -> dict[str, Any]:
         for value in values:
             if key not in known:
                 check_range(f"one of {key}", value, 0.0, 1e6)
+            elif key == "methods" and ":" in value:
+                method_named(value)
             else:
                 check_choice(f"name in {key}", value, known[key])
     for key in config["solver"].keys() & {"pixels", "weights"}:

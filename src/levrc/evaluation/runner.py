@@ -1,6 +1,6 @@
 """Running trials: in parallel, each at most once, and kept on disk so that a study resumes."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -18,11 +18,12 @@ from levrc.evaluation.networks import Networks
 from levrc.evaluation.phantom_sets import recipes
 from levrc.evaluation.trials import Outcome, Trial, run_trial
 from levrc.evaluation.variants import variant
-from levrc.experiment.code import code_digest
+from levrc.experiment.code import code_digest, source_digest
 from levrc.experiment.config import workers_of
 from levrc.files import replacing
 from levrc.formats.containers.binary import read_npz
 from levrc.geometry.setup import Setup
+from levrc.imports import named
 from levrc.learned.catalogue import file_of, load_weights
 from levrc.methods.method import Settings
 from levrc.revisions import SIMULATION
@@ -37,7 +38,7 @@ class Runner:
         self.networks = Networks(config)
         self.recipes = recipes(config["split"])
         self._workers = workers_of(config)
-        self._settings = Settings(pixels=80, **config["solver"])
+        self.settings = Settings(pixels=80, **config["solver"])
         self._code = code_digest(run_trial.__module__)
         self._sets: dict[str, Dataset] = {}
 
@@ -64,7 +65,7 @@ class Runner:
         task = variant(method).task_for(setup)
         # Workers on a cluster may have another working folder.
         weights = task and file_of(self.networks.source(task, setup)).resolve()
-        return replace(self._settings, weights=weights, **changes)
+        return replace(self.settings, weights=weights, **changes)
 
     def trials(self, name: str, methods: Sequence[str], most: int | None = None, **changes: Any) -> list[Trial]:
         """List each method on the first phantoms of a set. `changes` are fields of the settings or of the trial."""
@@ -76,16 +77,23 @@ class Runner:
             for method in methods
         ]
 
-    def run(self, trials: Sequence[Trial], title: str) -> pd.DataFrame:
+    def run(self, trials: Sequence[Trial], title: str, work: Callable[..., Outcome] | None = None) -> pd.DataFrame:
         """Give one row for each trial, and run those that are not stored or no longer hold.
 
         After an edit of the code, one stored trial of each set and setting is run again. If all of a method's come out
-        as they were, its behaviour has not changed, and its other trials are kept.
+        as they were, its behaviour has not changed, and its other trials are kept. A user's method is always checked
+        so, since it may depend on anything. `work` replaces `run_trial`, and what it gives as a failure is tried again.
         """
-        stored = {trial: outcome["code"] for trial in trials if (outcome := self._stored(trial))}
-        doubtful = [trial for trial, code in stored.items() if code != self._code]
-        checks = list({replace(trial, index=0, level=None, target=None): trial for trial in doubtful}.values())
-        fresh = zip(checks, self._outcomes(checks), strict=True)
+        stored = {
+            trial: outcome["code"]
+            for trial in trials
+            if "code" in (outcome := self._stored(trial) or {}) and "failure" not in outcome
+        }
+        doubtful = [trial for trial, code in stored.items() if code != self._code or ":" in trial.method]
+        checks = list(
+            {replace(trial, index=0, level=None, target=None, tuned=()): trial for trial in doubtful}.values()
+        )
+        fresh = zip(checks, self._outcomes(checks, work), strict=True)
         changed = {trial.method for trial, outcome in fresh if not _is_same(outcome, self._stored(trial) or {})}
         for trial in doubtful:
             if trial.method in changed:
@@ -94,14 +102,14 @@ class Runner:
             else:
                 self._store(trial, self._stored(trial) or {})
         missing = [trial for trial in dict.fromkeys(trials) if trial not in stored]
-        progress = tqdm(self._outcomes(missing), title, total=len(trials), initial=len(trials) - len(missing))
+        progress = tqdm(self._outcomes(missing, work), title, total=len(trials), initial=len(trials) - len(missing))
         for trial, outcome in zip(missing, progress, strict=True):
             self._store(trial, outcome)
         return pd.DataFrame([self._row(trial) for trial in trials])
 
-    def _outcomes(self, trials: Sequence[Trial]) -> Iterator[Outcome]:
+    def _outcomes(self, trials: Sequence[Trial], work: Callable[..., Outcome] | None) -> Iterator[Outcome]:
         sources = {trial.source: self.dataset(trial.source) for trial in trials if trial.target is None}
-        return self._workers.map(partial(run_trial, sources), trials)
+        return self._workers.map(partial(work or run_trial, sources), trials)
 
     def _store(self, trial: Trial, outcome: Outcome) -> None:
         with replacing(self._path(trial)) as scratch:
@@ -127,7 +135,8 @@ class Runner:
         data = trial.target.checksum if trial.target else self.dataset(trial.source).recipe.digest
         weights = trial.settings.weights and load_weights(trial.settings.weights).checksum
         anywhere = replace(trial, settings=replace(trial.settings, weights=weights))
-        key = [variant(trial.method).revision, SIMULATION, data, repr(anywhere)]
+        source = ":" in trial.method and source_digest(named(trial.method.partition(":")[0]))
+        key = [variant(trial.method).revision, source, SIMULATION, data, repr(anywhere)]
         return Path(self.config["paths"]["trials"]) / f"{digest(key)}{digest(key[::-1])}.npz"
 
 

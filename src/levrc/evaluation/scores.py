@@ -1,6 +1,7 @@
 """The paper's errors, how well uncertainty is calibrated, and the score of the Kuopio Tomography Challenge 2023."""
 
 import math
+from collections.abc import Callable
 from functools import partial
 
 import numpy as np
@@ -17,6 +18,12 @@ CONFIDENCES = np.array([1 / 3, 0.6, 0.7, 0.8, 0.9, 0.95, 1])  # the edges of the
 def relative_error(contrast: np.ndarray, true: np.ndarray) -> float:
     """Give the paper's E: the conductivity's relative error in the Frobenius norm."""
     return float(np.linalg.norm(contrast - true) / np.linalg.norm(1 + true))
+
+
+def ssim(contrast: np.ndarray, true: np.ndarray) -> float:
+    """Give the conductivities' structural similarity (Wang et al., 2004), with the truth's range as the dynamic one."""
+    blur = partial(ndimage.gaussian_filter, sigma=1.5, radius=5)
+    return _structural_similarity(1 + contrast, 1 + true, blur, float(np.ptp(true)) or 1)
 
 
 def split_errors(contrast: np.ndarray, true: np.ndarray, support: np.ndarray) -> tuple[float, float]:
@@ -80,12 +87,17 @@ def distances_to_found(objects: list[DetectedObject], truths: list[DetectedObjec
 
 def challenge_score(labels: np.ndarray, truth: np.ndarray) -> float:
     """The mean structural similarity of the resistive masks and of the conductive masks."""
-    return float(np.mean([_similarity(labels == kind, truth == kind) for kind in (1, 2)]))
-
-
-def _similarity(first: np.ndarray, second: np.ndarray) -> float:
     window = ndimage.gaussian_filter1d(np.eye(CHALLENGE_PIXELS), sigma=80, radius=160, mode="constant")
     window /= window.sum(axis=1, keepdims=True)
-    a, b, both = (window @ mask @ window.T for mask in (first, second, first & second))
-    variances, covariance = a - a**2 + b - b**2, both - a * b  # a mask is its own square
-    return float(np.mean((2 * a * b + 1e-4) * (2 * covariance + 9e-4) / ((a**2 + b**2 + 1e-4) * (variances + 9e-4))))
+    masks = [(1.0 * (labels == kind), 1.0 * (truth == kind)) for kind in (1, 2)]
+    return float(np.mean([_structural_similarity(*pair, lambda each: window @ each @ window.T, 1) for pair in masks]))
+
+
+def _structural_similarity(
+    first: np.ndarray, second: np.ndarray, blur: Callable[..., np.ndarray], span: float
+) -> float:
+    a, b, both, squares = map(blur, (first, second, first * second, first**2 + second**2))
+    c1, c2 = (0.01 * span) ** 2, (0.03 * span) ** 2
+    return float(
+        np.mean((2 * a * b + c1) * (2 * (both - a * b) + c2) / (a**2 + b**2 + c1) / (squares - a**2 - b**2 + c2))
+    )

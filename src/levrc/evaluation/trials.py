@@ -2,19 +2,22 @@
 
 import time
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from levrc.datasets.store import Dataset
 from levrc.evaluation import scores
-from levrc.evaluation.challenge import Target, at_level
 from levrc.evaluation.phantom_sets import sample
 from levrc.evaluation.scores import CHALLENGE_PIXELS, challenge_score, relative_error, split_errors
+from levrc.evaluation.targets import Target, at_level
 from levrc.evaluation.variants import UNREFERENCED, minimiser_trial, variant
 from levrc.forward.response import add_noise
 from levrc.geometry.setup import Setup
 from levrc.inverse.labels import DetectedObject, label_of
+from levrc.inverse.pixels.gauss_newton import PAPER_NOISE
+from levrc.methods.function import FunctionSolver, from_function
 from levrc.methods.method import Settings
 from levrc.reconstruction.solve import solve
 from levrc.results.result import SIZES, Result
@@ -33,34 +36,36 @@ class Trial:
     noise_level: float | None = None  # the stored noise is topped up to this
     level: int | None = None  # of the Kuopio challenge, whose score is then given
     perturbation: float = 0.0  # for the appendix
+    tuned: tuple[tuple[str, float], ...] = ()  # settings, or the keywords of a user's function
     target: Target | None = field(default=None, repr=False)  # measured data, in place of a set's phantom
 
 
 def run_trial(sets: dict[str, Dataset], trial: Trial) -> Outcome:
     """Reconstruct as a user would, and score the result."""
     if trial.target is not None:
-        measurement, true = trial.target.measurement, (trial.target.truth == 2) - 1.0 * (trial.target.truth == 1)
+        measurement, true, noise = trial.target.measurement, trial.target.contrast, PAPER_NOISE
     else:
         block, place = sample(sets[trial.source], trial.index)
-        measurement, true = block.measurement(place), block.contrast[place].astype(float)
-        if trial.method.startswith("minimiser"):
+        measurement, true, noise = block.measurement(place), block.contrast[place].astype(float), block.noise[place]
+        if trial.method.split("/")[0] == "minimiser":
             return minimiser_trial(
                 block.setup, true, trial.method, trial.settings, trial.noise_level, trial.perturbation
             )
-        if trial.noise_level is not None:
-            extra = np.sqrt(max(trial.noise_level**2 - block.noise[place] ** 2, 0))
-            rng = np.random.default_rng(trial.index)
-            measurement = replace(measurement, voltages=add_noise(measurement.voltages, extra, rng))
+    if trial.noise_level is not None:
+        extra, rng = np.sqrt(max(trial.noise_level**2 - noise**2, 0)), np.random.default_rng(trial.index)
+        measurement = replace(measurement, voltages=add_noise(measurement.voltages, extra, rng))
     if trial.method.startswith(UNREFERENCED):
         measurement = replace(measurement, reference=None)
-    setup, settings = measurement.setup, trial.settings
+    setup, settings, method = measurement.setup, trial.settings, variant(trial.method, true)
+    if isinstance(method.solve, FunctionSolver):
+        method = from_function(partial(method.solve.function, **dict(trial.tuned)), method.name)
+    else:
+        settings = replace(settings, **dict[str, Any](trial.tuned))
     if setup.is_volume:  # each tank has a grid of its own
         settings = replace(settings, pixels=setup.electrodes.model_pixels)
         true = _on_voxels(true, setup, setup.electrodes.model_pixels)
     started = time.thread_time()
-    result = solve(
-        at_level(measurement, trial.level) if trial.level else measurement, variant(trial.method, true), settings
-    ).without_unit()
+    result = solve(at_level(measurement, trial.level) if trial.level else measurement, method, settings).without_unit()
     outcome = {"seconds": time.thread_time() - started, "model": result.model, "misfit": result.misfit}
     if result.probability is not None and true.shape == result.contrast.shape:
         outcome |= _calibration(result, true, has_values=trial.target is None)
@@ -71,12 +76,24 @@ def run_trial(sets: dict[str, Dataset], trial: Trial) -> Outcome:
         nearest = np.arange(CHALLENGE_PIXELS) * len(result.labels) // CHALLENGE_PIXELS
         labels = result.labels[np.ix_(nearest, nearest)]
         score, sign = challenge_score(labels, label_of(np.sign(true))), np.array([0, -1, 1], np.int8)[labels]
-        return outcome | {"level": trial.level, "score": score, "sign": sign, "truth": np.sign(true)}
+        return (
+            outcome
+            | {"level": trial.level, "score": score, "sign": sign, "truth": np.sign(true)}
+            | _overlaps(labels > 0, true != 0)
+        )
     contrast = np.nan_to_num(result.contrast)
     inside, outside = split_errors(contrast, true, result.support)
     errors = {"error": relative_error(contrast, true), "error_inside": inside, "error_outside": outside}
     images = {"contrast": contrast.astype(np.float32), "support": result.support, "truth": true.astype(np.float32)}
-    return outcome | errors | images | _overlaps(result.support, true != 0)
+    return outcome | errors | images | _overlaps(result.support, true != 0) | {"ssim": scores.ssim(contrast, true)}
+
+
+def try_trial(sets: dict[str, Dataset], trial: Trial) -> Outcome:
+    """Run a trial, and give any failure as its outcome."""
+    try:
+        return run_trial(sets, trial)
+    except (Exception, SystemExit) as error:  # a user's method may raise anything
+        return {"failure": f"{type(error).__name__}: {error}"}
 
 
 def _on_voxels(true: np.ndarray, setup: Setup, pixels: int) -> np.ndarray:

@@ -17,7 +17,7 @@ from levrc.learned.inputs import network_output
 from levrc.methods import levr_c, levr_c_plus, tikhonov
 from levrc.methods.levr_c_plus import ShapeSolver
 from levrc.methods.method import Estimate, Method, Settings
-from levrc.methods.registry import METHODS
+from levrc.methods.registry import method_named
 from levrc.simulation import simulate
 
 UNREFERENCED = "levr-c-plus/no reference"  # its trials lose their reference
@@ -64,7 +64,7 @@ def variant(name: str, true: np.ndarray | None = None) -> Method:
         f"{UNREFERENCED}/without the error budget": replace(plus, solve=ShapeSolver(SearchConfig(budget=False))),
     }
     variants |= {key: replace(plus, solve=solver) for key, solver in solvers.items()}
-    return variants.get(name) or METHODS["tikhonov" if name.startswith("minimiser") else name]
+    return variants.get(name) or method_named("tikhonov" if name.split("/")[0] == "minimiser" else name)
 
 
 def minimiser_trial(

@@ -1,9 +1,12 @@
 """A digest of the code behind a cached result, so that other code never takes that result for its own."""
 
 import ast
+import hashlib
+import inspect
 import re
 from functools import cache
 from pathlib import Path
+from typing import Any
 
 import levrc
 from levrc.datasets.recipe import digest
@@ -42,3 +45,9 @@ def _imports(tree: ast.AST) -> list[str]:
 class _Undocumented(ast.NodeTransformer):
     def visit_Expr(self, node: ast.Expr) -> ast.Expr | None:
         return None if isinstance(node.value, ast.Constant) else node
+
+
+def source_digest(code: Any) -> str:
+    """Digest the module in which a user's class or function is written."""
+    file = getattr(inspect.getmodule(code), "__file__", None)
+    return hashlib.sha256(Path(file).read_bytes()).hexdigest()[:10] if file else ""

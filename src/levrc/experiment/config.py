@@ -11,16 +11,20 @@ from typing import Any, cast
 import yaml
 from hydra.core.hydra_config import HydraConfig
 from hydra.types import RunMode
+from joblib import cpu_count
 from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import ConfigKeyError, MissingMandatoryValue, OmegaConfBaseException
 
 import levrc
 from levrc.datasets.generate import adopt, find, generate, name_of, prune
+from levrc.datasets.images import ImageFolder, open_folder
 from levrc.datasets.recipe import Recipe
 from levrc.datasets.store import Dataset
 from levrc.errors import InputError, check_choice, unknown
 from levrc.formats.setups.file import describe_setup, load_setup
 from levrc.parallel import Workers
+
+WORKERS_ON_A_GPU = 8  # each takes a context, and up to a tenth of the memory
 
 
 def config_folder() -> Path:
@@ -38,22 +42,39 @@ def plain(config: DictConfig) -> dict[str, Any]:
 
 
 def workers_of(config: dict[str, Any]) -> Workers:
-    count = config["parallel"].get("workers")
+    """Describe the workers. Local ones simulate on the trainer's GPU, unless `parallel.device` names a device."""
+    count, address, device = (config["parallel"].get(key) for key in ("workers", "address", "device"))
     if count is not None and not (isinstance(count, int) and count >= 0):
         raise InputError(f"parallel.workers is '{count}'. Give a number of processes, or null for one on each core.")
-    return Workers(count, config["parallel"].get("address"))
+    if device is not None and not re.fullmatch(r"cpu|cuda(:\d+)?", str(device)):
+        raise InputError(f"parallel.device is '{device}'. Give cpu, cuda or cuda:N.")
+    may_use_gpu = address is None and config.get("trainer", {}).get("accelerator") in ("auto", "gpu", "cuda")
+    if device is None and may_use_gpu and import_module("torch").cuda.device_count():
+        device = "cuda"
+    return Workers(count or (min(cpu_count(), WORKERS_ON_A_GPU) if device else None), address, device)
 
 
 def recipe_of(config: dict[str, Any]) -> Recipe:
     settings = {key: value for key, value in config["dataset"].items() if key != "validation"}
+    if images := _images_of(config):
+        count = min(settings["samples"] or len(images.places), len(images.places))
+        settings = {key: settings[key] for key in settings.keys() - {"folder", "greys"}}
+        settings |= {"samples": count, "images": images.checksum}
     return Recipe(setup=describe_setup(load_setup(config["setup"]["source"])), **checked("dataset", settings, Recipe))
+
+
+def _images_of(config: dict[str, Any]) -> ImageFolder | None:
+    dataset = config["dataset"]
+    if "folder" not in dataset:
+        return None
+    return open_folder(Path(str(dataset["folder"])), load_setup(config["setup"]["source"]), tuple(dataset["greys"]))
 
 
 def dataset_of(config: dict[str, Any]) -> Dataset:
     """Open the config's dataset where an earlier run or the pipeline left it, or simulate it into paths.datasets."""
     recipe = recipe_of(config)
     path = find(recipe, _dataset_folders(config)) or own_path(recipe, config)
-    return generate(recipe, path, workers_of(config))
+    return generate(recipe, path, workers_of(config), _images_of(config))
 
 
 def own_dataset_of(config: dict[str, Any]) -> Dataset:
@@ -62,7 +83,7 @@ def own_dataset_of(config: dict[str, Any]) -> Dataset:
     own = own_path(recipe, config)
     if found := find(recipe, _dataset_folders(config)):
         adopt(found, own)
-    dataset = generate(recipe, own, workers_of(config))
+    dataset = generate(recipe, own, workers_of(config), _images_of(config))
     if config["prune"]:
         prune(own)
     return dataset
@@ -118,7 +139,7 @@ def check_keys(config: dict[str, Any], command: str) -> None:
             raise InputError(f"{change} has no effect on `{command}`. Leave it out.")
     sections = {
         "setup": ["source"],
-        "parallel": ["workers", "address"],
+        "parallel": ["workers", "address", "device"],
         "logger": inspect.signature(import_module("wandb").init).parameters,
         "paths": files["train"]["paths"] | files["evaluate"]["paths"],
         "tank": files["evaluate"]["tank"],

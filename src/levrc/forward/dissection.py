@@ -16,6 +16,7 @@ class Tree(NamedTuple):
     """Fronts with children before parents. The last one has no pivots, and holds the electrodes alone."""
 
     parent: np.ndarray
+    depth: np.ndarray
     opens_parent: np.ndarray  # whether the front is its parent's first child
     pivots: np.ndarray
     start: np.ndarray  # where each front begins in `unknowns` and `in_parent`
@@ -56,6 +57,7 @@ def dissect(nodes: np.ndarray, element_unknowns: np.ndarray) -> Tree:
     rows = [u.searchsorted(position[element_unknowns[f.elements]]) for u, f in zip(unknowns, fronts, strict=True)]
     return Tree(
         parent=parent,
+        depth=depth,
         opens_parent=opens_parent,
         pivots=pivots,
         start=_starts(sizes),

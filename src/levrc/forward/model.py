@@ -37,8 +37,8 @@ class Forward:
         self.mesh, self.complete = mesh, electrode_model == "complete"
         self.electrode_count = int(mesh.contacts.electrode.max()) + 1
         self.basis = current_basis(self.electrode_count)
-        self._elements = assemble_elements(mesh, electrode_model)
-        self._tree = dissect(mesh.nodes, self._elements.unknowns)
+        self.elements = assemble_elements(mesh, electrode_model)
+        self.tree = dissect(mesh.nodes, self.elements.unknowns)
         self._usual_contact = TYPICAL_CONTACT
 
     def for_contact(self, contact: float) -> "Forward":
@@ -53,19 +53,19 @@ class Forward:
     def response(self, conductivity: np.ndarray | float, contact: np.ndarray | float = TYPICAL_CONTACT) -> np.ndarray:
         """Solve for the response alone. Pieces of the mesh with uniform conductivity cost almost nothing."""
         coefficients = self._coefficients(conductivity, contact)
-        if self._tree.schur_start[-1] > MOST_KEPT:
+        if self.tree.schur_start[-1] > MOST_KEPT:
             return pack(self._transfer(coefficients))
         empty_coefficients, schur = self._empty
-        scales = frontal.uniform_scales(self._tree, coefficients / empty_coefficients)
+        scales = frontal.uniform_scales(self.tree, coefficients / empty_coefficients)
         return pack(self._transfer(coefficients, scales, schur))
 
     def solve(self, conductivity: np.ndarray | float, contact: np.ndarray | float = TYPICAL_CONTACT) -> Solution:
         """Solve for the response, and for the fields that its derivatives need."""
-        panels = np.empty(self._tree.panel_start[-1])
+        panels = np.empty(self.tree.panel_start[-1])
         transfer = self._transfer(self._coefficients(conductivity, contact), panels=panels)
-        fields = np.zeros((len(self._tree.position), len(transfer)))
+        fields = np.zeros((len(self.tree.position), len(transfer)))
         fields[-self.electrode_count :] = self.basis @ transfer if self.complete else -self.basis
-        frontal.back_substitute(self._tree, panels, fields, argument_buffer())
+        frontal.back_substitute(self.tree, panels, fields, argument_buffer())
         return Solution(pack(transfer), fields)
 
     def jacobian(
@@ -85,7 +85,7 @@ class Forward:
     def potentials(self, solution: Solution, coordinates: np.ndarray) -> np.ndarray:
         """Read the fields at the node nearest to each place: ... × currents of the basis."""
         nodes = cdist(coordinates.reshape(-1, coordinates.shape[-1]), self.mesh.nodes, "sqeuclidean").argmin(axis=1)
-        return solution.fields[self._tree.position[nodes.reshape(coordinates.shape[:-1])]]
+        return solution.fields[self.tree.position[nodes.reshape(coordinates.shape[:-1])]]
 
     def _coefficients(self, conductivity: np.ndarray | float, contact: np.ndarray | float) -> np.ndarray:
         admittance = 1 / np.broadcast_to(contact if self.complete else 1.0, self.electrode_count)
@@ -101,16 +101,16 @@ class Forward:
     ) -> np.ndarray:
         """Qᵀ R Q. Given `schur` but no `scales`, the fronts are recorded in it."""
         record = scales is None and len(schur) > 0
-        scales = np.zeros(len(self._tree.parent)) if scales is None else scales
-        matrices = self._elements.matrices
-        upper = frontal.factor(self._tree, matrices, coefficients, scales, schur, record, panels, argument_buffer())
+        scales = np.zeros(len(self.tree.parent)) if scales is None else scales
+        matrices = self.elements.matrices
+        upper = frontal.factor(self.tree, matrices, coefficients, scales, schur, record, panels, argument_buffer())
         reduced = self.basis.T @ (np.triu(upper) + np.triu(upper, 1).T) @ self.basis
         return np.linalg.inv(reduced) if self.complete else -reduced
 
     @cached_property
     def _empty(self) -> tuple[np.ndarray, np.ndarray]:
         """The empty domain's coefficients, and the Schur complement of each of its fronts."""
-        coefficients, schur = self._coefficients(1.0, self._usual_contact), np.empty(self._tree.schur_start[-1])
+        coefficients, schur = self._coefficients(1.0, self._usual_contact), np.empty(self.tree.schur_start[-1])
         self._transfer(coefficients, schur=schur)
         return coefficients, schur
 
@@ -118,7 +118,7 @@ class Forward:
     def _simplices_by_cell(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         order = np.argsort(self.mesh.cell, kind="stable")
         start = np.searchsorted(self.mesh.cell[order], np.arange(self.mesh.cell_count + 1))
-        return self._tree.position[self.mesh.simplices[order]], self._elements.gradients[order], start
+        return self.tree.position[self.mesh.simplices[order]], self.elements.gradients[order], start
 
 
 @lru_cache(maxsize=5)

@@ -62,6 +62,11 @@ class Discretisation(ABC):
         return np.flatnonzero(self.depths > min(RIM, self.depths.max() / 2))
 
     @cached_property
+    def outermost(self) -> np.ndarray:
+        """The numbers of the cells along the boundary."""
+        return np.flatnonzero(self.depths < max(self.spacing))
+
+    @cached_property
     def rim_weights(self) -> np.ndarray:
         """Each cell's weight in a mean along the boundary."""
         rim = self.sizes * (self.depths < max(RIM, *self.spacing))

@@ -2,6 +2,9 @@
 
 from dataclasses import dataclass, field
 
+import numpy as np
+
+from levrc.errors import InputError
 from levrc.geometry.electrodes import Electrodes
 from levrc.geometry.grid import Grid, pixel_grid
 from levrc.geometry.outline import Outline
@@ -63,6 +66,13 @@ class Setup:
     def plane(self, pixels: int) -> Grid:
         """The grid of the outline alone."""
         return pixel_grid(self.outline, pixels)
+
+    def protocol_arrays(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Give the protocol's currents, its channels, and the mask of the values that it records."""
+        if self.protocol is None:
+            raise InputError(f"set-up '{self.name}' has no protocol to simulate. Add a `protocol` section.")
+        count = len(self.electrodes)
+        return self.protocol.currents(count), self.protocol.channels(count), self.protocol.measured(count)
 
     def scaled_contact(self, background: float) -> float:
         """The contact impedance in units where the background conductivity is 1."""

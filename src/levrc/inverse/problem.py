@@ -21,6 +21,7 @@ class Problem:
     noise: np.ndarray  # the level δ of each frame
     voltages: np.ndarray  # as they were given, in scaled units
     scale: np.ndarray  # of each frame over the reference's
+    measurement: Measurement | None = None  # in physical units, for a method that takes it so
 
     @classmethod
     def under(cls, model: NoiseModel, voltages: np.ndarray, scale: np.ndarray) -> Self:
@@ -67,7 +68,7 @@ def pose(
     change = change_of(plain, voltages, scale)
     # Under the wrong weights, the largest values' noise drowns the others'. So the first choice gets a second look.
     model = plain.likeliest(change).likeliest(change)
-    return Problem(model, *model.estimate(change), voltages, scale)
+    return Problem(model, *model.estimate(change), voltages, scale, measurement)
 
 
 def scale_of(model: NoiseModel, voltages: np.ndarray, steady: float | None = None) -> np.ndarray:

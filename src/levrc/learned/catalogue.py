@@ -49,7 +49,7 @@ def choose_weights(method: str, setup: Setup, sources: Sequence[str | Path], pro
         if sources == task.shipped
         else f"{source} ({_scope(card)}) does not cover"
     )
-    model = f" model={task.config} model.init=null" * task.sees_calderon
+    model = f" model={task.config} model.init=null" * (task.sees != "linearised")
     raise InputError(
         f"{subject} set-up '{setup.name}'. Use the default method, or train one with `levrc train "
         f"experiment={'volume' if setup.is_volume else 'device'} setup.source=YOUR_SETUP.yaml{model} "

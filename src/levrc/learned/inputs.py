@@ -9,14 +9,17 @@ from functools import cached_property, lru_cache
 from pathlib import Path
 
 import numpy as np
+from scipy.spatial.distance import cdist
 
-from levrc.forward.response import series_effects
+from levrc.formats.setups.file import parse_setup
+from levrc.forward.response import current_basis, series_effects
+from levrc.geometry.electrodes import Electrodes
 from levrc.geometry.grid import Grid, resampled
 from levrc.geometry.symmetry import all_symmetries, restore, symmetries, transform
 from levrc.inverse.calibration.calibration import Calibration
 from levrc.inverse.noise.model import NoiseModel
 from levrc.inverse.pixels.calderon import calderon
-from levrc.inverse.pixels.linearised import linearise
+from levrc.inverse.pixels.linearised import linearise, whole_map
 from levrc.inverse.problem import Problem, scale_of
 from levrc.learned.catalogue import load_weights
 from levrc.learned.sharpening import Sharpening, block_mean
@@ -27,14 +30,21 @@ NEWEST_KIND, LINEARISED_PLANES = 2, 10
 
 
 def network_inputs(problem: Problem, card: Card, sharpening: Sharpening | None) -> np.ndarray:
-    """Give ... × channels × an image, with `card.pixels / card.shrink` pixels along each axis."""
-    if not card.task.sees_calderon:
-        grid = problem.setup.electrodes.grid_like(card.pixels)
-        planes = _planes_of_kind_1(problem, card.pixels) if card.input_kind == 1 else _planes(problem, grid)
-        images = grid.image(np.stack(np.broadcast_arrays(*planes), axis=-2, dtype=np.float32))
-        return resampled(images, card.input_shape)
-    image, peak = normalised_calderon(problem, card)
-    gain = peak[..., None, :, :] if card.task.target == "contrast" else 1
+    """Give ... × channels × `card.input_shape`."""
+    if card.task.sees == "calderon":
+        return calderon_inputs(calderon_image(problem, card), card, sharpening)
+    if card.task.sees == "voltages":
+        return _voltages(problem, parse_setup(card.dataset["setup"]).electrodes)[..., None, :, :]
+    grid = problem.setup.electrodes.grid_like(card.pixels)
+    planes = _planes_of_kind_1(problem, card.pixels) if card.input_kind == 1 else _planes(problem, grid)
+    images = grid.image(np.stack(np.broadcast_arrays(*planes), axis=-2, dtype=np.float32))
+    return resampled(images, card.input_shape)
+
+
+def calderon_inputs(image: np.ndarray, card: Card, sharpening: Sharpening | None) -> np.ndarray:
+    """Give Calderón's image and its sharpened versions. Only a network that draws the contrast sees their size."""
+    peak = peak_of(image)
+    image, gain = image / peak, peak[..., None, :, :] if card.task.target == "contrast" else 1
     plain = gain * block_mean(image, card.shrink)[..., None, :, :]
     return plain if sharpening is None else np.concatenate([plain, np.arcsinh(gain * sharpening(image))], axis=-3)
 
@@ -55,13 +65,19 @@ def network_output(problem: Problem, source: str | Path) -> np.ndarray:
     return mean if card.dimensions == 2 else resampled(mean, problem.calibration.empty.grid.inside.shape)
 
 
-def normalised_calderon(problem: Problem, card: Card) -> tuple[np.ndarray, np.ndarray]:
-    """Give Calderón's image C as C / max|C|, and max|C|."""
-    image = calderon(
-        _problem_of_kind_1(problem) if card.input_kind == 1 else problem, card.pixels, card.calderon_radius
-    )
-    peak = np.maximum(abs(image).max(axis=(-2, -1), keepdims=True), 1e-12)
-    return image / peak, peak
+def calderon_image(problem: Problem, card: Card) -> np.ndarray:
+    return calderon(_problem_of_kind_1(problem) if card.input_kind == 1 else problem, card.pixels, card.calderon_radius)
+
+
+def peak_of(images: np.ndarray) -> np.ndarray:
+    return np.maximum(abs(images).max(axis=(-2, -1), keepdims=True), 1e-12)
+
+
+def _voltages(problem: Problem, trained_on: Electrodes) -> np.ndarray:
+    """Give the change of the voltages under trigonometric patterns, for the numbering that a network learned."""
+    basis = current_basis(len(trained_on))
+    order = cdist(trained_on.coordinates, problem.setup.electrodes.coordinates).argmin(axis=1)
+    return 100 * basis.T @ basis[order] @ whole_map(problem)[1] @ basis[order].T @ basis
 
 
 def _planes(problem: Problem, grid: Grid) -> list[np.ndarray]:

@@ -9,11 +9,15 @@ from levrc.methods.method import Estimate, Method, Settings
 
 def solve(problem: Problem, grid: Grid, settings: Settings) -> Estimate:
     """Make the image at one size and resample it, which loses nothing since it is band-limited."""
-    image = calderon(problem, 80, problem.setup.calderon_radius, denoised=is_noisy(problem, settings))
+    image = calderon(
+        problem, 80, settings.radius or problem.setup.calderon_radius, denoised=is_noisy(problem, settings)
+    )
     return Estimate.from_image(image, grid)
 
 
-METHOD = Method("calderon", solve, ("weighting",), dimensions=(2,))
+METHOD = Method(
+    "calderon", solve, ("weighting", "radius"), dimensions=(2,), tuning={"radius": (0.8, 1.1, 1.4, 1.7, 2.0, 2.4)}
+)
 
 
 def is_noisy(problem: Problem, settings: Settings) -> bool:

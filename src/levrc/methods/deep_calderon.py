@@ -1,4 +1,6 @@
-"""`deep-calderon`: a U-Net regresses the contrast from Calderón's image."""
+"""`deep-calderon` and `fc-unet`: a network regresses the contrast, from Calderón's image or from the voltages."""
+
+from dataclasses import replace
 
 import numpy as np
 
@@ -21,3 +23,5 @@ def solve(problem: Problem, grid: Grid, settings: Settings) -> Estimate:
 
 
 METHOD = Method("deep-calderon", solve, reads=("weights", "weighting"), dimensions=(2,), network=("deep-calderon",))
+
+FC_UNET = replace(METHOD, name="fc-unet", network=("fc-unet",))

@@ -49,4 +49,6 @@ def _estimates(greit: Greit, grid: Grid, change: np.ndarray, noise: np.ndarray) 
         yield Estimate(np.maximum(contrast, LOWEST_CONTRAST), label, response=response)
 
 
-METHOD = Method("greit", solve, ("noise_figure",), solve_block=solve_block)
+METHOD = Method(
+    "greit", solve, ("noise_figure",), solve_block=solve_block, tuning={"noise_figure": (0.25, 0.5, 1, 2, 4, 8)}
+)

@@ -31,4 +31,10 @@ def on_support(problem: Problem, cells: Discretisation, settings: Settings, supp
 
 
 # A volume has no Calderón image, so there it takes the support from the other method's network.
-METHOD = Method("levr-c", solve, (*tikhonov.METHOD.reads, "weights", "threshold"), network=("levr-c", "levr-c-plus"))
+METHOD = Method(
+    "levr-c",
+    solve,
+    (*tikhonov.METHOD.reads, "weights", "threshold"),
+    network=("levr-c", "levr-c-plus"),
+    tuning=tikhonov.METHOD.tuning,
+)

@@ -1,7 +1,7 @@
 """What a method is: its settings, what it needs, and the estimate that it gives."""
 
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass, fields
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, fields
 from pathlib import Path
 from typing import Any, Self
 
@@ -31,6 +31,9 @@ class Settings(Assumptions):
     weighting: str = "errors"  # of the data; or `paper`, under which α does not follow the noise
     threshold: float | None = None  # on the network's support; by default the one stored with the weights
 
+    radius: float | None = (
+        None  # the cut-off in k of Calderón's method or of D-bar; by default the set-up's, or by the data
+    )
     noise_figure: float | None = None  # of GREIT; by default 0.5, or 1 in a volume, or what the noise allows
 
     def __post_init__(self) -> None:
@@ -39,6 +42,7 @@ class Settings(Assumptions):
         check_range("alpha", self.alpha, 1e-12, 1e6)
         check_range("iterations", self.iterations, 1, 1000)
         check_range("threshold", self.threshold, 1e-6, 1 - 1e-6)
+        check_range("radius", self.radius, 0.1, 10.0)
         check_range("noise_figure", self.noise_figure, 0.05, 20.0)
         for name, known in [("update", ("published", "minimiser")), ("weighting", ("errors", "paper"))]:
             check_choice(name, getattr(self, name), known)
@@ -91,7 +95,7 @@ class FrameEstimate:
 Solver = Callable[[Problem, Any, Settings], Estimate]  # the second argument is the `Discretisation` to solve on
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Method:
     """A way to reconstruct. Only its name and its solver must be given."""
 
@@ -103,6 +107,7 @@ class Method:
     # For recordings: a new solver that starts each frame from the last, or one that takes a block of volts at once.
     follower: Callable[[], Solver] | None = None
     solve_block: Callable[[Problem, Any, Settings, np.ndarray], Iterator[FrameEstimate]] | None = None
+    tuning: Mapping[str, Sequence[float]] = field(default_factory=dict)  # the settings that the leaderboard tries
     revision: int = 1  # raise it to have the evaluation forget this method's finished trials
 
     @property

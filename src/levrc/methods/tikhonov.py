@@ -22,4 +22,9 @@ def minimise(problem: Problem, cells: Discretisation, settings: Settings, suppor
     return gauss_newton(problem, cells, term, penalty, settings.iterations)
 
 
-METHOD = Method("tikhonov", solve, reads=("alpha", "iterations", "update", "weighting", "model_error"))
+METHOD = Method(
+    "tikhonov",
+    solve,
+    reads=("alpha", "iterations", "update", "weighting", "model_error"),
+    tuning={"alpha": (1e-1, 1e-2, 1e-3, 1e-4, 1e-5, 1e-6)},
+)

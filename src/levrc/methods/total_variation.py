@@ -5,6 +5,7 @@ from levrc.inverse.pixels.gauss_newton import data_term, gauss_newton
 from levrc.inverse.pixels.linearised import penalty_weights
 from levrc.inverse.pixels.penalties import TotalVariation
 from levrc.inverse.problem import Problem
+from levrc.methods import tikhonov
 from levrc.methods.method import Estimate, Method, Settings
 
 
@@ -15,4 +16,6 @@ def solve(problem: Problem, cells: Discretisation, settings: Settings) -> Estima
     return Estimate.from_contrast(gauss_newton(problem, cells, term, penalty, settings.iterations), cells)
 
 
-METHOD = Method("total-variation", solve, reads=("alpha", "iterations", "weighting", "model_error"))
+METHOD = Method(
+    "total-variation", solve, reads=("alpha", "iterations", "weighting", "model_error"), tuning=tikhonov.METHOD.tuning
+)

@@ -1,4 +1,6 @@
-"""Running trained networks with NumPy alone, so that reconstruction needs no torch. `unet.py` is the original.
+"""Running trained networks without torch. Our U-Net runs in NumPy, and `nn/unet.py` is the original.
+
+A user's network comes as an ONNX graph, which is data and names no code.
 
 Features are samples × an image × channels, which makes a convolution one matrix product.
 """
@@ -25,7 +27,7 @@ def predict(weights: Weights, inputs: np.ndarray) -> np.ndarray:
     The outputs are probabilities, or the values themselves under a squared loss.
     """
     try:
-        network = _network(weights)
+        network = _graph(weights) if weights.graph else _network(weights)
         raw = np.concatenate([network(inputs[start : start + _BATCH]) for start in range(0, len(inputs), _BATCH)])
     except (KeyError, ValueError):
         raise InputError(UNFITTING) from None
@@ -79,6 +81,23 @@ class _Network:
 
 
 _network = lru_cache(4)(_Network)
+
+
+@lru_cache(4)
+def _graph(weights: Weights) -> Callable[[np.ndarray], np.ndarray]:
+    """Prepare a graph, which takes one sample at a time."""
+    import onnxruntime
+
+    options = onnxruntime.SessionOptions()
+    options.intra_op_num_threads = 1
+    try:
+        session = onnxruntime.InferenceSession(weights.graph, options, ["CPUExecutionProvider"])
+    except Exception as error:  # its own have no common class
+        raise InputError(f"ONNX Runtime refuses the graph in these weights: {error}") from None
+    (name,) = (each.name for each in session.get_inputs())
+    return lambda images: np.concatenate(
+        [session.run(None, {name: each})[0] for each in images[:, None].astype(np.float32)]
+    )
 
 
 def _with_coordinates(features: np.ndarray) -> np.ndarray:

@@ -14,7 +14,7 @@ from safetensors.numpy import save
 from levrc.errors import InputError, blaming, check_version
 from levrc.files import replacing
 
-FORMAT_VERSION = 2  # version 1 has no `input_kind`
+FORMAT_VERSION = 3  # version 2 has no graph, and version 1 no `input_kind` either
 UNFITTING = "the weights do not fit the network that their card describes. Train them again."
 
 
@@ -23,15 +23,16 @@ class Task:
     """What a network is for. Training, evaluation and reconstruction ask this, and never the method's name."""
 
     target: str  # support, contrast, or classes (background, resistive and conductive)
-    sees_calderon: bool  # or else linearised images
+    sees: str  # calderon, linearised (images) or voltages
     config: str  # the file in conf/model that trains one
     shipped: tuple[str, ...]  # from the most specialised
 
 
 TASKS = {  # by the method that a network is trained for
-    "levr-c": Task("support", True, "unet", ("square", "disc")),
-    "levr-c-plus": Task("classes", False, "unet_plus", ("square-plus", "disc-plus", "body-plus", "volume-plus")),
-    "deep-calderon": Task("contrast", True, "deep_calderon", ("square-deep-calderon",)),
+    "levr-c": Task("support", "calderon", "unet", ("square", "disc")),
+    "levr-c-plus": Task("classes", "linearised", "unet_plus", ("square-plus", "disc-plus", "body-plus", "volume-plus")),
+    "deep-calderon": Task("contrast", "calderon", "deep_calderon", ("square-deep-calderon",)),
+    "fc-unet": Task("contrast", "voltages", "fc_unet", ("square-fc-unet",)),
 }
 
 
@@ -45,7 +46,7 @@ class Card:
     calderon_radius: float
     loss: str
     threshold: float
-    architecture: dict[str, Any]  # the arguments of UNet
+    architecture: dict[str, Any]  # the arguments of UNet, which a user's network is offered too
     dataset: dict[str, Any]  # its recipe, which holds the set-up
     training: dict[str, Any] = field(default_factory=dict)  # the settings, and the losses and metrics of each epoch
     input_kind: int = 1  # see learned/inputs.py
@@ -60,7 +61,7 @@ class Card:
 
     @property
     def input_shape(self) -> tuple[int, ...]:
-        return (self.pixels // self.shrink,) * self.dimensions
+        return tuple(self.architecture.get("shape", (self.pixels // self.shrink,) * self.dimensions))
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,17 +71,22 @@ class Weights:
     card: Card
     network: dict[str, np.ndarray]
     sharpening: dict[str, np.ndarray]
+    graph: bytes = b""  # in ONNX, of any network but our U-Net
 
     @cached_property
     def checksum(self) -> str:
         arrays = [array for _, array in sorted((self.network | self.sharpening).items())]
-        return hashlib.sha256(b"".join([repr(self.card).encode(), *(array.tobytes() for array in arrays)])).hexdigest()
+        return hashlib.sha256(
+            b"".join([repr(self.card).encode(), self.graph, *(array.tobytes() for array in arrays)])
+        ).hexdigest()
 
     def save(self, path: Path) -> None:
         tensors = {f"sharpening.{name}": array for name, array in self.sharpening.items()}
         for name, array in self.network.items():
             # Half precision halves the file. Batch norm's statistics need the range of single precision.
             tensors[f"network.{name}"] = array.astype(np.float16) if array.ndim > 1 else array
+        if self.graph:
+            tensors["graph"] = np.frombuffer(self.graph, np.uint8)
         card = json.dumps({"format_version": FORMAT_VERSION, **asdict(self.card)})
         contiguous = {name: np.array(array, order="C") for name, array in tensors.items()}
         with replacing(path) as scratch:
@@ -98,7 +104,7 @@ class Weights:
             def part(prefix: str) -> dict[str, np.ndarray]:
                 return {name.removeprefix(prefix): array for name, array in tensors.items() if name.startswith(prefix)}
 
-            return cls(Card(**card), part("network."), part("sharpening."))
+            return cls(Card(**card), part("network."), part("sharpening."), bytes(tensors.get("graph", b"")))
         except FileNotFoundError:
             raise InputError(f"{path}: no such weights file. Check the path.") from None
         except (SafetensorError, OSError, KeyError, TypeError, json.JSONDecodeError):

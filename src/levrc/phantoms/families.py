@@ -10,6 +10,7 @@ from levrc.geometry import polygons
 from levrc.geometry.outline import Outline
 from levrc.phantoms import shapes
 from levrc.phantoms.phantom import Bump, Inclusion, Phantom, Solid
+from levrc.phantoms.wild import wild
 
 Family = Callable[[Generator, Outline], Phantom]
 DEEP = 0.2  # from the boundary, and from each other
@@ -178,6 +179,7 @@ FAMILIES: dict[str, Family] = {
     "hard-tank": hard_tank,
     "agar": agar,
     "solids": solids,
+    "wild": wild,
 }
 
 

@@ -1,6 +1,7 @@
 """A contrast that can be drawn on any grid."""
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -53,9 +54,24 @@ class Solid:
         return np.where(grid.image(np.linalg.norm(local, self.order, axis=1) < 1), self.contrast, image)
 
 
+@dataclass(frozen=True, eq=False)
+class Pixels:
+    """An image of any size that spans the bounding box."""
+
+    contrast: Any
+
+    def on(self, grid: Grid) -> np.ndarray:
+        """Give the value at each of a grid's pixels."""
+        sides = zip(self.contrast.shape, grid.inside.shape, strict=True)
+        return self.contrast[np.ix_(*((2 * np.arange(new) + 1) * old // (2 * new) for old, new in sides))]
+
+    def drawn_on(self, image: np.ndarray, grid: Grid) -> np.ndarray:
+        return image + self.on(grid) * grid.inside
+
+
 @dataclass(frozen=True)
 class Phantom:
-    parts: tuple[Inclusion | Bump | Solid, ...]
+    parts: tuple[Inclusion | Bump | Solid | Pixels, ...]
 
     def draw(self, grid: Grid) -> np.ndarray:
         """The contrast at the pixels' centres. A bump adds to what is there, and an inclusion covers it."""

@@ -1,5 +1,6 @@
 """From a measurement to a result in physical units."""
 
+from collections.abc import Callable
 from dataclasses import asdict, fields, replace
 from pathlib import Path
 from typing import Any
@@ -22,13 +23,15 @@ from levrc.reconstruction.picture_checks import Picture
 from levrc.results.result import Result, described
 
 
-def reconstruct(measurement: Measurement, method: str = "levr-c-plus", **settings: Any) -> Result:
+def reconstruct(
+    measurement: Measurement, method: str | Method | Callable[..., Any] = "levr-c-plus", **settings: Any
+) -> Result:
     """Reconstruct the conductivity. Look at `Result.warnings` before trusting the image.
 
-    `method` is levr-c-plus, levr-c, tikhonov, total-variation, greit, calderon or deep-calderon. The keywords are the
-    command's flags: `pixels`, `weights`, `alpha`, `iterations`, `update`, `weighting`, `threshold` and `noise_figure`
-    set the method, and `noise`, `compare`, `drift`, `model_error` and `solids` overrule what is assumed of the device.
-    One that has no effect on the method is an error.
+    `method` is one of ours by its name, or your own function(measurement, pixels) that gives the conductivity.
+    The keywords are the command's flags. `pixels`, `weights`, `alpha`, `iterations`, `update`, `weighting`,
+    `threshold`, `radius` and `noise_figure` set the method. `noise`, `compare`, `drift`, `model_error` and `solids`
+    overrule what is assumed of the device. One that has no effect on the method is an error.
     """
     chosen = method_named(method)
     return solve(measurement, chosen, chosen.settings(**settings))

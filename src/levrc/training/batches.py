@@ -1,7 +1,8 @@
 """Batches of examples, read a record at a time. That keeps memory flat, and costs microseconds."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -10,28 +11,24 @@ import pytorch_lightning as pl
 import torch
 from torch.utils.data import DataLoader
 
-from levrc.geometry.symmetry import transform
-from levrc.networks.weights import Card
-from levrc.training.examples import record_type
+from levrc.geometry.symmetry import all_symmetries
 
 
+@dataclass(frozen=True)
 class Examples(torch.utils.data.Dataset):
-    """The inputs and the true contrasts, indexed by a whole batch of (sample, symmetry)."""
+    """The records of a file, indexed by a whole batch of (sample, symmetry). They stay small until they are moved."""
 
-    def __init__(self, path: Path, card: Card) -> None:
-        self.path = path
-        self.record = record_type(card)
+    path: Path
+    record: np.dtype
 
-    def __getitem__(self, batch: Sequence[tuple[int, int]]) -> tuple[torch.Tensor, torch.Tensor]:
-        inputs = np.empty((len(batch), *self.record["inputs"].shape), np.float16)
-        contrast = np.empty((len(batch), *self.record["contrast"].shape), np.float16)
+    def __getitem__(self, batch: Sequence[tuple[int, int]]) -> dict[str, torch.Tensor]:
+        records = np.empty(len(batch), self.record)
         with self.path.open("rb", buffering=0) as file:
-            for row, (sample, symmetry) in enumerate(batch):
+            for row, (sample, _) in zip(records.view(np.uint8).reshape(len(batch), -1), batch, strict=True):
                 file.seek(sample * self.record.itemsize)
-                (record,) = np.frombuffer(file.read(self.record.itemsize), self.record)
-                inputs[row] = transform(record["inputs"], symmetry)
-                contrast[row] = transform(record["contrast"], symmetry)
-        return torch.from_numpy(inputs).float(), torch.from_numpy(contrast).float()
+                file.readinto(row.data)
+        columns = {name: records[name].copy() for name in self.record.names or ()}
+        return {name: torch.from_numpy(each) for name, each in (columns | {"symmetry": np.array(batch)[:, 1]}).items()}
 
 
 @dataclass
@@ -92,4 +89,20 @@ class Data(pl.LightningDataModule):
         # On resuming, Lightning starts to load before it calls `set_epoch` or advances `current_epoch`.
         epoch = self.trainer.fit_loop.epoch_progress.current.processed  # type: ignore[attr-defined]
         batches = Batches(samples, self.settings["batch_size"], *share, seed, self.symmetries, epoch)
-        return DataLoader(self.examples, batch_size=None, sampler=batches, num_workers=self.settings["loader_workers"])
+        on_gpu, workers = self.trainer.strategy.root_device.type == "cuda", self.settings["loader_workers"]
+        workers = 2 * on_gpu if workers is None else workers
+        return DataLoader(
+            self.examples, None, sampler=batches, num_workers=workers, pin_memory=on_gpu, persistent_workers=workers > 0
+        )
+
+
+def turned(images: torch.Tensor, symmetry: torch.Tensor, how: Callable[..., np.ndarray]) -> torch.Tensor:
+    """Apply `transform` or `restore` to batch × channels × an image, with a symmetry for each sample, on its device."""
+    sources = _sources(how, images.shape[2:], images.device)[symmetry]
+    return images.flatten(2).gather(2, sources[:, None].expand(-1, images.shape[1], -1)).view(images.shape)
+
+
+@cache
+def _sources(how: Callable[..., np.ndarray], shape: tuple[int, ...], device: torch.device) -> torch.Tensor:
+    numbers = np.arange(np.prod(shape)).reshape(shape)
+    return torch.tensor(np.array([how(numbers, each).ravel() for each in all_symmetries(len(shape))]), device=device)

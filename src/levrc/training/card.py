@@ -7,10 +7,12 @@ from typing import Any
 
 from levrc.errors import InputError, check_choice
 from levrc.experiment.config import check_keys, checked, recipe_of, workers_of
+from levrc.formats.setups.file import parse_setup
 from levrc.learned.inputs import LINEARISED_PLANES, NEWEST_KIND
 from levrc.learned.sharpening import SAMPLING, SIGNAL_TO_NOISE
 from levrc.networks.weights import TASKS, Card
 from levrc.revisions import SIMULATION, TRAINING
+from levrc.training.parts import check_effects, part_of
 
 _SHAPE = ("widths", "patch", "kernel")  # the settings of `model` that UNet takes under the same names
 
@@ -29,12 +31,15 @@ class _Model:
     kernel: int
     threshold: float
     batch_size: int
-    optimizer: str
+    optimizer: Any
     learning_rate: float
     weight_decay: float
     decay: bool
     augment: bool
-    loader_workers: int
+    loader_workers: int | None
+    network: dict[str, Any] | None
+    criterion: dict[str, Any] | None
+    scheduler: dict[str, Any] | None
 
 
 @dataclass
@@ -46,28 +51,36 @@ class _Counts:
 
 def check(config: dict[str, Any]) -> None:
     """Raise an error for the first setting that cannot work."""
-    model, dataset, trainer = checked("model", config["model"], _Model), config["dataset"], config["trainer"]
-    counts = {"seed": config["seed"], "validation": dataset["validation"], "max_epochs": trainer["max_epochs"]}
+    model, trainer, recipe = checked("model", config["model"], _Model), config["trainer"], recipe_of(config)
+    counts = {"seed": config["seed"], "validation": held_out(config), "max_epochs": trainer["max_epochs"]}
     checked("", counts, _Counts)
     check_keys(config, "train")
-    recipe_of(config)
     for key, known in [("method", TASKS), ("loss", ("cross_entropy", "squared")), ("optimizer", ("muon", "adam"))]:
-        check_choice(f"model.{key}", model[key], known)
+        if key != "optimizer" or not isinstance(model[key], dict):
+            check_choice(f"model.{key}", model[key], known)
+    for key in ("network", "criterion", "optimizer", "scheduler"):
+        part_of(model, key)
+    check_effects(model)
     # A task cannot use other values of these.
     fixed: dict[str, Any] = {
         "contrast": {"loss": "squared", "threshold": 0.5},
-        "classes": {"loss": "cross_entropy", "sharpen": False},
+        "classes": {"loss": "cross_entropy"},
+        "linearised": {"sharpen": False},
+        "voltages": {"sharpen": False, "augment": False, "shrink": 2},
     }
-    for key, value in fixed.get(TASKS[model["method"]].target, {}).items():
+    task = TASKS[model["method"]]
+    for key, value in (fixed.get(task.target, {}) | fixed.get(task.sees, {})).items():
         if model[key] != value:
             raise InputError(f"model.{key}={model[key]} has no effect on {model['method']}. Set model.{key}={value}.")
-    if not 0 < dataset["validation"] < dataset["samples"]:
+    if task.sees == "voltages" and recipe.rig.startswith("any"):
+        raise InputError(f"{model['method']} learns one device's voltages. Use dataset=device or dataset=circles.")
+    if not 0 < held_out(config) < recipe.samples:
         raise InputError("dataset.validation must be at least 1 and less than dataset.samples.")
     if min(model["batch_size"], model["shrink"], model["patch"]) < 1:
         raise InputError("model.batch_size, model.shrink and model.patch must be at least 1.")
     if not model["learning_rate"] > 0 or model["weight_decay"] < 0:
         raise InputError("model.learning_rate must be positive, and model.weight_decay at least 0.")
-    if dataset["pixels"] % SAMPLING or dataset["pixels"] % (model["shrink"] * model["patch"]):
+    if recipe.pixels % SAMPLING or recipe.pixels % (model["shrink"] * model["patch"]):
         raise InputError(f"dataset.pixels must be a multiple of {SAMPLING} and of model.shrink × model.patch.")
     workers_of(config)
 
@@ -80,13 +93,19 @@ def check(config: dict[str, Any]) -> None:
         raise InputError(f"{config['export']}: this is a folder. Give export a file, such as mine.safetensors.")
 
 
+def held_out(config: dict[str, Any]) -> int:
+    """Count the last samples, which validate. By default they are a tenth."""
+    count = config["dataset"]["validation"]
+    return max(recipe_of(config).samples // 10, 1) if count is None else count
+
+
 def card_of(config: dict[str, Any], origin: Card | None) -> Card:
     """Make the card. `origin` is that of the weights or the checkpoint that the run starts from."""
     settings, recipe = config["model"], recipe_of(config)
     task = TASKS[settings["method"]]
     training = {key: config[key] for key in ("seed", "model", "trainer")}
     training["revisions"] = {"simulation": SIMULATION, "training": TRAINING}
-    if recipe.dimensions == 3 and task.sees_calderon:
+    if recipe.dimensions == 3 and task.sees != "linearised":
         raise InputError("a volume's network serves both levr-c and levr-c-plus. Use model=unet_volume.")
     if origin is not None:
         if (origin.method, origin.pixels, origin.dimensions) != (settings["method"], recipe.pixels, recipe.dimensions):
@@ -94,15 +113,23 @@ def card_of(config: dict[str, Any], origin: Card | None) -> Card:
                 f"{config['resume'] or 'model.init'} is a {origin.method} network for {origin.pixels} pixels "
                 f"in {origin.dimensions}D, unlike this run. Change model or dataset.pixels, or start without it."
             )
+        if (theirs := origin.training["model"].get("network")) != settings["network"]:
+            # A file never names code to import, so the command must.
+            raise InputError(
+                f"{config['resume'] or 'model.init'} has the network {theirs or 'UNet'}, unlike this run. "
+                "Give the same model.network, or start without it."
+            )
         return replace(origin, dataset=asdict(recipe), threshold=settings["threshold"], training=training)
     classes = task.target == "classes"
     sharpened = len(SIGNAL_TO_NOISE) if settings["sharpen"] else 0
     architecture = {key: settings[key] for key in _SHAPE} | {
-        "inputs": 1 + sharpened if task.sees_calderon else LINEARISED_PLANES,
+        "inputs": LINEARISED_PLANES if task.sees == "linearised" else 1 + sharpened,
         "outputs": 3 if classes else 1,
         "zoom": settings["shrink"],
         "dimensions": recipe.dimensions,
     }
+    if task.sees == "voltages":
+        architecture["shape"] = [len(parse_setup(recipe.setup).electrodes) - 1] * 2
     return Card(
         method=settings["method"],
         pixels=recipe.pixels,
@@ -119,7 +146,7 @@ def card_of(config: dict[str, Any], origin: Card | None) -> Card:
 
 def sharpens(card: Card) -> bool:
     """Say whether a network has the fixed linear layer before it."""
-    return card.task.sees_calderon and card.architecture["inputs"] > 1
+    return card.task.sees == "calderon" and card.architecture["inputs"] > 1
 
 
 def settings_fixed_by(origin: Card) -> dict[str, Any]:

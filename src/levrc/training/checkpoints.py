@@ -12,7 +12,7 @@ from levrc.formats.containers.binary import unpacking
 from levrc.learned.sharpening import SAMPLING, Sharpening, block_mean, principal_regression
 from levrc.networks.weights import Card
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3  # version 2 has none of the user's own parts
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,7 +21,7 @@ class Checkpoint:
 
     path: Path
     card: Card
-    optimizer: str
+    optimizer: Any
     epochs: int
     steps: int
     sharpening: dict[str, np.ndarray]  # version 1 did not keep it
@@ -48,7 +48,7 @@ def upgrade(checkpoint: dict[str, Any]) -> None:
     """Migrate a checkpoint in place. Version 1 stepped Muon and AdamW as two optimisers that each counted a step."""
     stamp = checkpoint["levrc"]
     check_version("checkpoint", stamp["format_version"], FORMAT_VERSION)
-    if stamp["format_version"] == FORMAT_VERSION:
+    if stamp["format_version"] > 1:
         return
     stamp.update(format_version=FORMAT_VERSION, sharpening={}, first_loss=None)
     optimizers = checkpoint["optimizer_states"]

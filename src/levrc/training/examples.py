@@ -1,4 +1,4 @@
-"""Training examples: network inputs computed from the stored voltages, and kept in a flat file for later runs."""
+"""Training examples: network inputs from a dataset's images or voltages, kept in a flat file for later runs."""
 
 import hashlib
 from collections.abc import Callable, Sequence
@@ -11,12 +11,12 @@ from tqdm import tqdm
 
 from levrc.datasets.generate import lock_of  # which also brings the simulation into this module's code digest
 from levrc.datasets.recipe import digest
-from levrc.datasets.store import Dataset
+from levrc.datasets.store import Block, Dataset
+from levrc.errors import InputError
 from levrc.experiment.code import code_digest
 from levrc.files import replacing
 from levrc.formats.containers.binary import read_npz
-from levrc.inverse.problem import pose
-from levrc.learned.inputs import network_inputs, normalised_calderon
+from levrc.learned.inputs import NEWEST_KIND, calderon_image, calderon_inputs, network_inputs, peak_of
 from levrc.learned.sharpening import Sharpening, block_mean
 from levrc.networks.weights import Card
 from levrc.parallel import Workers
@@ -30,8 +30,8 @@ def sharpening_pairs(dataset: Dataset, card: Card, samples: int) -> tuple[np.nda
     samples = min(samples, SHARPENING_SAMPLES)
     for index in range(-(-samples // dataset.recipe.block)):
         block = dataset.read(index)
-        image, peak = normalised_calderon(pose(block.measurement(0), frames=block.voltages), card)
-        images.append(image)
+        peak = peak_of(image := _calderon_images(block, card))
+        images.append(image / peak)
         # The data are closer to linear in this bounded contrast than in the contrast itself.
         targets.append(block_mean(2 * block.contrast / (2 + block.contrast) / peak, card.shrink))
         noise.append(block.noise)
@@ -40,17 +40,33 @@ def sharpening_pairs(dataset: Dataset, card: Card, samples: int) -> tuple[np.nda
     return np.concatenate(images)[quiet], np.concatenate(targets)[quiet]
 
 
-def record_type(card: Card) -> np.dtype:
-    inputs = (card.architecture["inputs"], *card.input_shape)
-    return np.dtype([("inputs", np.float16, inputs), ("contrast", np.float16, (card.pixels,) * card.dimensions)])
+def record_type(dataset: Dataset, card: Card) -> np.dtype:
+    """Lay out one example. It has its voltages if all samples come from one device."""
+    inputs, image = (card.architecture["inputs"], *card.input_shape), (card.pixels,) * card.dimensions
+    columns = [("inputs", np.float16, inputs), ("contrast", np.float16, image), ("support", bool, image)]
+    if not dataset.recipe.rig.startswith("any"):
+        columns += [(name, np.float32, dataset.setup.protocol_arrays()[2].shape) for name in ("voltages", "reference")]
+    return np.dtype(columns)
 
 
 def block_examples(dataset: Dataset, card: Card, sharpening: Sharpening | None, index: int) -> np.ndarray:
     block = dataset.read(index)
-    records = np.empty(len(block.voltages), record_type(card))
-    records["inputs"] = network_inputs(pose(block.measurement(0), frames=block.voltages), card, sharpening)
-    records["contrast"] = block.contrast
+    if card.task.target != "contrast" and block.support[:, block.setup.electrodes.even_grid(card.pixels).inside].all():
+        raise InputError("no pixel of these images is background. Set the set-up's `background` or dataset.greys.")
+    records = np.empty(len(block.voltages), record_type(dataset, card))
+    if card.task.sees == "calderon":
+        records["inputs"] = calderon_inputs(_calderon_images(block, card), card, sharpening)
+    else:
+        records["inputs"] = network_inputs(block.problem(), card, sharpening)
+    for name in (records.dtype.names or ())[1:]:
+        records[name] = getattr(block, name)
     return records
+
+
+def _calderon_images(block: Block, card: Card) -> np.ndarray:
+    """Take the stored images, unless the network has learned from another kind."""
+    is_alike = (card.input_kind, card.calderon_radius) == (NEWEST_KIND, block.setup.calderon_radius)
+    return block.calderon if is_alike and block.calderon is not None else calderon_image(block.problem(), card)
 
 
 @dataclass(frozen=True)

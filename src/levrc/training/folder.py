@@ -19,9 +19,8 @@ from levrc.errors import InputError
 from levrc.files import write_text
 from levrc.networks.weights import Card
 from levrc.plots.charts import gallery
-from levrc.training.batches import Data
 from levrc.training.checkpoints import Checkpoint
-from levrc.training.module import Learner
+from levrc.training.module import Batch, Learner
 
 WEIGHTS, LAST, BEST = "weights.safetensors", "last.ckpt", "best.ckpt"
 _CODE, _WANDB_ID = "code-digest.txt", "wandb-id.txt"
@@ -81,11 +80,14 @@ def csv_logger(folder: Path, checkpoint: Checkpoint | None) -> CSVLogger:
     return logger
 
 
-def log_pictures(learner: Learner, data: Data, folder: Path, run: wandb.Run) -> None:
-    inputs, contrast = data.examples[[(sample, 0) for sample in data.validation[:6]]]
+def log_pictures(learner: Learner, batch: Batch, folder: Path, run: wandb.Run) -> None:
     with torch.inference_mode():
-        estimate = learner.estimate(learner.network(inputs))
-    columns = {"first input": inputs[:, 0], "network": estimate, "true contrast": contrast}
+        estimate = learner.estimate(learner.output(batch))
+    columns = {
+        "first input": batch["inputs"][:, 0].float(),
+        "network": estimate,
+        "true contrast": batch["contrast"].float(),
+    }
     if learner.card.dimensions == 3:  # seen from above
         columns = {title: images.mean(dim=1) for title, images in columns.items()}
     gallery({title: list(images.numpy()) for title, images in columns.items()}).savefig(folder / "samples.png")

@@ -19,20 +19,21 @@ from levrc.datasets.generate import generate
 from levrc.datasets.recipe import Recipe, digest
 from levrc.datasets.store import Dataset
 from levrc.errors import InputError
-from levrc.experiment.code import code_digest
+from levrc.experiment.code import code_digest, source_digest
 from levrc.experiment.config import dataset_of, own_path, recipe_of, workers_of
 from levrc.experiment.tracking import run_name, tracked
 from levrc.files import Outputs
 from levrc.geometry.symmetry import symmetries
+from levrc.imports import named
 from levrc.learned.catalogue import load_weights
 from levrc.learned.sharpening import Sharpening
-from levrc.networks.unet import load_state
 from levrc.networks.weights import Card, Weights
+from levrc.nn.unet import load_state
 from levrc.parallel import Workers
 from levrc.training.batches import Data, Examples
-from levrc.training.card import card_of, check, settings_fixed_by, sharpens, with_settings
+from levrc.training.card import card_of, check, held_out, settings_fixed_by, sharpens, with_settings
 from levrc.training.checkpoints import Checkpoint, first_sharpening
-from levrc.training.examples import SHARPENING_SAMPLES, InputCache, sharpening_pairs
+from levrc.training.examples import SHARPENING_SAMPLES, InputCache, record_type, sharpening_pairs
 from levrc.training.folder import (
     BEST,
     LAST,
@@ -44,8 +45,10 @@ from levrc.training.folder import (
     log_weights,
     wandb_id,
 )
+from levrc.training.launch import as_launched, started_together
 from levrc.training.module import Learner
-from levrc.training.trainer import as_launched, build_trainer, started_together
+from levrc.training.parts import build, graph_of
+from levrc.training.trainer import build_trainer
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,9 +71,12 @@ class Plan:
             raise InputError(
                 f"{checkpoint.path}: it has had {checkpoint.epochs} epochs. trainer.max_epochs counts those too."
             )
-        origin = checkpoint or start
-        if origin:
-            fixed = settings_fixed_by(origin.card) | ({"optimizer": checkpoint.optimizer} if checkpoint else {})
+        if origin := checkpoint or start:
+            fixed = settings_fixed_by(origin.card)
+            if checkpoint and (optimizer := checkpoint.optimizer) != config["model"]["optimizer"]:
+                if optimizer not in ("muon", "adam"):  # a file never names code to import
+                    raise InputError(f"{checkpoint.path} has the optimiser {optimizer}. Give the same model.optimizer.")
+                fixed["optimizer"] = optimizer
             config = with_settings(config, fixed, config["resume"] or init)
         return cls(config, card_of(config, origin.card if origin else None), start, checkpoint)
 
@@ -88,14 +94,15 @@ class Plan:
 def train(config: dict[str, Any]) -> Path | None:
     """Train, resuming an unfinished run with the same settings and code. The first process gets the weights file."""
     plan = Plan.of(config)
-    config, code = plan.config, code_digest(__name__)
+    config, code = plan.config, _code_of(plan.config["model"])
+    _try_out(plan)
     if not build_trainer(config["trainer"], plan.stem, []).is_global_zero:
         folder = find_folder(plan.stem, code)
         plan = plan.continuing(folder)
         _fit(plan, *_prepare(plan), folder, [])
         return None
 
-    with claimed(plan.stem, code, wait=not started_together()) as folder:
+    with claimed(plan.stem, code, wait=not started_together(config["trainer"])) as folder:
         plan = plan.continuing(folder)
         run_id = wandb_id(folder, plan.checkpoint.path if plan.checkpoint else None)
         name = run_name(f"{plan.card.method} on {plan.card.dataset['family']}")
@@ -110,14 +117,32 @@ def train(config: dict[str, Any]) -> Path | None:
             return _publish(plan, data, sharpening, folder, run)
 
 
+def _code_of(settings: dict[str, Any]) -> str:
+    """Digest our training code, and the modules of the user's own parts."""
+    own = [source_digest(named(part["_target_"])) for part in settings.values() if isinstance(part, dict)]
+    return code_digest(__name__) + "".join(own)
+
+
+def _try_out(plan: Plan) -> None:
+    """Make the user's parts and export their network, so that a fault in them costs no simulation or training."""
+    if not any(isinstance(part, dict) for part in plan.config["model"].values()):
+        return
+    learner = Learner(asdict(plan.card), plan.config["model"])
+    build(learner.settings, "optimizer", learner.parameters(), lr=1e-3)
+    if learner.settings["network"]:
+        graph_of(learner.network, plan.card, torch.randn(2, plan.card.architecture["inputs"], *plan.card.input_shape))
+
+
 def _prepare(plan: Plan) -> tuple[Data, Sharpening | None]:
     config, card = plan.config, plan.card
     dataset = dataset_of(config)
-    split = len(dataset) - config["dataset"]["validation"]
+    split = len(dataset) - held_out(config)
     turns = symmetries(dataset.setup.grid(card.pixels)) if config["model"]["augment"] else [0]
     cache = InputCache(Path(config["paths"]["inputs"]), dataset, card)
     sharpening = _sharpening(plan, dataset, cache, split, turns)
-    examples = Examples(cache.examples(sharpening, Workers(config["parallel"].get("workers"))), card)
+    examples = Examples(
+        cache.examples(sharpening, Workers(config["parallel"].get("workers"))), record_type(dataset, card)
+    )
     return Data(examples, range(split), range(split, len(dataset)), config["model"], config["seed"], turns), sharpening
 
 
@@ -170,17 +195,18 @@ def _ensure_checkpoint(trainer: pl.Trainer, learner: Learner, resumed: Path | No
 
 
 def _publish(plan: Plan, data: Data, sharpening: Sharpening | None, folder: Path, run: wandb.Run) -> Path:
-    last = _load(folder / LAST)  # with spawned processes, only the checkpoint has the history
+    last = _load(plan, folder / LAST)  # with spawned processes, only the checkpoint has the history
     if cause := last.divergence():
         raise InputError(f"the training diverged: {cause}. Nothing was exported. Lower model.learning_rate.")
     # What was learned after the last validation has no rival.
-    chosen = _load(folder / BEST) if "val/loss" in last.history[-1] and (folder / BEST).exists() else last
+    chosen = _load(plan, folder / BEST) if "val/loss" in last.history[-1] and (folder / BEST).exists() else last
     outcome = {"validation": len(data.validation), "history": last.history, "kept": chosen.history[-1]}
     card = replace(plan.card, training=plan.card.training | outcome)
     state = {name: tensor.numpy() for name, tensor in chosen.network.state_dict().items()}
-    weights = Weights(card, state, asdict(sharpening) if sharpening else {})
-
-    log_pictures(chosen, data, folder, run)
+    batch = data.examples[[(sample, 0) for sample in data.validation[:6]]]
+    graph = graph_of(chosen.network, card, batch["inputs"].float()) if chosen.settings["network"] else b""
+    weights = Weights(card, state, asdict(sharpening) if sharpening else {}, graph)
+    log_pictures(chosen, batch, folder, run)
     path = Path(plan.config["export"] or folder / WEIGHTS)
     if plan.config["export"]:
         with Outputs(path.with_suffix(""), plan.stem.name) as export:
@@ -191,5 +217,9 @@ def _publish(plan: Plan, data: Data, sharpening: Sharpening | None, folder: Path
     return path
 
 
-def _load(checkpoint: Path) -> Learner:
-    return Learner.load_from_checkpoint(checkpoint, map_location="cpu", weights_only=True).eval()
+def _load(plan: Plan, file: Path) -> Learner:
+    """Load a checkpoint into this run's own network. `load_from_checkpoint` would import what the file names."""
+    learner, stored = Learner(asdict(plan.card), plan.config["model"]), torch.load(file, "cpu", weights_only=True)
+    learner.on_load_checkpoint(stored)
+    learner.load_state_dict(stored["state_dict"])
+    return learner.eval()

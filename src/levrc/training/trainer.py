@@ -2,7 +2,6 @@
 
 import inspect
 import logging
-import os
 import sys
 import warnings
 from collections.abc import Sequence
@@ -13,6 +12,7 @@ import pytorch_lightning as pl
 import torch
 from hydra.errors import InstantiationException
 from hydra.utils import instantiate
+from lightning_fabric.plugins.environments import ClusterEnvironment
 from pytorch_lightning.accelerators import CUDAAccelerator, MPSAccelerator
 from pytorch_lightning.callbacks import ModelCheckpoint
 from pytorch_lightning.loggers import Logger
@@ -20,27 +20,11 @@ from pytorch_lightning.utilities.exceptions import MisconfigurationException
 
 from levrc.errors import InputError, unknown
 from levrc.training.folder import BEST, LAST
+from levrc.training.launch import cluster_of
+from levrc.training.throughput import Throughput
 
 # These are harmless. They are filtered on import, so that spawned processes are quiet too.
 warnings.filterwarnings("ignore", ".*(many workers|is not empty|is smaller than the log|LeafSpec|dirpath has changed)")
-
-
-def as_launched(settings: dict[str, Any]) -> dict[str, Any]:
-    """Take the devices and nodes from torchrun, whose processes exist already, so that none is spawned."""
-    if "TORCHELASTIC_RUN_ID" not in os.environ:
-        return settings
-    devices = int(os.environ["LOCAL_WORLD_SIZE"])
-    strategy = settings.get("strategy", "auto")
-    return settings | {
-        "devices": settings["devices"] if isinstance(settings["devices"], list) else devices,
-        "num_nodes": int(os.environ["WORLD_SIZE"]) // devices,
-        "strategy": "ddp" if strategy in ("auto", "ddp_spawn") else strategy,
-    }
-
-
-def started_together() -> bool:
-    """Whether the other processes are running already, and so would not wait with the first for a lock."""
-    return max(int(os.environ.get(name, 1)) for name in ("WORLD_SIZE", "SLURM_NTASKS")) > 1
 
 
 def build_trainer(settings: dict[str, Any], folder: Path, loggers: Sequence[Logger]) -> pl.Trainer:
@@ -59,7 +43,10 @@ def build_trainer(settings: dict[str, Any], folder: Path, loggers: Sequence[Logg
         if arguments["precision"] == "auto":
             arguments["precision"] = "bf16-mixed" if has_bfloat16(settings["accelerator"]) else "32-true"
         arguments["logger"] = [*loggers, *_objects(arguments.get("logger"))]
-        arguments["callbacks"] = _objects(arguments.get("callbacks"))
+        arguments["callbacks"] = [*_objects(arguments.get("callbacks")), Throughput()]
+        arguments["plugins"] = _objects(arguments.get("plugins"))
+        if not any(isinstance(each, ClusterEnvironment) for each in arguments["plugins"]):
+            arguments["plugins"] += cluster_of(settings)
         if arguments.get("enable_checkpointing", True):
             arguments["callbacks"] += _checkpoints(folder)
         return pl.Trainer(**arguments)

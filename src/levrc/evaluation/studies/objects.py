@@ -10,7 +10,7 @@ from levrc.evaluation.report import Section, percent_interval
 from levrc.evaluation.runner import Runner
 from levrc.evaluation.studies.tanks import levelled
 from levrc.evaluation.trials import Trial
-from levrc.methods.registry import METHODS
+from levrc.methods.registry import method_named
 from levrc.plots.charts import reliability_diagram
 
 
@@ -61,7 +61,7 @@ def uncertainty(runner: Runner) -> Section:
 
 
 def volumes(runner: Runner) -> Section:
-    methods = [method for method in runner.methods if 3 in METHODS[method].dimensions] or ["levr-c-plus"]
+    methods = [method for method in runner.methods if 3 in method_named(method).dimensions] or ["levr-c-plus"]
     trials = runner.trials("solids", methods)
     samples = runner.run(trials, "Volumes")
     rows = {}

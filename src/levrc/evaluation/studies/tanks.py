@@ -1,25 +1,38 @@
 """The score of the Kuopio Tomography Challenge, on its measured targets and on simulations of its tank."""
 
 from dataclasses import replace
+from itertools import product
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
 from levrc.errors import InputError
-from levrc.evaluation.challenge import LEVELS, find_targets
 from levrc.evaluation.report import Section, label
 from levrc.evaluation.runner import Runner
 from levrc.evaluation.scores import CHALLENGE_PIXELS
+from levrc.evaluation.targets import LEVELS, Target, find_targets
 from levrc.evaluation.trials import Trial
 from levrc.evaluation.variants import UNREFERENCED, variant
 from levrc.plots.charts import gallery
 
 
-def measured(runner: Runner) -> Section:
-    folder, levels = runner.config["tank"]["folder"], runner.config["tank"]["levels"]
+def measured_targets(config: dict[str, Any]) -> list[tuple[int, Target]]:
+    """List each of the config's levels with each target that serves it."""
+    folder, levels = config["tank"]["folder"], config["tank"]["levels"]
     if folder is None or not levels or not set(levels) <= set(LEVELS):
         raise InputError("the tank study needs tank.folder=FOLDER, and tank.levels from 1 to 7.")
-    methods, targets = [name for name in runner.methods if name != "deep-calderon"], find_targets(Path(folder))
+    pairs = [
+        (level, each) for level, each in product(levels, find_targets(Path(folder))) if each.level in (None, level)
+    ]
+    if not pairs:
+        raise InputError(f"{folder}: it has no target of levels {levels}. Change tank.levels.")
+    return pairs
+
+
+def measured(runner: Runner) -> Section:
+    # Those two have no network for a disc.
+    methods = [name for name in runner.methods if name not in ("deep-calderon", "fc-unet")] or ["levr-c-plus"]
     if "levr-c-plus" in methods:
         methods.insert(methods.index("levr-c-plus"), UNREFERENCED)
     trials = [
@@ -31,15 +44,9 @@ def measured(runner: Runner) -> Section:
             level=level,
             target=target,
         )
-        for level in levels
-        for target in targets
-        if target.level in (None, level)
+        for level, target in measured_targets(runner.config)
         for method in methods
     ]
-    if not trials:
-        raise InputError(
-            f"{folder}: it has no target of levels {levels} for these methods. Change tank.levels or methods."
-        )
     text = (
         "Measured by Räsänen, Kuusela, Jauhiainen, Arif, Scheel, Savolainen and Seppänen (doi:10.5281/zenodo.10986692, "
         "CC BY 4.0). Each level loses two more electrodes. A perfect labelling scores 1."

@@ -4,38 +4,34 @@ Y maps electrode voltages to currents, Y₁ is the same for the reference, and �
 """
 
 from functools import lru_cache
+from importlib import import_module
+from typing import Any
 
 import numpy as np
 
-from levrc.forward.response import current_basis, pack, unpack, upper_triangle
+from levrc.forward.response import current_basis, pack, upper_triangle
 from levrc.geometry.electrodes import Electrodes
-from levrc.inverse.calibration.empty import CONTACT_RANGE
-from levrc.inverse.pixels.linearised import linearise
+from levrc.inverse.pixels.linearised import whole_map
 from levrc.inverse.problem import Problem
 
 FREQUENCIES = 28  # midpoints along each axis; an even number avoids k = 0, where H is 0/0
 
 
-def calderon(problem: Problem, pixels: int, radius: float, denoised: bool = False) -> np.ndarray:
+def calderon(
+    problem: Problem, pixels: int, radius: float, denoised: bool = False, device: str | None = None
+) -> np.ndarray:
     """Give the contrast as ... × pixels × pixels, with zero outside the domain. `radius` is the cut-off R.
 
-    The formula amplifies noise. `denoised` data keep only what a body explains better than the noise does.
+    The formula amplifies noise, which `denoised` lessens. Given a `device`, torch evaluates it there.
     """
-    calibration, space = problem.calibration, problem.space
-    if space.complete and not (calibration.drift or denoised):
-        empty, change = (space.reduce(values) @ space.inverse.T for values in (calibration.reference, problem.change))
-    else:
-        # The formula needs the whole map between voltages and currents, free of drift and of the contacts.
-        empty = calibration.empty.forward.response(1.0, CONTACT_RANGE[0])
-        change = linearise(problem.noise_model, problem.setup.grid(64)).response_change(problem)
-    before = unpack(empty)
-    admittance_change = -np.linalg.solve(before + unpack(change), unpack(change) @ np.linalg.inv(before))
-
-    axis, kernel = _scattering_kernel(calibration.electrodes, radius)
-    spectrum = (pack(admittance_change) @ kernel).view(complex).reshape(*change.shape[:-1], FREQUENCIES, FREQUENCIES)
-    grid = calibration.setup.grid(pixels)
-    down, across = (np.exp(-2j * np.pi * np.outer(coordinate, axis)) for coordinate in (grid.y, grid.x))
-    return (down @ spectrum @ across.T).real * grid.inside
+    grid, (axis, kernel) = problem.setup.grid(pixels), _scattering_kernel(problem.setup.electrodes, radius)
+    waves = (np.exp(-2j * np.pi * np.outer(coordinate, axis)) for coordinate in (grid.y, grid.x))
+    xp: Any = import_module("torch") if device else np
+    arrays = (*whole_map(problem, denoised), kernel, *waves)
+    before, change, kernel, down, across = (xp.asarray(each, device=device) for each in arrays)
+    parts = pack(-xp.linalg.solve(before + change, change @ xp.linalg.inv(before))) @ kernel
+    spectrum = (parts[..., ::2] + 1j * parts[..., 1::2]).reshape(*change.shape[:-2], FREQUENCIES, FREQUENCIES)
+    return np.asarray(xp.asarray((down @ spectrum @ across.T).real, device="cpu")) * grid.inside
 
 
 @lru_cache(maxsize=2)

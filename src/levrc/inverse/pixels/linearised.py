@@ -5,7 +5,9 @@ from functools import cached_property, lru_cache
 import numpy as np
 
 from levrc.forward.model import forward_model
+from levrc.forward.response import unpack
 from levrc.geometry.discretisation import Discretisation
+from levrc.inverse.calibration.empty import CONTACT_RANGE
 from levrc.inverse.noise.linear import CONTRAST_POWER
 from levrc.inverse.noise.model import NoiseModel
 from levrc.inverse.problem import Problem
@@ -56,6 +58,20 @@ class Linearisation:
 
 
 linearise = lru_cache(2)(Linearisation)  # so that frames share the decomposition
+
+
+def whole_map(problem: Problem, denoised: bool = False) -> tuple[np.ndarray, np.ndarray]:
+    """Give the empty domain's Qᵀ R Q and its change, complete and free of drift, whatever the protocol measured.
+
+    A `denoised` change keeps only what a body explains better than the noise does.
+    """
+    calibration, space = problem.calibration, problem.space
+    if space.complete and not (calibration.drift or denoised):
+        empty, change = (space.reduce(values) @ space.inverse.T for values in (calibration.reference, problem.change))
+    else:
+        empty = calibration.empty.forward.response(1.0, CONTACT_RANGE[0])
+        change = linearise(problem.noise_model, problem.setup.grid(64)).response_change(problem)
+    return unpack(empty), unpack(change)
 
 
 def penalty_weights(model: NoiseModel, cells: Discretisation) -> np.ndarray:

@@ -1,28 +1,32 @@
-"""The folders and levels of the Kuopio Tomography Challenge 2023."""
+"""Test data in folders: the Kuopio Tomography Challenge 2023 with its levels, and bodies from other simulators."""
 
 import hashlib
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
+from natsort import natsorted
 
 from levrc.errors import InputError, blaming
 from levrc.evaluation.scores import CHALLENGE_PIXELS
-from levrc.formats.containers.binary import read_bytes
+from levrc.formats.containers.binary import read_bytes, unpacking
 from levrc.formats.containers.matlab import read_matlab
 from levrc.formats.load import load
 from levrc.measurement import Measurement
+from levrc.simulation import simulate
 
 LEVELS = range(1, 8)
 
 
 @dataclass(frozen=True, eq=False)
 class Target:
+    """A measurement from a file, with its truth."""
+
     number: int
     level: int | None  # a training target serves every level
     measurement: Measurement
-    truth: np.ndarray
+    contrast: np.ndarray  # of a tank, only its sign
     checksum: str
 
 
@@ -61,6 +65,18 @@ def find_targets(folder: Path) -> list[Target]:
     return targets
 
 
+def find_bodies(folder: Path) -> list[Target]:
+    """Pair each NAME.npz on square32 with the `conductivity` of NAME_truth.npz, and with the simulated empty square."""
+    targets, empty = [], simulate(np.ones((320, 320)), "square32").voltages
+    for number, truth in enumerate(natsorted(folder.glob("*_truth.npz"))):
+        file = truth.with_name(truth.name.replace("_truth", ""))
+        with blaming(truth), unpacking(".npz"):
+            contrast = np.load(truth)["conductivity"].reshape(80, 80) - 1.0
+        checksum = hashlib.sha256(read_bytes(file) + read_bytes(truth)).hexdigest()
+        targets.append(Target(number, None, replace(load(file, setup="square32"), reference=empty), contrast, checksum))
+    return targets
+
+
 def _read_truth(path: Path) -> np.ndarray:
     with blaming(path):
         truth = read_matlab(read_bytes(path)).get("truth")
@@ -68,4 +84,4 @@ def _read_truth(path: Path) -> np.ndarray:
             raise InputError(
                 f"it has no {CHALLENGE_PIXELS} × {CHALLENGE_PIXELS} `truth`. Use the challenge's own file."
             )
-        return truth
+        return (truth == 2) - 1.0 * (truth == 1)

@@ -1,4 +1,4 @@
-"""The U-Net in torch, for training. `inference.py` runs its weights without torch."""
+"""The U-Net in torch, for training. `networks/inference.py` runs its weights without torch."""
 
 from collections.abc import Sequence
 from functools import partial
@@ -13,7 +13,7 @@ from levrc.networks.weights import UNFITTING, Card, Weights
 
 
 class Convolution(nn.Module):
-    """Convolution, batch norm and ReLU. The kernel is stored as a matrix, which is what the Muon optimiser takes."""
+    """Convolution, batch norm and ReLU. The kernel is stored as a matrix, as NumPy applies it."""
 
     def __init__(self, inputs: int, outputs: int, kernel: int, dimensions: int, stride: int = 1) -> None:
         super().__init__()
@@ -39,7 +39,14 @@ class UNet(nn.Module):
     """
 
     def __init__(
-        self, inputs: int, outputs: int, widths: Sequence[int], patch: int, kernel: int, zoom: int, dimensions: int = 2
+        self,
+        inputs: int,
+        outputs: int,
+        widths: Sequence[int] = (32, 64, 128),
+        patch: int = 1,
+        kernel: int = 3,
+        zoom: int = 1,
+        dimensions: int = 2,
     ) -> None:
         super().__init__()
         self.patch, self.output_patch = patch, patch * zoom
@@ -68,7 +75,7 @@ class UNet(nn.Module):
         return shuffled(self.head(features).movedim(1, -1), self.output_patch, torch.permute)
 
 
-def load_state(network: UNet, weights: Weights) -> UNet:
+def load_state(network: nn.Module, weights: Weights) -> nn.Module:
     try:
         network.load_state_dict({name: torch.from_numpy(array) for name, array in weights.network.items()})
     except RuntimeError:

@@ -1,0 +1,5 @@
+# @package _global_
+defaults:
+  - override /dataset: circles
+  - override /model: fc_unet
+trainer: {max_epochs: 12}
