@@ -42,7 +42,7 @@ def training(folder: Path, samples: int, in_memory: bool = False) -> Work:
     card, dataset, settings = card_of(config, None), dataset_of(config), config["model"]
     cache = InputCache(folder, dataset, card)
     examples = Examples(cache.examples(cache.sharpening(400, [0]), Workers(1)), record_type(dataset, card))
-    data = Data(examples, range(samples), range(1), settings, 0, list(range(8)))
+    data = Data(examples, range(samples), range(1), settings, 0, list(range(8)), dataset)
     learner, size = Learner(asdict(card), settings), settings["batch_size"]
     stamps: list[float] = []  # between one batch and the next, whatever happens there
     learner.network.register_forward_pre_hook(lambda *_: stamps.append(time.perf_counter()))

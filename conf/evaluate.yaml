@@ -21,6 +21,7 @@ weights:  # a file from train.py, or a folder of files with the shipped names; n
   levr-c-plus: null
   deep-calderon: null
   fc-unet: null
+  unrolled: null
 
 tank:
   folder: null  # of the Kuopio Tomography Challenge, in its training or evaluation layout

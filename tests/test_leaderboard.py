@@ -95,4 +95,5 @@ def test_d_bar_recovers_a_smooth_conductivity():
 @pytest.mark.slow
 def test_d_bar_draws_act3s_heart_and_lungs(shared):
     result = levrc.reconstruct(levrc.load(shared / "act3/phantom.npz", shared / "act3/saline.npz", "act3"), "d-bar")
-    assert sorted(each["label"] for each in result.objects) == [1, 1, 2] and centre_of(result, 2).imag < -0.2
+    left, between, right = result.contrast[30, [22, 40, 58]]
+    assert max(left, right) < -0.4 < between and centre_of(result, 2).imag < -0.2 and not result.warnings

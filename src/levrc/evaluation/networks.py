@@ -33,7 +33,7 @@ class Networks:
                 if config["studies"] != ["leaderboard"] or not given:
                     raise InputError(f"weights.{name} needs studies=[leaderboard], and at least one file.")
                 self.rivals[name] = [str(each) for each in np.ravel(given)]
-            sources = self.rivals.get(name) or self._candidates(name)
+            sources = self.rivals.get(name) or (self._candidates(name) if given else [])
             for source in sources:
                 method = name if name in TASKS else load_weights(sources[0]).card.method
                 if (trained_for := load_weights(source).card.method) != method:

@@ -7,7 +7,7 @@ is one scatter, one Cholesky factorisation, one triangular solve and one product
 from collections.abc import Iterable, Iterator
 from functools import lru_cache
 from itertools import islice
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 import torch
@@ -139,6 +139,20 @@ def responses(forward: Forward, states: Iterable[tuple[Any, Any]], device: str) 
     rows = (np.append(cells, 1 / np.broadcast_to(contact, count)) for cells, contact in states)
     while piece := list(islice(rows, solver.piece)):
         yield from pack(solver.transfer(torch.as_tensor(np.array(piece), device=device)).cpu().numpy())
+
+
+def linearised(
+    forward: Forward, conductivity: np.ndarray, contact: float, scale: np.ndarray, device: str
+) -> tuple[np.ndarray, Tensor]:
+    """Give the responses of bodies × cells, and their Jacobians as `Forward.jacobian` does, in single precision."""
+    solver = batched(forward, torch.device(device), torch.float64)
+    contacts = np.full((len(conductivity), forward.electrode_count), 1 / contact)
+    transfer, fields = solver.solve(torch.as_tensor(np.hstack([conductivity, contacts]), device=device))
+    identity = torch.eye(transfer.shape[-1], dtype=transfer.dtype, device=device)
+    rows = pack(cast(Any, solver.jacobian(fields, identity, identity))) * torch.as_tensor(
+        scale[..., None], device=device
+    )
+    return pack(transfer.cpu().numpy()), rows.float()
 
 
 class _Transfer(torch.autograd.Function):

@@ -23,8 +23,9 @@ from levrc.inverse.pixels.linearised import linearise, whole_map
 from levrc.inverse.problem import Problem, scale_of
 from levrc.learned.catalogue import load_weights
 from levrc.learned.sharpening import Sharpening, block_mean
+from levrc.learned.stages import Steps
 from levrc.networks.inference import predict
-from levrc.networks.weights import Card
+from levrc.networks.weights import Card, Weights
 
 NEWEST_KIND, LINEARISED_PLANES = 2, 10
 
@@ -36,6 +37,10 @@ def network_inputs(problem: Problem, card: Card, sharpening: Sharpening | None) 
     if card.task.sees == "voltages":
         return _voltages(problem, parse_setup(card.dataset["setup"]).electrodes)[..., None, :, :]
     grid = problem.setup.electrodes.grid_like(card.pixels)
+    if card.task.sees == "steps":
+        steps, shape = Steps(problem, grid), problem.noise.shape
+        first = [steps.first(np.array([frame]))[0] for frame in range(problem.noise.size)]
+        return np.reshape(first, (*shape, *first[0].shape))
     planes = _planes_of_kind_1(problem, card.pixels) if card.input_kind == 1 else _planes(problem, grid)
     images = grid.image(np.stack(np.broadcast_arrays(*planes), axis=-2, dtype=np.float32))
     return resampled(images, card.input_shape)
@@ -50,19 +55,25 @@ def calderon_inputs(image: np.ndarray, card: Card, sharpening: Sharpening | None
 
 
 def network_output(problem: Problem, source: str | Path) -> np.ndarray:
-    """Run a network, giving ... × outputs × an image: the mean over the symmetries that it was trained with."""
+    """Run a network on a problem, giving ... × outputs × an image."""
     weights = load_weights(source)
     card, grid = weights.card, problem.setup.electrodes.grid_like(weights.card.pixels)
     inputs = network_inputs(problem, card, Sharpening(**weights.sharpening) if weights.sharpening else None)
+    mean = mean_over_symmetries(weights, grid, inputs)
+    # A fit takes its mesh from this image. Coarse meshes differ, so a volume's must be that of its calibration.
+    return mean if card.dimensions == 2 else resampled(mean, problem.calibration.empty.grid.inside.shape)
+
+
+def mean_over_symmetries(weights: Weights, grid: Grid, inputs: np.ndarray) -> np.ndarray:
+    """Run a network under each symmetry that it was trained with, and give the mean."""
+    card = weights.card
     # A network that has seen any outline has seen each of them turned and mirrored.
     kept = all_symmetries(card.dimensions) if card.dataset["rig"] == "any" else symmetries(grid)
     turns = kept if card.training["model"]["augment"] else [0]
     views = np.stack([transform(inputs, turn) for turn in turns])
     outputs = predict(weights, views.reshape(-1, *views.shape[-1 - card.dimensions :]))
     outputs = outputs.reshape(*views.shape[: -1 - card.dimensions], *outputs.shape[1:])
-    mean = np.mean([restore(output, turn) for output, turn in zip(outputs, turns, strict=True)], axis=0, dtype=float)
-    # A fit takes its mesh from this image. Coarse meshes differ, so a volume's must be that of its calibration.
-    return mean if card.dimensions == 2 else resampled(mean, problem.calibration.empty.grid.inside.shape)
+    return np.mean([restore(output, turn) for output, turn in zip(outputs, turns, strict=True)], axis=0, dtype=float)
 
 
 def calderon_image(problem: Problem, card: Card) -> np.ndarray:

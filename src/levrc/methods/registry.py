@@ -18,6 +18,7 @@ _LISTED = (
     "levrc.methods.deep_calderon:METHOD",
     "levrc.methods.deep_calderon:FC_UNET",
     "levrc.methods.levr_c:METHOD",
+    "levrc.methods.unrolled:METHOD",
     "levrc.methods.levr_c_plus:METHOD",
 )
 METHODS: dict[str, Method] = {method.name: method for method in map(resolve_name, _LISTED)}

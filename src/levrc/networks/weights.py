@@ -23,7 +23,7 @@ class Task:
     """What a network is for. Training, evaluation and reconstruction ask this, and never the method's name."""
 
     target: str  # support, contrast, or classes (background, resistive and conductive)
-    sees: str  # calderon, linearised (images) or voltages
+    sees: str  # calderon, linearised (images), voltages, or steps (of Gauss-Newton)
     config: str  # the file in conf/model that trains one
     shipped: tuple[str, ...]  # from the most specialised
 
@@ -33,6 +33,7 @@ TASKS = {  # by the method that a network is trained for
     "levr-c-plus": Task("classes", "linearised", "unet_plus", ("square-plus", "disc-plus", "body-plus", "volume-plus")),
     "deep-calderon": Task("contrast", "calderon", "deep_calderon", ("square-deep-calderon",)),
     "fc-unet": Task("contrast", "voltages", "fc_unet", ("square-fc-unet",)),
+    "unrolled": Task("contrast", "steps", "unrolled", ("square-unrolled",)),
 }
 
 

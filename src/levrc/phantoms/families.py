@@ -9,6 +9,7 @@ from numpy.random import Generator
 from levrc.geometry import polygons
 from levrc.geometry.outline import Outline
 from levrc.phantoms import shapes
+from levrc.phantoms.broad import broad
 from levrc.phantoms.phantom import Bump, Inclusion, Phantom, Solid
 from levrc.phantoms.wild import wild
 
@@ -180,6 +181,7 @@ FAMILIES: dict[str, Family] = {
     "agar": agar,
     "solids": solids,
     "wild": wild,
+    "broad": broad,
 }
 
 

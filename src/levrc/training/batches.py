@@ -11,6 +11,7 @@ import pytorch_lightning as pl
 import torch
 from torch.utils.data import DataLoader
 
+from levrc.datasets.store import Dataset
 from levrc.geometry.symmetry import all_symmetries
 
 
@@ -28,7 +29,8 @@ class Examples(torch.utils.data.Dataset):
                 file.seek(sample * self.record.itemsize)
                 file.readinto(row.data)
         columns = {name: records[name].copy() for name in self.record.names or ()}
-        return {name: torch.from_numpy(each) for name, each in (columns | {"symmetry": np.array(batch)[:, 1]}).items()}
+        columns["sample"], columns["symmetry"] = np.array(batch).T.copy()
+        return {name: torch.from_numpy(each) for name, each in columns.items()}
 
 
 @dataclass
@@ -45,6 +47,7 @@ class Batches(torch.utils.data.Sampler):
     seed: int | None = None
     symmetries: Sequence[int] = (0,)
     epoch: int = 0
+    run: int = 1  # so many neighbouring samples stay together, where it is costly to go from one block to another
 
     def set_epoch(self, epoch: int) -> None:
         self.epoch = epoch
@@ -59,6 +62,8 @@ class Batches(torch.utils.data.Sampler):
         if self.seed is not None:
             rng = np.random.default_rng([self.seed, self.epoch])
             samples, turns = rng.permutation(samples), rng.choice(self.symmetries, len(samples))
+            if self.run > 1:
+                samples = samples[np.argsort(rng.permutation(samples.max() + 1)[samples // self.run], kind="stable")]
         share = list(zip(samples.tolist(), turns.tolist(), strict=True))[self.rank :: self.processes]
         return (share[batch * self.size : (batch + 1) * self.size] for batch in range(len(self)))
 
@@ -72,9 +77,10 @@ class Data(pl.LightningDataModule):
         settings: dict[str, Any],
         seed: int,
         symmetries: list[int],
+        dataset: Dataset,
     ) -> None:
         super().__init__()
-        self.examples, self.training, self.validation = examples, training, validation
+        self.examples, self.training, self.validation, self.dataset = examples, training, validation, dataset
         self.settings, self.seed, self.symmetries = settings, seed, symmetries
 
     def train_dataloader(self) -> DataLoader:
@@ -88,7 +94,9 @@ class Data(pl.LightningDataModule):
         share = self.trainer.global_rank, self.trainer.world_size
         # On resuming, Lightning starts to load before it calls `set_epoch` or advances `current_epoch`.
         epoch = self.trainer.fit_loop.epoch_progress.current.processed  # type: ignore[attr-defined]
-        batches = Batches(samples, self.settings["batch_size"], *share, seed, self.symmetries, epoch)
+        bodies = self.settings.get("bodies")
+        size, run = (bodies, self.dataset.recipe.block) if bodies else (self.settings["batch_size"], 1)
+        batches = Batches(samples, size, *share, seed, self.symmetries, epoch, run)
         on_gpu, workers = self.trainer.strategy.root_device.type == "cuda", self.settings["loader_workers"]
         workers = 2 * on_gpu if workers is None else workers
         return DataLoader(

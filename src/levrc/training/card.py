@@ -10,6 +10,7 @@ from levrc.experiment.config import check_keys, checked, recipe_of, workers_of
 from levrc.formats.setups.file import parse_setup
 from levrc.learned.inputs import LINEARISED_PLANES, NEWEST_KIND
 from levrc.learned.sharpening import SAMPLING, SIGNAL_TO_NOISE
+from levrc.learned.stages import STAGE_PLANES
 from levrc.networks.weights import TASKS, Card
 from levrc.revisions import SIMULATION, TRAINING
 from levrc.training.parts import check_effects, part_of
@@ -40,6 +41,8 @@ class _Model:
     network: dict[str, Any] | None
     criterion: dict[str, Any] | None
     scheduler: dict[str, Any] | None
+    stages: int = 0
+    bodies: int = 0
 
 
 @dataclass
@@ -66,12 +69,15 @@ def check(config: dict[str, Any]) -> None:
         "contrast": {"loss": "squared", "threshold": 0.5},
         "classes": {"loss": "cross_entropy"},
         "linearised": {"sharpen": False},
+        "steps": {"sharpen": False, "shrink": 1},
         "voltages": {"sharpen": False, "augment": False, "shrink": 2},
     }
     task = TASKS[model["method"]]
     for key, value in (fixed.get(task.target, {}) | fixed.get(task.sees, {})).items():
         if model[key] != value:
             raise InputError(f"model.{key}={model[key]} has no effect on {model['method']}. Set model.{key}={value}.")
+    if any((model.get(key, 0) > 0) != (task.sees == "steps") for key in ("stages", "bodies")):
+        raise InputError("model.stages and model.bodies have an effect only on model=unrolled, and must be positive.")
     if task.sees == "voltages" and recipe.rig.startswith("any"):
         raise InputError(f"{model['method']} learns one device's voltages. Use dataset=device or dataset=circles.")
     if not 0 < held_out(config) < recipe.samples:
@@ -120,11 +126,10 @@ def card_of(config: dict[str, Any], origin: Card | None) -> Card:
                 "Give the same model.network, or start without it."
             )
         return replace(origin, dataset=asdict(recipe), threshold=settings["threshold"], training=training)
-    classes = task.target == "classes"
     sharpened = len(SIGNAL_TO_NOISE) if settings["sharpen"] else 0
     architecture = {key: settings[key] for key in _SHAPE} | {
-        "inputs": LINEARISED_PLANES if task.sees == "linearised" else 1 + sharpened,
-        "outputs": 3 if classes else 1,
+        "inputs": {"linearised": LINEARISED_PLANES, "steps": STAGE_PLANES}.get(task.sees, 1 + sharpened),
+        "outputs": 3 if task.target == "classes" or task.sees == "steps" else 1,
         "zoom": settings["shrink"],
         "dimensions": recipe.dimensions,
     }

@@ -49,6 +49,7 @@ from levrc.training.launch import as_launched, started_together
 from levrc.training.module import Learner
 from levrc.training.parts import build, graph_of
 from levrc.training.trainer import build_trainer
+from levrc.training.unrolled import Unroller
 
 
 @dataclass(frozen=True, eq=False)
@@ -143,7 +144,9 @@ def _prepare(plan: Plan) -> tuple[Data, Sharpening | None]:
     examples = Examples(
         cache.examples(sharpening, Workers(config["parallel"].get("workers"))), record_type(dataset, card)
     )
-    return Data(examples, range(split), range(split, len(dataset)), config["model"], config["seed"], turns), sharpening
+    return Data(
+        examples, range(split), range(split, len(dataset)), config["model"], config["seed"], turns, dataset
+    ), sharpening
 
 
 def _sharpening(plan: Plan, dataset: Dataset, cache: InputCache, split: int, turns: Sequence[int]) -> Sharpening | None:
@@ -168,9 +171,17 @@ def _first_samples(card: Card, config: dict[str, Any]) -> tuple[Dataset, int]:
     return generate(recipe, own_path(recipe, config), workers_of(config)), recipe.samples
 
 
+def _learner(plan: Plan, data: Data) -> Learner:
+    if plan.card.task.sees != "steps":
+        return Learner(asdict(plan.card), plan.config["model"])
+    unroller = Unroller(asdict(plan.card), plan.config["model"])
+    unroller.dataset = data.dataset
+    return unroller
+
+
 def _fit(plan: Plan, data: Data, sharpening: Sharpening | None, folder: Path, loggers: list[Logger]) -> None:
     torch.manual_seed(plan.config["seed"])
-    learner = Learner(asdict(plan.card), plan.config["model"])
+    learner = _learner(plan, data)
     if sharpening:
         learner.sharpening = {name: torch.from_numpy(array) for name, array in asdict(sharpening).items()}
     if plan.start and not plan.checkpoint:
@@ -195,11 +206,11 @@ def _ensure_checkpoint(trainer: pl.Trainer, learner: Learner, resumed: Path | No
 
 
 def _publish(plan: Plan, data: Data, sharpening: Sharpening | None, folder: Path, run: wandb.Run) -> Path:
-    last = _load(plan, folder / LAST)  # with spawned processes, only the checkpoint has the history
+    last = _load(plan, data, folder / LAST)  # with spawned processes, only the checkpoint has the history
     if cause := last.divergence():
         raise InputError(f"the training diverged: {cause}. Nothing was exported. Lower model.learning_rate.")
     # What was learned after the last validation has no rival.
-    chosen = _load(plan, folder / BEST) if "val/loss" in last.history[-1] and (folder / BEST).exists() else last
+    chosen = _load(plan, data, folder / BEST) if "val/loss" in last.history[-1] and (folder / BEST).exists() else last
     outcome = {"validation": len(data.validation), "history": last.history, "kept": chosen.history[-1]}
     card = replace(plan.card, training=plan.card.training | outcome)
     state = {name: tensor.numpy() for name, tensor in chosen.network.state_dict().items()}
@@ -217,9 +228,9 @@ def _publish(plan: Plan, data: Data, sharpening: Sharpening | None, folder: Path
     return path
 
 
-def _load(plan: Plan, file: Path) -> Learner:
+def _load(plan: Plan, data: Data, file: Path) -> Learner:
     """Load a checkpoint into this run's own network. `load_from_checkpoint` would import what the file names."""
-    learner, stored = Learner(asdict(plan.card), plan.config["model"]), torch.load(file, "cpu", weights_only=True)
+    learner, stored = _learner(plan, data), torch.load(file, "cpu", weights_only=True)
     learner.on_load_checkpoint(stored)
     learner.load_state_dict(stored["state_dict"])
     return learner.eval()
