@@ -37,10 +37,9 @@ browser:
 bench: .venv/dev
 	$(BIN)/python -m benchmarks
 
-# A Python that has the libraries already, as on a cluster with no network, is used as it is.
+# It installs nothing, since a cluster's node may have no network. Run `make experiments` first, or use your own Python.
 gpu-check:
-	$(PYTHON) -c "import torch, pytorch_lightning" 2>/dev/null || test -x $(BIN)/python || $(MAKE) experiments
-	PYTHONPATH=src $$(test -x $(BIN)/python && echo $(BIN)/python || echo $(PYTHON)) -m benchmarks.gpu
+	PYTHONPATH=src $(if $(wildcard .venv/experiments),$(BIN)/python,$(PYTHON)) -m benchmarks.gpu
 
 experiments: .venv/experiments
 

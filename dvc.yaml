@@ -101,7 +101,7 @@ stages:
       - pipeline/weights
     params:
       - leaderboard
-      - conf/evaluate.yaml: [defaults, split, phantoms, noise_levels, tank]
+      - conf/evaluate.yaml: [defaults, split, phantoms, noise_levels, bodies, tank]
       - conf/solver/default.yaml:
       - src/levrc/revisions.py: [EVALUATION]
     outs:

@@ -113,8 +113,8 @@ def main(is_rehearsal: bool) -> None:
         for row in chain(physics(device, batch), learning(device, overrides, Path(scratch))):
             print(*row, sep=": ", flush=True)
             rows.append(row)
-    if not is_rehearsal:
-        write_table("gpu", rows)
+            if not is_rehearsal:  # at once, so that a later failure loses nothing
+                write_table("gpu", rows)
 
 
 if __name__ == "__main__":

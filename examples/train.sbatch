@@ -11,4 +11,5 @@
 set -euo pipefail
 
 # Activate the environment before you submit, or here. Give one task to each GPU.
+export SRUN_CPUS_PER_TASK="${SLURM_CPUS_PER_TASK:-1}"
 srun python train.py trainer=gpu "$@"

@@ -19,7 +19,7 @@ CHEST = ROOT / "examples" / "chest.yaml"
 
 
 def bodies(physics, count=2):
-    return torch.tensor(0.3 * np.exp(np.random.default_rng(0).normal(size=(count, *physics.shape))))
+    return torch.tensor(0.3 * np.exp(np.random.default_rng(0).uniform(-2, 2, size=(count, *physics.shape))))
 
 
 @pytest.mark.parametrize(
@@ -76,6 +76,19 @@ def test_a_measurement_gives_its_protocol_and_what_it_lacks_spoils_no_gradient()
     assert np.array_equal(ours.isnan(), np.isnan(measurement.voltages)) and ours.dtype == torch.float32
     (ours - torch.tensor(measurement.voltages)).square().nansum().backward()
     assert images.grad.isfinite().all() and images.grad.any() and not images.grad[0, ~physics.inside].any()
+
+
+def test_metal_in_single_precision_and_derivatives_of_the_gradient():
+    physics, images = levrc.nn.Physics("kit4", 16), torch.full((1, 16, 16), 0.3)
+    images[0, 4:8, 8:12] = 1e6
+    assert (
+        difference(physics(images), physics(images.double())) < 1e-6 and physics.jacobian(images).dtype == images.dtype
+    )
+    contact = torch.full((1, 16), 1e-9)  # so that the voltages are inversely proportional to the conductivity
+    ours, slope = torch.autograd.functional.jvp(lambda x: physics(x, contact), images, images)
+    assert difference(slope, -ours) < 1e-4
+    with pytest.raises(NotImplementedError, match="second derivatives"):
+        torch.autograd.functional.hvp(lambda x: physics(x).square().sum(), images, images)
 
 
 def test_a_batch_in_pieces_is_the_same(monkeypatch):

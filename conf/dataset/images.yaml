@@ -3,7 +3,7 @@ family: images
 folder: ???
 greys: [1.0, 3.0]  # the conductivities of a PNG's black and white, over the background's
 rig: exact
-samples: null  # all of them
+samples: null  # at most so many; null is all
 validation: null  # the last tenth
 seed: 1
 noise: 1.0e-4

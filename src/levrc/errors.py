@@ -95,7 +95,9 @@ def check_version(kind: str, found: object, newest: int) -> None:
 def check_range(name: str, value: float | None, low: float, high: float) -> None:
     """Refuse a setting that is given and out of range. If both ends are of type int, it must be whole too."""
     if value is not None and not (isinstance(value, Real) and low <= value <= high):
-        raise InputError(f"{name} is {value}. It must be from {low:g} to {high:g}.")
+        raise InputError(
+            f"{name} is {value}. It must be {'' if isinstance(value, Real) else 'a number '}from {low:g} to {high:g}."
+        )
     if value is not None and isinstance(low + high, int) and not isinstance(value, Integral):
         raise InputError(f"{name} is {value}. It must be a whole number.")
 

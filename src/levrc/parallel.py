@@ -8,8 +8,9 @@ import sys
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass
-from functools import lru_cache, partial
+from functools import lru_cache
 from itertools import chain, islice
+from pathlib import Path
 from typing import Any, TypeVar
 
 from joblib import Parallel, cpu_count, delayed, parallel_config
@@ -40,9 +41,8 @@ class Workers:
     @contextmanager
     def _backend(self, processes: int) -> Iterator[None]:
         if self.address is None:
-            # Only the parent heeds Ctrl-C. A worker that stopped inside a message would leave it waiting for the rest.
-            ignore = partial(signal.signal, signal.SIGINT, signal.SIG_IGN)
-            with parallel_config("loky", n_jobs=processes, inner_max_num_threads=1, initializer=ignore):
+            start = {"initializer": _start, "initargs": (str(Path.cwd()), self.device)}
+            with parallel_config("loky", n_jobs=processes, inner_max_num_threads=1, **start):
                 yield
             return
         from distributed import Client
@@ -53,6 +53,14 @@ class Workers:
             raise InputError(f"no Dask scheduler answers at {self.address}. Check parallel.address.") from None
         with client, parallel_config("dask", n_jobs=-1, wait_for_workers_timeout=86_400, retries=2):
             yield
+
+
+def _start(*_: object) -> None:
+    """Start a worker. It is kept for later jobs that give the same arguments: the working folder and the device.
+
+    Only the parent heeds Ctrl-C. A worker that stopped inside a message would leave it waiting for the rest.
+    """
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
 
 
 def one_thread() -> AbstractContextManager[Any]:

@@ -61,12 +61,8 @@ def write_stack(
             own = [[each for each in result.warnings if each not in frames.template.warnings] for result in batch]
             for place, result, logarithm, warnings in zip(places, batch, logarithms, own, strict=True):
                 if not len(stack) % stride:
-                    sampled.append(
-                        (
-                            replace(result, warnings=tuple(warnings)),
-                            setup.plane(pixels).image(np.exp(logarithm), outside=np.nan),
-                        )
-                    )
+                    from_above = setup.plane(pixels).image(np.exp(logarithm), outside=np.nan)
+                    sampled.append((replace(result, warnings=tuple(warnings)), from_above))
                 stack.add(result)
                 remarks.add(result, place)
             values = 100 * np.expm1(logarithms) if is_linear else logarithms

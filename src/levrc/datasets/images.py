@@ -35,6 +35,9 @@ def open_folder(folder: Path, setup: Setup, greys: tuple[float, ...]) -> ImageFo
     if len(greys) != 2 or not min(greys) > 0:
         raise InputError("dataset.greys must be two positive numbers: the conductivities of black and of white.")
     files = [file for file in natsorted(folder.glob("[!.]*")) if file.suffix.lower() in (".npy", ".npz", ".png")]
+    for file in folder.glob("[!.]*"):
+        if file.suffix.lower() in (".jpg", ".jpeg", ".tif", ".tiff", ".bmp", ".gif"):
+            raise InputError(f"{file}: only .png pictures are read. Convert it, or move it out of the folder.")
     if not files:
         raise InputError(f"{folder}: there are no .npy, .npz or .png files in it. Check dataset.folder.")
     return _checked(tuple((file.resolve(), file.stat().st_mtime_ns) for file in files), setup, greys)

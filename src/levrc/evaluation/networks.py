@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from levrc.datasets.recipe import Recipe
-from levrc.errors import InputError, attempt, check_choice
+from levrc.errors import InputError, attempt, unknown
 from levrc.formats.setups.file import load_setup
 from levrc.geometry.setup import Setup
 from levrc.learned.catalogue import choose_weights, covers, file_of, load_weights
@@ -27,8 +27,8 @@ class Networks:
         self._scored: dict[str, None] = {}  # in the order of their first use
         self.rivals: dict[str, list[str]] = {}  # the leaderboard's rows with a name of their own, or several seeds
         for name, given in self._sources.items():
-            if name not in config["methods"] or name in METHODS:
-                check_choice("method in weights", name, TASKS)
+            if name not in TASKS and (name not in config["methods"] or name in METHODS):
+                raise InputError(f"{unknown('method in weights', name, TASKS)} Or add a row of that name to methods.")
             if name not in TASKS or isinstance(given, list):
                 if config["studies"] != ["leaderboard"] or not given:
                     raise InputError(f"weights.{name} needs studies=[leaderboard], and at least one file.")
@@ -92,7 +92,8 @@ def overrides_for(file: Path) -> list[str]:
     """Give the overrides of the evaluation that suits a newly trained network."""
     card = load_weights(file).card
     studies = ["volumes" if card.dimensions == 3 and card.dataset["rig"] == "any" else "held-out", "training"]
-    studies = studies[bool(card.dataset.get("images")) :]
+    if card.dataset.get("images"):  # there are no more of those to hold out
+        studies = ["training"]
     if covers(card, load_setup("square32")):
         studies += ["cases"] if card.task.target == "contrast" else ["support", "cases"]
     path = str(file) if re.fullmatch(r"[\w./-]+", str(file), re.ASCII) else f'"{file}"'  # as Hydra's grammar needs

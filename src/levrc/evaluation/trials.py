@@ -1,13 +1,16 @@
 """One method on one phantom, scored against the truth."""
 
 import time
+import traceback
 from dataclasses import dataclass, field, replace
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from levrc.datasets.store import Dataset
+from levrc.errors import InputError
 from levrc.evaluation import scores
 from levrc.evaluation.phantom_sets import sample
 from levrc.evaluation.scores import CHALLENGE_PIXELS, challenge_score, relative_error, split_errors
@@ -23,6 +26,7 @@ from levrc.reconstruction.solve import solve
 from levrc.results.result import SIZES, Result
 
 Outcome = dict[str, Any]  # numbers, and images
+_WARM: set[object] = set()  # the methods and devices that this process has run
 
 
 @dataclass(frozen=True)
@@ -91,9 +95,14 @@ def run_trial(sets: dict[str, Dataset], trial: Trial) -> Outcome:
 def try_trial(sets: dict[str, Dataset], trial: Trial) -> Outcome:
     """Run a trial, and give any failure as its outcome."""
     try:
+        if (kind := (trial.method, trial.settings, trial.source == "tank")) not in _WARM:
+            _WARM.add(kind)
+            run_trial(sets, trial)  # imports, meshes and matrices are no part of a method's seconds
         return run_trial(sets, trial)
     except (Exception, SystemExit) as error:  # a user's method may raise anything
-        return {"failure": f"{type(error).__name__}: {error}"}
+        last = traceback.extract_tb(error.__traceback__)[-1]
+        place = "" if isinstance(error, InputError) else f" ({Path(last.filename).name}, line {last.lineno})"
+        return {"failure": f"{type(error).__name__}: {error}{place}"}
 
 
 def _on_voxels(true: np.ndarray, setup: Setup, pixels: int) -> np.ndarray:
@@ -150,6 +159,5 @@ def _overlaps(support: np.ndarray, true: np.ndarray) -> dict[str, float]:
 
     from levrc.experiment.overlap import overlaps
 
-    return {
-        name: float(value) for name, value in overlaps(torch.tensor(support[None]), torch.tensor(true[None])).items()
-    }
+    found = overlaps(torch.tensor(support[None]), torch.tensor(true[None]))
+    return {name: float(value) for name, value in found.items()}

@@ -48,16 +48,19 @@ def workers_of(config: dict[str, Any]) -> Workers:
         raise InputError(f"parallel.workers is '{count}'. Give a number of processes, or null for one on each core.")
     if device is not None and not re.fullmatch(r"cpu|cuda(:\d+)?", str(device)):
         raise InputError(f"parallel.device is '{device}'. Give cpu, cuda or cuda:N.")
-    may_use_gpu = address is None and config.get("trainer", {}).get("accelerator") in ("auto", "gpu", "cuda")
-    if device is None and may_use_gpu and import_module("torch").cuda.device_count():
-        device = "cuda"
+    trainer = config.get("trainer", {})
+    may_use_gpu = device is None and address is None and trainer.get("accelerator") in ("auto", "gpu", "cuda")
+    if may_use_gpu and import_module("torch").cuda.device_count():
+        device = f"cuda:{trainer['devices'][0]}" if isinstance(trainer["devices"], list) else "cuda"
+    if device not in (None, "cpu") and address is None and not import_module("torch").cuda.device_count():
+        raise InputError("torch finds no GPU here. Leave out parallel.device, or install a CUDA build of torch.")
     return Workers(count or (min(cpu_count(), WORKERS_ON_A_GPU) if device else None), address, device)
 
 
 def recipe_of(config: dict[str, Any]) -> Recipe:
     settings = {key: value for key, value in config["dataset"].items() if key != "validation"}
     if images := _images_of(config):
-        count = min(settings["samples"] or len(images.places), len(images.places))
+        count = min(settings["samples"] or len(images.places), len(images.places))  # so that smoke's number serves
         settings = {key: settings[key] for key in settings.keys() - {"folder", "greys"}}
         settings |= {"samples": count, "images": images.checksum}
     return Recipe(setup=describe_setup(load_setup(config["setup"]["source"])), **checked("dataset", settings, Recipe))
@@ -101,6 +104,11 @@ def _dataset_folders(config: dict[str, Any]) -> list[Path]:
 def overrides() -> list[str]:
     """What the command line changed for this job."""
     return list(HydraConfig.get().overrides.task) if HydraConfig.initialized() else []
+
+
+def overridden() -> set[str]:
+    """The keys that the command line has set."""
+    return {change.lstrip("+").partition("=")[0] for change in overrides()}
 
 
 def sweep_job() -> str | None:

@@ -165,13 +165,13 @@ class _Transfer(torch.autograd.Function):
     @staticmethod
     def setup_context(ctx: Any, inputs: tuple[Any, ...], output: tuple[Tensor, Tensor]) -> None:
         ctx.model = inputs[1]
-        ctx.mark_non_differentiable(output[1])
         ctx.set_materialize_grads(False)
         ctx.save_for_backward(output[1])
 
     @staticmethod
-    @torch.autograd.function.once_differentiable
-    def backward(ctx: Any, cotangent: Tensor | None, _: None) -> tuple[Tensor | None, None, None]:
+    def backward(ctx: Any, cotangent: Tensor | None, of_fields: Tensor | None) -> tuple[Tensor | None, None, None]:
+        if of_fields is not None:
+            raise NotImplementedError("levrc's physics has no second derivatives.")
         return None if cotangent is None else ctx.model.gradient(*ctx.saved_tensors, cotangent), None, None
 
 

@@ -60,9 +60,8 @@ def scattering_transform(electrodes: Electrodes, change: np.ndarray, k: np.ndarr
     currents = -basis @ np.linalg.solve(empty + change, change @ np.linalg.inv(empty)) @ basis.T
     own = np.eye(count, dtype=bool)
     green = exp1(-1j * k[:, None, None] * (z[:, None] - z + own)).real
-    green[:, own] = -np.euler_gamma - np.log(
-        abs(k[:, None]) * electrodes.pitch / (2 * np.pi)
-    )  # corrects the trapezoids
+    # This value at the logarithm's pole corrects the trapezoidal rule.
+    green[:, own] = -np.euler_gamma - np.log(abs(k[:, None]) * electrodes.pitch / (2 * np.pi))
     waves = np.exp(1j * k[:, None] * z)
     traces = np.linalg.solve(own + green / (2 * np.pi) @ currents, waves[..., None])[..., 0]
     return np.sum(np.exp(1j * (k[:, None] * z).conj()) * (traces @ currents), axis=1)

@@ -31,9 +31,7 @@ class Settings(Assumptions):
     weighting: str = "errors"  # of the data; or `paper`, under which α does not follow the noise
     threshold: float | None = None  # on the network's support; by default the one stored with the weights
 
-    radius: float | None = (
-        None  # the cut-off in k of Calderón's method or of D-bar; by default the set-up's, or by the data
-    )
+    radius: float | None = None  # the cut-off in k of Calderón's method or of D-bar
     noise_figure: float | None = None  # of GREIT; by default 0.5, or 1 in a volume, or what the noise allows
 
     def __post_init__(self) -> None:

@@ -11,7 +11,7 @@ import numpy as np
 from safetensors import SafetensorError, safe_open
 from safetensors.numpy import save
 
-from levrc.errors import InputError, blaming, check_version
+from levrc.errors import InputError, blaming, check_choice, check_version
 from levrc.files import replacing
 
 FORMAT_VERSION = 3  # version 2 has no graph, and version 1 no `input_kind` either
@@ -101,6 +101,7 @@ class Weights:
                 tensors = {name: stored.get_tensor(name) for name in stored.keys()}  # noqa: SIM118
             with blaming(path):
                 check_version("weights file", card.pop("format_version"), FORMAT_VERSION)
+                check_choice("method", card["method"], TASKS)  # another name could be one to import
 
             def part(prefix: str) -> dict[str, np.ndarray]:
                 return {name.removeprefix(prefix): array for name, array in tensors.items() if name.startswith(prefix)}

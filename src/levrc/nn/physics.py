@@ -44,15 +44,15 @@ class Physics(torch.nn.Module):
         """Solve for the voltages. `contact` is batch × electrodes in Ω m², and by default as in `levrc.simulate`."""
         with torch.autocast(self._checked(conductivity).device.type, enabled=False):
             coefficients, _ = self._coefficients(conductivity, contact)
-            return self._voltages(self._solver(conductivity).transfer(coefficients))
+            return self._voltages(self._solver(coefficients).transfer(coefficients)).to(conductivity.dtype)
 
     @torch.no_grad()
     def jacobian(self, conductivity: Tensor, contact: Tensor | None = None) -> Tensor:
         """Give the voltages' derivatives in V/(S/m), as batch × channels × patterns × an image, with no gradient."""
-        solver, on = self._solver(self._checked(conductivity)), self._on(conductivity)
+        coefficients, shares = self._coefficients(self._checked(conductivity), contact)
+        solver, on = self._solver(coefficients), self._on(coefficients)
         jacobian = conductivity.new_zeros(len(conductivity), *self.measured.shape, self.inside.size)
         with torch.autocast(conductivity.device.type, enabled=False):
-            coefficients, shares = self._coefficients(conductivity, contact)
             pieces = (each.split(-(-solver.piece // 8)) for each in (coefficients, shares, jacobian))
             for piece, share, out in zip(*pieces, strict=True):
                 transfer, fields = solver.solve(piece)
@@ -61,7 +61,7 @@ class Physics(torch.nn.Module):
                     # Scaling all coefficients up scales the voltages down. The contacts do what the cells leave.
                     of_cells = torch.einsum("bn,bncp->bcp", piece[:, : solver.cell_count], by_cell)
                     by_cell -= share[..., None, None] * (self._voltages(transfer) + of_cells)[:, None]
-                out[..., on["cells"]] = by_cell.movedim(1, -1)
+                out[..., on["cells"]] = by_cell.movedim(1, -1).to(out.dtype)
         return jacobian.masked_fill_(~on["measured"][..., None], torch.nan).unflatten(-1, self.shape)
 
     def to_deepinv(self) -> Any:
@@ -110,6 +110,9 @@ class Physics(torch.nn.Module):
         """Give the solver's coefficients, and the derivative of the contacts' log admittance by each cell."""
         setup, on, count = self.setup, self._on(conductivity), len(self.currents)
         cells = _positive("conductivity", conductivity.flatten(1).index_select(1, on["cells"]))
+        # Beside metal, single precision would lose the background. Apple's GPUs have no other.
+        if not cells.is_mps and (cells.amax(dim=1) > 1000 * cells.amin(dim=1)).any():
+            cells = cells.double()
         shares = torch.zeros_like(cells)
         if contact is not None:
             contact = torch.as_tensor(contact, device=cells.device, dtype=cells.dtype)

@@ -216,6 +216,15 @@ def fitted_electrodes(picture: Picture) -> str | None:
     return "no reference was given, so the electrodes' contacts, places and gains were fitted along with the body."
 
 
+def level_drift(picture: Picture) -> str | None:
+    if abs(picture.level - 1) < 0.03 or picture.is_rescaled or picture.estimate.corrected or liquid_changed(picture):
+        return None
+    return (
+        f"the gain has changed by {picture.level - 1:+.0%} since the reference, or the liquid by "
+        f"{1 / picture.level - 1:+.0%}. That was taken out of the image, and put down to the liquid."
+    )
+
+
 def seems_empty(picture: Picture) -> str | None:
     """Note an empty picture from data so quiet that they could hide only what is too small to draw."""
     if picture.estimate.model != "empty" or poor_fit(picture) or largest_hidden(picture.problem) > SMALLEST_RADIUS:

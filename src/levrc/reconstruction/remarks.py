@@ -41,7 +41,13 @@ DEVICE_NOTES = (
     device.values_left_out,
     device.not_ideal,
 )
-PICTURE_NOTES = (picture.fitted_electrodes, picture.seems_empty, picture.uneven_background, picture.blind_area)
+PICTURE_NOTES = (
+    picture.fitted_electrodes,
+    picture.level_drift,
+    picture.seems_empty,
+    picture.uneven_background,
+    picture.blind_area,
+)
 
 
 def run_checks(checks: Iterable[Callable[[Any], str | None]], subject: object) -> tuple[Remark, ...]:

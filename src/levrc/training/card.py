@@ -13,7 +13,7 @@ from levrc.learned.sharpening import SAMPLING, SIGNAL_TO_NOISE
 from levrc.learned.stages import STAGE_PLANES
 from levrc.networks.weights import TASKS, Card
 from levrc.revisions import SIMULATION, TRAINING
-from levrc.training.parts import check_effects, part_of
+from levrc.training.parts import check_effects, own_parts
 
 _SHAPE = ("widths", "patch", "kernel")  # the settings of `model` that UNet takes under the same names
 
@@ -61,8 +61,7 @@ def check(config: dict[str, Any]) -> None:
     for key, known in [("method", TASKS), ("loss", ("cross_entropy", "squared")), ("optimizer", ("muon", "adam"))]:
         if key != "optimizer" or not isinstance(model[key], dict):
             check_choice(f"model.{key}", model[key], known)
-    for key in ("network", "criterion", "optimizer", "scheduler"):
-        part_of(model, key)
+    own_parts(model)
     check_effects(model)
     # A task cannot use other values of these.
     fixed: dict[str, Any] = {
@@ -164,4 +163,4 @@ def with_settings(config: dict[str, Any], fixed: dict[str, Any], source: object)
     """Put those settings into the config, so that a run reports what it uses."""
     if changes := [f"model.{key}={value}" for key, value in fixed.items() if config["model"][key] != value]:
         print(f"Taking {', '.join(changes)} from {source}.", file=sys.stderr)
-    return config | {"model": config["model"] | fixed}
+    return config | {"model": checked("model", config["model"] | fixed, _Model)}

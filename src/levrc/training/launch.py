@@ -44,10 +44,11 @@ def _srun_tasks(settings: dict[str, Any]) -> int:
 
     A batch script and an interactive shell see the number of tasks too, but run only once.
     """
-    tasks = int(os.environ.get("SLURM_NTASKS", 1))
-    is_step = "SLURM_STEP_ID" in os.environ and os.environ.get("SLURM_JOB_NAME") not in ("bash", "interactive")
-    # Lightning's own rule, for launchers that set no step.
-    as_configured = (
-        settings["devices"] == tasks // settings.get("num_nodes", 1) and os.environ.get("ENVIRONMENT") != "BATCH"
-    )
-    return tasks * (tasks > 1 and "SLURM_PROCID" in os.environ and (is_step or as_configured))
+    tasks = int(os.environ.get("SLURM_STEP_NUM_TASKS") or os.environ.get("SLURM_NTASKS", 1))
+    if "SLURM_STEP_ID" in os.environ:
+        is_started = "SLURM_PTY_PORT" not in os.environ
+    else:  # Lightning's own rule, for launchers that make no step
+        is_started = (
+            settings["devices"] == tasks // settings.get("num_nodes", 1) and os.environ.get("ENVIRONMENT") != "BATCH"
+        )
+    return tasks * (tasks > 1 and "SLURM_PROCID" in os.environ and is_started)

@@ -6,7 +6,7 @@ Ours come in the same way. A part is handed those of the offered arguments that 
 import inspect
 import logging
 import warnings
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import torch
@@ -15,12 +15,13 @@ from hydra.utils import instantiate
 from torch import Tensor
 
 from levrc.errors import InputError
-from levrc.experiment.config import overrides
+from levrc.experiment.config import overridden
 from levrc.imports import named
 from levrc.networks.inference import predict
 from levrc.networks.weights import TASKS, Card, Weights
 from levrc.nn.unet import activate
 
+PARTS = ("network", "criterion", "optimizer", "scheduler")
 # The settings of `model` that reach a part only as its arguments, with their names there.
 _PASSED = {
     "network": {"widths": "widths", "patch": "patch", "kernel": "kernel"},
@@ -43,6 +44,11 @@ def part_of(settings: dict[str, Any], key: str) -> dict[str, Any] | None:
         "scheduler": settings["decay"] and "levrc.nn.WarmUpDecay",
     }
     return {"_target_": ours[key]} if ours[key] else None
+
+
+def own_parts(settings: dict[str, Any]) -> list[dict[str, Any]]:
+    """List the configs of the parts that the user has named."""
+    return [cast(dict[str, Any], part_of(settings, key)) for key in PARTS if isinstance(settings[key], dict)]
 
 
 def takes(part: dict[str, Any]) -> set[str]:
@@ -68,7 +74,7 @@ def build(settings: dict[str, Any], key: str, *given: Any, **offered: Any) -> An
 
 def check_effects(settings: dict[str, Any]) -> None:
     """Refuse a setting on the command line that the user's own part would never see."""
-    changed = {change.lstrip("+").partition("=")[0] for change in overrides()}
+    changed = overridden()
     for key, passed in _PASSED.items():
         for setting, argument in passed.items():
             if (

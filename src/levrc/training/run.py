@@ -47,7 +47,7 @@ from levrc.training.folder import (
 )
 from levrc.training.launch import as_launched, started_together
 from levrc.training.module import Learner
-from levrc.training.parts import build, graph_of
+from levrc.training.parts import build, graph_of, own_parts
 from levrc.training.trainer import build_trainer
 from levrc.training.unrolled import Unroller
 
@@ -120,13 +120,13 @@ def train(config: dict[str, Any]) -> Path | None:
 
 def _code_of(settings: dict[str, Any]) -> str:
     """Digest our training code, and the modules of the user's own parts."""
-    own = [source_digest(named(part["_target_"])) for part in settings.values() if isinstance(part, dict)]
+    own = [source_digest(named(part["_target_"])) for part in own_parts(settings)]
     return code_digest(__name__) + "".join(own)
 
 
 def _try_out(plan: Plan) -> None:
     """Make the user's parts and export their network, so that a fault in them costs no simulation or training."""
-    if not any(isinstance(part, dict) for part in plan.config["model"].values()):
+    if not own_parts(plan.config["model"]):
         return
     learner = Learner(asdict(plan.card), plan.config["model"])
     build(learner.settings, "optimizer", learner.parameters(), lr=1e-3)

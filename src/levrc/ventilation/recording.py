@@ -57,6 +57,8 @@ def lungs(
                 ),
             )
         read = replace(read, template=template, stated_rate=rate)
+        if frames is not None and select(frames, read.count).step > 1:
+            raise InputError("a step in the frames has no effect on breaths. Give A:B.")
         chosen = read.places if frames is None else np.intersect1d(read.places, select(frames, read.count))
         if not len(chosen):
             raise InputError(f"all of frames {frames} are bad. Choose others.")

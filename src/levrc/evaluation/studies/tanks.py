@@ -31,8 +31,8 @@ def measured_targets(config: dict[str, Any]) -> list[tuple[int, Target]]:
 
 
 def measured(runner: Runner) -> Section:
-    # Those two have no network for a disc.
-    methods = [name for name in runner.methods if name not in ("deep-calderon", "fc-unet")] or ["levr-c-plus"]
+    if not (methods := [name for name in runner.methods if name not in ("deep-calderon", "fc-unet")]):
+        raise InputError("these methods have no network for the challenge's tank. Change methods.")
     if "levr-c-plus" in methods:
         methods.insert(methods.index("levr-c-plus"), UNREFERENCED)
     trials = [
