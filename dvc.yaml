@@ -38,6 +38,7 @@ stages:
           - conf/model/unet.yaml:
           - conf/model/unet_plus.yaml:
           - conf/model/unet_volume.yaml:
+          - conf/model/unrolled.yaml:
           - conf/train.yaml: [defaults, seed, resume]
           - conf/trainer/default.yaml:
           - src/levrc/revisions.py: [TRAINING]
@@ -48,6 +49,12 @@ stages:
     foreach: ${networks.mixed}
     do:
       vars: [{dataset: mixed}]
+      <<: *training
+
+  train-broad:
+    foreach: ${networks.broad}
+    do:
+      vars: [{dataset: broad}]
       <<: *training
 
   train-discs:

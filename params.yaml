@@ -2,6 +2,7 @@
 datasets:
   circles: {setup: square32, samples: null, overrides: ""}
   mixed: {setup: square32, samples: null, overrides: ""}
+  broad: {setup: square32, samples: null, overrides: ""}
   discs: {setup: kit4, samples: null, overrides: ""}
   bodies: {setup: kit4, samples: null, overrides: ""}
   volumes: {setup: act5, samples: null, overrides: ""}
@@ -13,6 +14,8 @@ networks:  # under the dataset that they learn from; each experiment is a file i
     square-fc-unet: {experiment: square_fc_unet, epochs: null, learning_rate: null, overrides: ""}
   mixed:
     square-plus: {experiment: square_plus, epochs: null, learning_rate: null, overrides: ""}
+  broad:
+    square-unrolled: {experiment: square_unrolled, epochs: null, learning_rate: null, overrides: ""}
   discs:
     disc: {experiment: disc, epochs: null, learning_rate: null, overrides: ""}
     disc-plus: {experiment: disc_plus, epochs: null, learning_rate: null, overrides: ""}
@@ -22,7 +25,7 @@ networks:  # under the dataset that they learn from; each experiment is a file i
     volume-plus: {experiment: volume, epochs: null, learning_rate: null, overrides: ""}
 
 leaderboard:
-  methods: [calderon, d-bar, greit, tikhonov, total-variation, fc-unet, deep-calderon, levr-c, levr-c-plus]
+  methods: [calderon, d-bar, greit, tikhonov, total-variation, fc-unet, deep-calderon, levr-c, unrolled, levr-c-plus]
   overrides: ""
 
 evaluation: {alpha: null, iterations: null, overrides: ""}

@@ -2,7 +2,7 @@
 family: broad
 rig: exact
 samples: 10000
-validation: 100
+validation: 50
 seed: 5
 noise: 1.0e-4
 max_noise: 1.0e-2

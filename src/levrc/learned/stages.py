@@ -2,8 +2,8 @@
 
     δ = S Jᵀ (J S Jᵀ + Σ)⁻¹ (f − F(m))
 
-The prior has the mean m and the diagonal covariance S. The network sees m and δ, and gives a new mean and a standard
-deviation for each pixel. So a step spends the data where the image is unsure, which is along its edges.
+The prior has the mean m and the diagonal covariance S. The network sees m and δ, and gives each pixel's median and
+mean deviation for the next. So a step spends the data where the image is unsure, which is along its edges.
 """
 
 from collections.abc import Callable, Iterator
@@ -52,14 +52,15 @@ class Steps:
         # Most of a mesh's error is at the electrodes, and changes with what lies next to each.
         rows_of, columns_of = upper_triangle(len(self._series) - 1)
         own = 0.05 * change @ (self._series * (2 - (rows_of == columns_of))).T
-        # Far from the data the linearisation is poor, so the residual itself counts as an error.
-        white = np.hypot(self._error[frames], 0.05 * _size(residual))[:, None, None] ** 2 * self._covariance
+        # The linearisation's own error grows faster than the residual.
+        poor = 0.05 * _size(residual) * np.sqrt(np.minimum(_size(residual) / _size(self._data[frames]), 1))
+        white = np.hypot(self._error[frames], poor)[:, None, None] ** 2 * self._covariance
         white, series, target = (
             xp.asarray(each, device=self._device)
             for each in (white, own[..., None] * self._series, (residual @ self._matrix @ self._covariance)[..., None])
         )
         gram = xp.asarray(xp.stack([each.T @ each for each in rows]), dtype=white.dtype)
-        gram += 2e-6 * gram * xp.eye(gram.shape[-1], device=self._device)  # above the rounding of single precision
+        gram += 5e-7 * gram * xp.eye(gram.shape[-1], device=self._device)  # above the rounding of single precision
         dual = xp.linalg.solve(gram + series.mT @ series + white, target)
         pull = np.asarray(xp.asarray(rows @ xp.asarray(dual, dtype=rows.dtype), device="cpu"))[..., 0]
         step = np.clip(spread * pull, -3, 3)
@@ -105,7 +106,7 @@ class Steps:
 
 
 def completed(raw: Any, inputs: Any) -> Any:
-    """Add the step to a network's output. That gives the mean of log σ, the log of its deviation, and log E σ."""
+    """Add the step to a network's output. That gives the median of log σ, the log of its deviation, and log E σ."""
     outputs = raw + (inputs[:, :1] + inputs[:, 1:2])
     outputs[:, 1] = raw[:, 1] - 2
     return outputs
