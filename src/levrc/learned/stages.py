@@ -96,8 +96,8 @@ class Steps:
         if self._device:
             from levrc.forward.batched import linearised
 
-            response, rows = linearised(forward, conductivity, self._contact, scale, self._device)
-            return response - self._empty, rows
+            response, tensor = linearised(forward, conductivity, self._contact, scale, self._device)
+            return response - self._empty, tensor
         solutions = [forward.solve(each, self._contact) for each in conductivity]
         rows = np.empty((*scale.shape, len(self._empty)), np.float32)
         for solution, own, out in zip(solutions, scale.astype(float), rows, strict=True):

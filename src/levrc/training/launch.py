@@ -44,7 +44,7 @@ def _srun_tasks(settings: dict[str, Any]) -> int:
 
     A batch script and an interactive shell see the number of tasks too, but run only once.
     """
-    tasks = int(os.environ.get("SLURM_STEP_NUM_TASKS") or os.environ.get("SLURM_NTASKS", 1))
+    tasks = int(os.environ.get("SLURM_STEP_NUM_TASKS") or os.environ.get("SLURM_NTASKS", "1"))
     if "SLURM_STEP_ID" in os.environ:
         is_started = "SLURM_PTY_PORT" not in os.environ
     else:  # Lightning's own rule, for launchers that make no step
