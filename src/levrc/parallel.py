@@ -3,6 +3,7 @@
 Every job runs on one thread, wherever it runs, so results do not depend on the number of workers.
 """
 
+import logging
 import signal
 import sys
 from collections.abc import Callable, Iterable, Iterator
@@ -20,6 +21,9 @@ from levrc.errors import InputError
 
 Job = TypeVar("Job")
 Outcome = TypeVar("Outcome")
+
+# After Ctrl-C, a job that ends just then has joblib hand out the next to the closed pool, and log a traceback.
+logging.getLogger("concurrent.futures").addFilter(lambda record: "cannot schedule" not in str(record.exc_info))
 
 
 @dataclass(frozen=True)
