@@ -222,7 +222,7 @@ def test_a_liquid_unlike_the_stated_background_is_warned_of():
     image = np.where(abs(SQUARE.grid(160).points - 0.3) < 0.3, 1.5, 0.5)
     for scale, is_warned_of in [(1, True), (2, False)]:
         result = levrc.reconstruct(levrc.simulate(scale * image, SQUARE, noise=1e-4))
-        assert any("lines the whole boundary" in warning for warning in result.warnings) == is_warned_of
+        assert ("lined-boundary" in codes(result)) == is_warned_of
 
 
 def test_the_ends_of_a_slope_are_told_from_an_object_on_it():

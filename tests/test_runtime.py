@@ -11,6 +11,7 @@ from levrc.learned.catalogue import load_weights
 from levrc.networks.inference import predict
 from levrc.networks.weights import TASKS, Weights
 from levrc.nn.unet import UNet, activate, load_state
+from tests.support import disc, with_rod
 
 
 def assert_equal_to_torch(weights, side):
@@ -47,3 +48,13 @@ def test_weights_of_another_network_are_refused():
     card = replace(weights.card, architecture=weights.card.architecture | {"patch": 1})
     with pytest.raises(levrc.InputError, match="do not fit"):
         predict(replace(weights, card=card), np.zeros((1, card.architecture["inputs"], 32, 32)))
+
+
+@pytest.mark.parametrize("change", [{"method": "mine:solve"}, {"architecture": {"_target_": "mine.Net"}}], ids=str)
+def test_a_name_in_a_card_is_never_imported(tmp_path, monkeypatch, change):
+    monkeypatch.syspath_prepend(tmp_path)
+    (tmp_path / "mine.py").write_text("raise SystemExit")
+    weights = load_weights("disc")
+    replace(weights, card=replace(weights.card, **change)).save(tmp_path / "odd.safetensors")
+    with pytest.raises(levrc.InputError):
+        levrc.reconstruct(with_rod(disc()), "levr-c", weights=tmp_path / "odd.safetensors")

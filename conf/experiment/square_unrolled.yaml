@@ -2,4 +2,4 @@
 defaults:
   - override /dataset: broad
   - override /model: unrolled
-trainer: {max_epochs: 13, limit_train_batches: 1000}
+trainer: {max_epochs: 12, limit_train_batches: 1000}

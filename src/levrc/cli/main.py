@@ -50,8 +50,8 @@ def build_parser() -> argparse.ArgumentParser:
     reconstruct = command("reconstruct", help="turn measurements into conductivity images")
     _add_measurement_options(reconstruct)
     add = reconstruct.add_argument
-    others = "levr-c, tikhonov, total-variation, greit, d-bar, calderon, deep-calderon, fc-unet, or MODULE:FUNCTION"
-    add("--method", default="levr-c-plus", metavar="NAME", help=f"levr-c-plus (default), {others}")
+    others = "levr-c, unrolled, tikhonov, total-variation, greit, d-bar, calderon, deep-calderon, fc-unet"
+    add("--method", default="levr-c-plus", metavar="NAME", help=f"levr-c-plus (default), {others}, or MODULE:FUNCTION")
     add("--pixels", type=int, metavar="N", help="images of N × N (default: the set-up's, usually 80, or 22 in 3D)")
     add("--weights", metavar="FILE", help="a network from `levrc train` (default: the shipped one)")
     add("--noise", type=float, help="noise relative to each pattern's largest voltage (default: from the data)")

@@ -28,6 +28,7 @@ OMISSIONS = {  # for the ablation
     "the field": SearchConfig(field=False),
     "the scan for overlooked objects": SearchConfig(scan=False),
     "splitting": SearchConfig(splitting=False),
+    "the shape-free image": SearchConfig(shape_free=False),
     "plastic and metal": SearchConfig(materials=False),
     "the clearance": SearchConfig(clearance=0),
     "the network's last word": SearchConfig(pooling=False),

@@ -35,6 +35,7 @@ def tracked(
     settings = {"name": name} | config["logger"]
     if run_id and "WANDB_RUN_ID" not in os.environ:  # a sweep's agent has chosen the run
         settings = {"id": run_id, "resume": "allow"} | settings
+    folder = folder.absolute()  # W&B's service may have been started in another working folder
     folder.mkdir(parents=True, exist_ok=True)
     if settings["mode"] != "online":
         wandb.setup(wandb.Settings(mode=settings["mode"]))

@@ -57,6 +57,13 @@ def choose_weights(method: str, setup: Setup, sources: Sequence[str | Path], pro
     )
 
 
+def suited_weights(method: str, problem: Problem) -> str | None:
+    """Name the first shipped network that has learned from set-ups and data like the problem's, if there is one."""
+    cards = {name: load_weights(name).card for name in TASKS[method].shipped}
+    covering = [name for name, card in cards.items() if covers(card, problem.setup)]
+    return next((name for name in covering if _has_seen(cards[name], problem)), None)
+
+
 def _has_seen(card: Card, problem: Problem) -> bool:
     """Say whether a network has learned from errors like this device's. Only then is a specialist sharper."""
     calibration = problem.calibration

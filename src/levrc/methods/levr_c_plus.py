@@ -1,18 +1,22 @@
 """`levr-c-plus`: a network's first outlines, then a Bayesian search among bodies, drawn with its uncertainty."""
 
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
 from levrc.geometry.grid import Grid
 from levrc.inverse.diagnostics.picture import DISTINCT
+from levrc.inverse.pixels.image import PixelImage
 from levrc.inverse.problem import Problem
 from levrc.inverse.shapes.config import SearchConfig
 from levrc.inverse.shapes.drawing import draw, list_objects
 from levrc.inverse.shapes.hypotheses import Inflation, pooled
 from levrc.inverse.shapes.refine import Refinement, followed, refine
+from levrc.learned.catalogue import suited_weights
 from levrc.learned.inputs import network_output
 from levrc.methods.method import Estimate, Method, Settings
+from levrc.methods.unrolled import estimate_from, shape_free_image
 
 
 class ShapeSolver:
@@ -26,13 +30,35 @@ class ShapeSolver:
         if self._state and (refined := followed(problem, *self._state)):
             self._state = refined, self._state[1]
         else:
-            refined = refine(problem, partial(network_output, source=str(settings.weights)), self._config)
+            refined = refine(problem, partial(network_output, source=str(settings.weights)), self._config, _shape_free)
             self._state = (refined, refined) if self._follows else None
         return estimate_of(refined, grid)
 
 
+def _shape_free(problem: Problem) -> PixelImage | None:
+    source = suited_weights("unrolled", problem)
+    return shape_free_image(problem, source) if source else None
+
+
 def estimate_of(refined: Refinement, grid: Grid) -> Estimate:
-    """Draw the outcome of a search on a grid."""
+    """Draw the outcome of a search, averaged with the shape-free image as far as the shapes leave data unexplained."""
+    shapes, share = _shapes(refined, grid), refined.shape_free_share
+    if not (refined.image and share):
+        return shapes
+    pixels = estimate_from(refined.image, grid)
+    mean = {
+        name: (1 - share) * getattr(shapes, name) + share * getattr(pixels, name)
+        for name in ("contrast", "variance", "probability")
+    }
+    mean["variance"] += share * (1 - share) * (shapes.contrast - pixels.contrast) ** 2
+    labels = mean["probability"].argmax(axis=0).astype(np.uint8)
+    chosen = replace(shapes, model=pixels.model, objects=None) if share > 0.5 else shapes
+    # A mean of two pictures blurs a crack until it no longer explains the data, so the fit answers for it.
+    response, unseen = refined.fit.response_change, np.logical_and(shapes.unseen, labels == 0)
+    return replace(chosen, **mean, labels=labels, response=response, unseen=unseen, converged=True)
+
+
+def _shapes(refined: Refinement, grid: Grid) -> Estimate:
     inflation = Inflation(refined.budget.problem.calibration.model_error, grid.dimensions)
     drawing = draw(refined.parts, inflation, grid)
     probability = drawing.probability
@@ -46,6 +72,7 @@ def estimate_of(refined: Refinement, grid: Grid) -> Estimate:
         model=refined.model,
         background=refined.budget.background,
         probability=probability,
+        variance=drawing.variance,
         objects=list_objects(refined.parts, drawing, inflation, grid),
         unseen=(refined.scan.visibility_on(grid) < DISTINCT) & (labels == 0),
         corrected=refined.budget.cleaned() if refined.budget.is_unreferenced else None,
@@ -59,4 +86,5 @@ METHOD = Method(
     ("weights", "model_error", "solids"),
     network=("levr-c-plus",),
     follower=partial(ShapeSolver, follows=True),
+    revision=2,
 )

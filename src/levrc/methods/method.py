@@ -58,6 +58,7 @@ class Estimate:
     response: np.ndarray | None = None  # the change that it explains, if the image is blurred on purpose and would not
     # Only a method that knows how sure it is gives these.
     probability: np.ndarray | None = None  # (background, resistive, conductive) × cells
+    variance: np.ndarray | None = None  # of the contrast
     objects: list[DetectedObject] | None = None  # by default, the patches of the labels
     unseen: np.ndarray | None = None  # where a small object would go unnoticed
     corrected: Problem | None = None  # if the electrodes were fitted in place of a reference: without their errors

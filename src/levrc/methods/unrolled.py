@@ -1,23 +1,46 @@
 """`unrolled`: Gauss-Newton steps, between which a network gives the prior. It assumes no shapes."""
 
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
 from levrc.geometry.grid import Grid
+from levrc.inverse.diagnostics.picture import response_of
+from levrc.inverse.pixels.image import PixelImage
 from levrc.inverse.problem import Problem
 from levrc.learned.catalogue import load_weights
 from levrc.learned.inputs import mean_over_symmetries
-from levrc.learned.stages import LARGEST, Steps
+from levrc.learned.stages import LARGEST, LEAST_STD, Steps
+from levrc.methods.deep_calderon import faded
 from levrc.methods.method import Estimate, Method, Settings
 
 
-def solve(problem: Problem, grid: Grid, settings: Settings) -> Estimate:
-    weights, frame = load_weights(str(settings.weights)), np.zeros(1, int)
+def shape_free_image(problem: Problem, source: str) -> PixelImage:
+    """Run the stages with these weights."""
+    weights, frame = load_weights(source), np.zeros(1, int)
     steps = Steps(problem, problem.setup.grid(weights.card.pixels))
     network = partial(mean_over_symmetries, weights, steps.grid)
-    *_, (_, outputs) = steps.unroll(frame, steps.first(frame), network, weights.card.training["model"]["stages"])
-    return Estimate.from_image(np.expm1(outputs[0, 2].clip(-LARGEST, LARGEST)), grid)
+    *_, (_, outputs) = steps.unroll(frame, steps.first(frame), network, 8)
+    median, log_deviation, log_expected = outputs[0].clip(-LARGEST, LARGEST)
+    return PixelImage(median, np.log(LEAST_STD + np.exp(log_deviation)), log_expected)
+
+
+def estimate_from(image: PixelImage, grid: Grid) -> Estimate:
+    """Draw the expected conductivity, with its uncertainty."""
+    contrast, probability = np.expm1(grid.sample(image.log_expected)), image.probability(grid)
+    labels = probability.argmax(axis=0).astype(np.uint8)
+    return Estimate(contrast, labels, probability=probability, variance=image.variance(grid))
+
+
+def solve(problem: Problem, grid: Grid, settings: Settings) -> Estimate:
+    """The expected conductivity is blurred where it is unsure, so it is the median that is held to the data."""
+    source = str(settings.weights)
+    image = shape_free_image(problem, source)
+    estimate = estimate_from(image, grid)
+    if problem.noise > 2 * load_weights(source).card.dataset["max_noise"]:
+        return faded(estimate, problem, grid)
+    return replace(estimate, response=response_of(problem, np.expm1(grid.sample(image.median)), grid))
 
 
 METHOD = Method("unrolled", solve, ("weights", "model_error"), dimensions=(2,), network=("unrolled",))

@@ -10,7 +10,7 @@ from levrc.geometry.discretisation import Discretisation
 from levrc.geometry.plates import Plates
 from levrc.geometry.setup import Setup
 from levrc.inverse.diagnostics.picture import AmbiguousPlaces, ambiguous_places, largest_hidden
-from levrc.inverse.labels import DetectedObject
+from levrc.inverse.labels import DetectedObject, patches
 from levrc.inverse.problem import Problem
 from levrc.inverse.shapes.figures import SMALLEST_RADIUS, radius_of_ball
 from levrc.methods.method import Estimate, FrameEstimate
@@ -20,6 +20,7 @@ CLIPPED = "the largest voltages are clipped, so they were left out. Lower the cu
 POOR_FIT = 0.3  # of the measured change
 LIQUID_CHANGE = 1.2  # a factor on the liquid's conductivity: what 10 °C do to saline
 SCALE_CHANGE = 1.5  # a factor on all voltages that no drift of a tank accounts for
+UNSURE = 0.2  # an expected relative error
 ORDINARY_RADIUS = 0.15  # of what people put in tanks; noise that could hide it spoils any picture
 
 
@@ -62,6 +63,11 @@ class Picture:
         return (
             None if lone else ambiguous_places(self.problem, self.estimate.contrast, self.estimate.labels, self.cells)
         )
+
+    def expected_error(self, within: np.ndarray) -> float:
+        """Give the relative error that the method expects in some cells, or 0 if it does not know."""
+        variance, conductivity = self.estimate.variance, 1 + self.estimate.contrast[within]
+        return 0.0 if variance is None else float(np.sqrt(variance[within].sum() / np.sum(conductivity**2)))
 
     def places(self, *coordinates: np.ndarray) -> str:
         """Write places in metres, for a message."""
@@ -121,10 +127,12 @@ def liquid_changed(picture: Picture) -> str | None:
 
 
 def lined_boundary(picture: Picture) -> str | None:
-    if abs(picture.cells.rim_weights @ np.array([0, -1, 1])[picture.estimate.labels]) <= 0.75:
+    labels, cells = picture.estimate.labels, picture.cells
+    is_lined = abs(cells.rim_weights @ np.array([0, -1, 1])[labels]) > 0.75
+    if not is_lined or np.average(labels == 0, weights=cells.sizes) > 0.2:  # a lining has the old liquid behind it
         return None
     return (
-        "an object lines the whole boundary, so the liquid may be unlike the reference's. The labels and objects "
+        "an object fills nearly all of the domain, so the liquid may be unlike the reference's. The labels and objects "
         "compare with that, and then mislead. Give a reference in the same liquid, or state its `background`."
     )
 
@@ -174,6 +182,27 @@ def too_many_parts(picture: Picture) -> str | None:
     if picture.estimate.converged:
         return None
     return "the body has more parts than the method can fit, so some may be wrong. Compare total-variation."
+
+
+def unsure_image(picture: Picture) -> str | None:
+    if (error := picture.expected_error(np.ones(picture.cells.cell_count, bool))) <= UNSURE:
+        return None
+    return f"the data leave the conductivity unsure: expect an error of about {error:.0%}, mostly in the depth."
+
+
+def inside_a_shell(picture: Picture) -> str | None:
+    cells, labels = picture.cells, picture.estimate.labels
+    if picture.estimate.variance is None:
+        return None
+    shells = [patch for _, patch in patches(labels, cells) if cells.rim_weights @ patch < 0.5]
+    cores = [core for shell in shells for core in cells.components(~shell) if not cells.rim_weights @ core]
+    centres = [cells.coordinates[core].mean(axis=0) for core in cores if picture.expected_error(core) > UNSURE / 2]
+    if not centres:
+        return None
+    return (
+        f"a shell screens the region around {picture.places(*centres)}. The data settle neither the values inside it, "
+        "nor whether it is thinner and of a stronger contrast."
+    )
 
 
 def one_ring(picture: Picture) -> str | None:

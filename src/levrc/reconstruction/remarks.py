@@ -27,6 +27,8 @@ PICTURE_WARNINGS = (
     picture.unlabelled_object,
     picture.surface_sheet,
     picture.too_many_parts,
+    picture.unsure_image,
+    picture.inside_a_shell,
     picture.one_ring,
     picture.ambiguous_place,
     picture.lost_in_noise,

@@ -27,7 +27,7 @@ class Unroller(Learner):
     def __init__(self, card: dict[str, Any], settings: dict[str, Any]) -> None:
         super().__init__(card, settings)
         self._stages: deque[Batch] = deque(maxlen=REMEMBERED)
-        self._block: tuple[int, Steps] | None = None
+        self._block: tuple[int, Steps, Tensor] | None = None
 
     def training_step(self, batch: Batch) -> Tensor:
         for rows, inputs, _ in self._unrolled(batch):
@@ -53,18 +53,21 @@ class Unroller(Learner):
         return raw[:, 2].clamp(-LARGEST, LARGEST).expm1()
 
     def _unrolled(self, batch: Batch) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray]]:
-        """Yield rows of the batch that share a device, with each stage's inputs and outputs."""
+        """Yield rows of the batch that share a device, with each stage's inputs and outputs.
+
+        A factor that was taken out of a frame's voltages, as for a thick lining, is put into the batch's contrast.
+        """
         blocks, frames = np.divmod(batch["sample"].cpu().numpy(), self.dataset.recipe.block)
         for block in dict.fromkeys(blocks.tolist()):
             if self._block is None or self._block[0] != block:
-                problem, device = (
-                    self.dataset.read(block).problem(),
-                    None if self.device.type != "cuda" else str(self.device),
-                )
-                self._block = block, Steps(problem, problem.setup.grid(self.card.pixels), device)
-            rows = np.flatnonzero(blocks == block)
+                problem = self.dataset.read(block).problem()
+                device = str(self.device) if self.device.type == "cuda" else None
+                scales = torch.from_numpy(problem.scale)[:, None, None].to(batch["contrast"])
+                self._block = block, Steps(problem, problem.setup.grid(self.card.pixels), device), scales
+            (_, steps, scales), rows = self._block, np.flatnonzero(blocks == block)
+            batch["contrast"][rows] = scales[frames[rows]] * (1 + batch["contrast"][rows]) - 1
             first = batch["inputs"][rows].float().cpu().numpy()
-            for stage in self._block[1].unroll(frames[rows], first, self._network, self.settings["stages"]):
+            for stage in steps.unroll(frames[rows], first, self._network, self.settings["stages"]):
                 yield rows, *stage
 
     def _network(self, inputs: np.ndarray) -> np.ndarray:

@@ -15,6 +15,7 @@ NEEDED_BY = {  # a set that needs the part, and the loss that it bears on
     "the field": ("uneven", "error"),
     "the scan for overlooked objects": ("nested", "error"),
     "splitting": ("smooth", "error"),
+    "the shape-free image": ("wild", "error"),
     "plastic and metal": ("hard-tank", "1 − score"),
     "the clearance": ("hard-tank", "1 − score"),
     "the error budget": ("hard-tank", "1 − score"),

@@ -41,6 +41,12 @@ class Body:
         return marks
 
     @cached_property
+    def crossed(self) -> np.ndarray:
+        """Which parameters are those of an outline that crosses itself."""
+        marks = [isinstance(part, Object) and not part.figure.is_simple for part in self.parts.values()]
+        return np.repeat(marks, [len(part.parameters) for part in self.parts.values()])
+
+    @cached_property
     def objects(self) -> dict[int, Object]:
         return {key: part for key, part in self.parts.items() if isinstance(part, Object)}
 

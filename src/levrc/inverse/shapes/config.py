@@ -20,6 +20,7 @@ class SearchConfig:
     splitting: bool = True
     budget: bool = True  # learning the errors of the electrodes and electronics
     pooling: bool = True  # of the fit's probabilities with the network's
+    shape_free: bool = True  # the image of `unrolled`, as another start and in the picture
     most_parts: int = 10
 
     # The prior on a body's structure
@@ -30,6 +31,8 @@ class SearchConfig:
 
     # When to stop
     negligible: float = 6.0  # the odds against a hypothesis at which it no longer counts
+    most_work: float = 1000  # in solves on the coarse mesh, if there is a shape-free image to fall back on
+    even_odds: float = 4.0  # the residual, over the noise, at which that image counts as much as the shapes
     steps: int = 6  # of Levenberg-Marquardt under one correction
     corrections: int = 3  # by the fine mesh
     settled: float = 0.01  # the background scales every signal, so a search that moves it by more is done again

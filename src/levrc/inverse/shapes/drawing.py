@@ -20,6 +20,7 @@ class Drawing:
     """A picture, with one value for each cell."""
 
     contrast: np.ndarray  # of the parts that are more likely there than not
+    variance: np.ndarray  # of that, from unsure edges and values, but not those of plastic or metal
     probability: np.ndarray  # (background, resistive, conductive) × cells
     field_labels: np.ndarray  # the peaks and dips of the smooth field
 
@@ -31,25 +32,28 @@ def draw(parts: list[Mixture], inflation: Inflation, grid: Grid) -> Drawing:
     strongest = max((abs(part.mu) for part in shown if isinstance(part, Object)), default=0)
     field_labels = labels_by_peak(np.expm1(field), grid, strongest)
 
-    mu, probability = np.tanh(field / 2), np.eye(3)[:, field_labels]
+    mu, variance, probability = np.tanh(field / 2), np.zeros(grid.cell_count), np.eye(3)[:, field_labels]
     objects = [mixture for mixture in parts if isinstance(mixture.likeliest.part, Object)]
     for mixture in sorted(objects, key=lambda each: cast(Object, each.likeliest.part).paint_order):
-        change, labels = _laid_over(mu, mixture, inflation, grid)
+        change, square, labels = _laid_over(mu, mixture, inflation, grid)
+        variance = variance * (1 - labels.sum(axis=0)) + np.maximum(square - change**2, 0)
         probability = probability * (1 - labels.sum(axis=0)) + labels
         if mixture.is_there:
             mu = (mu + change / mixture.presence).clip(-LARGEST_MU, LARGEST_MU)
-    return Drawing(2 * mu / (1 - mu), probability, field_labels)
+    return Drawing(2 * mu / (1 - mu), variance * (2 / (1 - mu) ** 2) ** 2, probability, field_labels)
 
 
-def _laid_over(mu: np.ndarray, mixture: Mixture, inflation: Inflation, grid: Grid) -> tuple[np.ndarray, np.ndarray]:
-    """The expected change of μ that an object makes, and the probability that it gives a cell each label."""
-    change, labels = np.zeros(grid.cell_count), np.zeros((3, grid.cell_count))
+def _laid_over(mu: np.ndarray, mixture: Mixture, inflation: Inflation, grid: Grid) -> tuple[np.ndarray, ...]:
+    """Give the expected change of μ by an object, its expected square, and the probability of each label."""
+    change, square, labels = *np.zeros((2, grid.cell_count)), np.zeros((3, grid.cell_count))
     for weight, hypothesis in mixture.placed:
         part = cast(Object, hypothesis.part)
         inside = _chance_inside(part.figure, inflation.edge_std(part.edge_std(hypothesis.covariance)), grid)
         hole = hypothesis.hole_probability(inflation)
         labels[0] += weight * inside * hole
         labels[label_of(part.mu)] += weight * inside * (1 - hole)
+        if part.material == "any":
+            square += weight * inside * (isinstance(part, Region) * (part.mu - mu) ** 2 + hypothesis.covariance[0, 0])
         if isinstance(part, Bump):
             change += weight * (np.tanh(np.arctanh(mu) + part.log_conductivity(grid) / 2) - mu)
         elif isinstance(part, Region) and grid.dimensions == 3:
@@ -59,7 +63,7 @@ def _laid_over(mu: np.ndarray, mixture: Mixture, inflation: Inflation, grid: Gri
             change[layer.cells] += weight * (np.tanh(np.arctanh(below) + np.log(layer.mixed) / 2) - below)
         else:
             change += weight * inside * (_shrunk_mu(part.mu, hypothesis.covariance[0, 0], part.material) - mu)
-    return change, labels
+    return change, square, labels
 
 
 def _shrunk_mu(mu: float, variance: float, material: str) -> float:

@@ -26,6 +26,7 @@ class Fitter:
 
     def __init__(self, calibration: Calibration, weighted: WhitenedData, grid: Grid, config: SearchConfig) -> None:
         self.weighted, self.grid, self.config, self._contact = weighted, grid, config, calibration.empty.contact
+        self.work = 0.0  # so far, in solves on the coarse mesh
         self._clearance = calibration.solids * config.clearance
         factor = 2 if calibration.model_error > USUAL_MODEL_ERROR / 2 else 3  # a finer mesh would mend too little
         self._fine_grid = calibration.setup.grid(factor * grid.size) if config.fine_mesh else grid
@@ -82,6 +83,7 @@ class Fitter:
         return posterior, True
 
     def _change(self, painting: Painting) -> np.ndarray:
+        self.work += painting.grid.cell_count / self.grid.cell_count
         return self._forward[painting.grid].response(painting.conductivity, self._contact) - self._empty[painting.grid]
 
     def _point(self, body: Body) -> Point:
@@ -103,7 +105,10 @@ class Fitter:
         forward = self._forward[self.grid]
         solution = forward.solve(point.painting.conductivity, self._contact)
 
+        self.work += 1 + (len(point.body.parameters) / 100) ** 1.5
+
         def by_cell(cells: np.ndarray, scale: np.ndarray) -> np.ndarray:
+            self.work += 3 * len(cells) / self.grid.cell_count
             return forward.jacobian(solution, cells, scale, np.empty((len(cells), len(correction)), np.float32))
 
         slopes = np.concatenate([np.zeros((0, len(correction))), *point.painting.derivatives(by_cell)])
@@ -130,8 +135,12 @@ class Fitter:
         """
         start, tried = posterior.point.body, [(posterior.point, posterior.residual)]
         for _ in range(2):
-            body = start.moved(tried[-1][0].body.parameters + posterior.step(*tried[-1], damping), posterior.prior)
-            if any(start.objects[key].figure.is_simple > each.figure.is_simple for key, each in body.objects.items()):
+            for _ in range(4):  # an outline that would cross itself is damped more, so that it holds no other back
+                body = start.moved(tried[-1][0].body.parameters + posterior.step(*tried[-1], damping), posterior.prior)
+                if not (crossed := body.crossed > start.crossed).any():
+                    break
+                damping = damping * np.where(crossed, 10, 1)
+            else:
                 break
             tried.append((point := self._point(body), self._residual(point, posterior.correction)))
         return min(tried, key=lambda each: posterior.cost(*each))[0]

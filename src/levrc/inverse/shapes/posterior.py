@@ -98,6 +98,11 @@ class Posterior:
         """Half of the log determinant of the data's precision. As it grows, the odds of every hypothesis change."""
         return float(-np.sum(np.log(self.variances)) / 2)
 
+    @property
+    def is_imperfect(self) -> bool:
+        """Whether the model's error is well above the noise."""
+        return bool(self.variances.max() > 10 * self.variances.min())
+
     @cached_property
     def _gram(self) -> np.ndarray:
         scaled = self.jacobian / np.sqrt(self.variances)

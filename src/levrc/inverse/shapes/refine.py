@@ -6,11 +6,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from levrc.inverse.budget.terms import Budget
+from levrc.inverse.pixels.image import PixelImage
 from levrc.inverse.problem import Problem
 from levrc.inverse.shapes.body import Body
 from levrc.inverse.shapes.config import SearchConfig
 from levrc.inverse.shapes.fitter import Fitter
 from levrc.inverse.shapes.hypotheses import Hypothesis, Mixture
+from levrc.inverse.shapes.level_sets import regions_in
 from levrc.inverse.shapes.parts import Field, Region
 from levrc.inverse.shapes.posterior import Posterior
 from levrc.inverse.shapes.proposals import Scan, scan
@@ -30,7 +32,14 @@ class Refinement:
     fitter: Fitter
     budget: Budget  # after that fit
     converged: bool  # or else the search ran out of parts or rounds
+    image: PixelImage | None  # the shape-free one, if the first shapes left something to explain
     motion: np.ndarray | None = None  # of the fit's parameters, since the frame before
+
+    @property
+    def shape_free_share(self) -> float:
+        """The weight of the shape-free image in the picture. It is 0 for shapes that explain the data to the noise."""
+        excess = max(np.mean(self.fit.residual**2) / self.fitter.weighted.least - 2, 0) if self.image else 0
+        return float(excess / (excess + self.fitter.config.even_odds**2))
 
     @property
     def model(self) -> str:
@@ -39,8 +48,16 @@ class Refinement:
         return "mixed" if len(sharp) == 2 else "sharp" if True in sharp else "smooth" if sharp else "empty"
 
 
-def refine(problem: Problem, network: Callable[[Problem], np.ndarray], config: SearchConfig) -> Refinement:
-    """Search for the body. `network` maps a problem to (background, resistive, conductive) × an image."""
+def refine(
+    problem: Problem,
+    network: Callable[[Problem], np.ndarray],
+    config: SearchConfig,
+    shape_free: Callable[[Problem], PixelImage | None] = lambda _: None,
+) -> Refinement:
+    """Search for the body. `network` maps a problem to (background, resistive, conductive) × an image.
+
+    `shape_free` is asked only if the network's regions leave something to explain, and may have no answer.
+    """
     calibration, budget = problem.calibration, Budget.from_problem(problem, config.budget)
     if calibration.setup.is_volume:
         # A mesh twice as fine costs some fifty times as much, and a field would have more numbers than the data.
@@ -60,10 +77,14 @@ def refine(problem: Problem, network: Callable[[Problem], np.ndarray], config: S
         seen = concentrated(class_probabilities, fitter.grid, level)
         first = _first_fit(fitter.reweighted(budget.weighted), seen)
     flat = Field.flat(fitter.grid, levelled=calibration.drift > 0) if config.field else None
+    image = None
     for _ in range(2):
         budget = _learned_from(budget, first)
         fitter = fitter.reweighted(budget.weighted)
         search = Search(fitter, first, StructurePrior(seen, fitter.grid, calibration, config), flat)
+        is_wanted = config.shape_free and not image and search.best.is_imperfect
+        if is_wanted and (image := shape_free(budget.cleaned() if unreferenced else problem)):
+            search.restart(regions_in(fitter.grid.sample(image.median), fitter.grid, config.most_parts))
         converged, assumed = search.run(), budget.background
         first, budget = search.best, _learned_from(budget, search.best)
         if abs(budget.background / assumed - 1) < config.settled:
@@ -71,7 +92,7 @@ def refine(problem: Problem, network: Callable[[Problem], np.ndarray], config: S
     if level is not None:
         search.mirror(level)
     found = scan(search.best, fitter.weighted)
-    return Refinement(search.parts, class_probabilities, found, search.best, fitter, budget, converged)
+    return Refinement(search.parts, class_probabilities, found, search.best, fitter, budget, converged, image)
 
 
 def _first_fit(fitter: Fitter, class_probabilities: np.ndarray) -> Posterior:
@@ -88,7 +109,7 @@ def _learned_from(budget: Budget, fit: Posterior) -> Budget:
 def followed(problem: Problem, last: Refinement, searched: Refinement) -> Refinement | None:
     """Fit a frame from the last one, under the error budget of the last search. None if an object came or went."""
     model = searched.budget.problem.noise_model
-    if problem.calibration is not model.calibration:  # other values are missing
+    if problem.calibration is not model.calibration or searched.shape_free_share:  # other values, or no mere shapes
         return None
     budget = searched.budget.for_frame(Problem.under(model, problem.voltages, problem.scale))
     weighted = searched.fitter.weighted.with_data(budget.data)
@@ -103,7 +124,7 @@ def followed(problem: Problem, last: Refinement, searched: Refinement) -> Refine
     parts = [Mixture.of([Hypothesis.of(fit, key)]) for key in fit.body.parts]
     budget = budget.settled(weighted.whitener.T @ (fit.residual / fit.variances))
     motion = (fit.body.parameters - last.fit.body.parameters) * fit.body.positions
-    return replace(searched, parts=parts, scan=found, fit=fit, budget=budget, class_probabilities=None, motion=motion)
+    return Refinement(parts, None, found, fit, searched.fitter, budget, searched.converged, None, motion)
 
 
 def _has_changed(fit: Posterior, found: Scan, searched: Refinement) -> bool:

@@ -26,6 +26,7 @@ class Search:
         self._fitter, self._prior, self._flat, self._config = fitter, prior, flat, fitter.config
         self._tried: dict[int, dict[str, Hypothesis]] = {}
         self._mirrors: dict[int, Hypothesis] = {}
+        self._most_work = np.inf
         # The network's outlines have served as the start. As a prior they would count the data twice.
         # Left free, one that the data do not bear out would go looking for the model's error.
         significant = [region for key, region in first.body.regions.items() if first.is_significant(key)]
@@ -33,11 +34,21 @@ class Search:
         self.best = fitter.fit(Body({prior.key_for(region): region for region in freed}), first)
         self._from_network = set(self.best.body.parts)
 
+    def restart(self, regions: list[Region]) -> None:
+        """Try the regions of a shape-free image. With that image to fall back on, the search's work is limited."""
+        self._most_work = self._config.most_work
+        parts = {self._prior.key_for(region): region for region in regions}
+        fit = self._fitter.fit(Body(parts))
+        self._take_best([dict.fromkeys(self.best.body.parts) | fit.body.parts], fit)
+        self._from_network &= set(self.best.body.parts)
+
     def run(self) -> bool:
         """Search, and say whether it converged. A round ends early once so much has changed that all is tried again."""
         for _ in range(3 * self._config.most_parts):
             parts, sharper = self.best.body.structure, self.best.log_precision + 4 * self._config.negligible
             for task in self._round():
+                if self._is_spent:
+                    return False
                 task()
                 if parts != self.best.body.structure or self.best.log_precision > sharper:
                     break
@@ -65,6 +76,10 @@ class Search:
             Mixture.of(each.values(), self._mirrors.get(key)) for key, each in zip(best, hypotheses, strict=True)
         ]
         return [mixture for mixture in mixtures if mixture.hypotheses]
+
+    @property
+    def _is_spent(self) -> bool:
+        return self._fitter.work > self._most_work
 
     def _round(self) -> list[Callable[[], None]]:
         """List a round's tasks. The body's structure comes before its outlines, and the dearest changes last."""
@@ -113,7 +128,7 @@ class Search:
             touched = [key for key, each in body.objects.items() if each.figure.depth(centre) > -radius]
             yield from self._halves(proposals.halves, touched)
         # These are dear, and can gain only where the model's error is well above the noise.
-        if self.best.variances.max() > 10 * self.best.variances.min():
+        if self.best.is_imperfect:
             yield from self._halves(proposals.smooth_halves, body.objects)
             if self._flat and FIELD not in body.parts:
                 yield {FIELD: self._flat}
@@ -135,13 +150,13 @@ class Search:
             if _name(part) not in [_name(self.best.body.parts[key]), *self._tried.get(key, {})]:
                 self._take_best([{key: part}])
 
-    def _take_best(self, changes: Iterable[Change]) -> None:
+    def _take_best(self, changes: Iterable[Change], like: Posterior | None = None) -> None:
         """Accept the best change that makes the body more probable. A poor fit gains by almost any, so they compete."""
         winner, lead = None, 0.0
         for change in changes:
-            if not all(map(self._config.allows, change.values())):
+            if self._is_spent or not all(map(self._config.allows, change.values())):
                 continue
-            fit, odds = self._fit(self.best.body.changed(change), lead)
+            fit, odds = self._fit(self.best.body.changed(change), lead, like)
             if len(change) == 1:
                 self._record(next(iter(change)), fit, odds)
             if odds > lead:
@@ -163,10 +178,10 @@ class Search:
         for hypothesis in (Hypothesis.of(self.best, key), Hypothesis.of(fit, key, odds)):
             self._tried.setdefault(key, {})[_name(hypothesis.part)] = hypothesis
 
-    def _fit(self, body: Body, lead: float) -> tuple[Posterior, float]:
+    def _fit(self, body: Body, lead: float, like: Posterior | None = None) -> tuple[Posterior, float]:
         """Fit a body, and give its log odds against the best. The fit gives up if they cannot come near `lead`."""
         needed = self.best.evidence + self._prior.log_prior(self.best.body) - self._prior.log_prior(body)
-        fit = self._fitter.fit(body, self.best, bar=needed + lead - self._config.negligible)
+        fit = self._fitter.fit(body, like or self.best, bar=needed + lead - self._config.negligible)
         return fit, self._prior.discounted(fit.evidence - needed, self.best, fit)
 
 

@@ -1,0 +1,71 @@
+"""`unrolled`, and how levr-c-plus starts from its image and averages with it."""
+
+import numpy as np
+import pytest
+from scipy import stats
+
+import levrc
+from levrc.evaluation.scores import relative_error
+from levrc.inverse.pixels.image import UNLIKE, PixelImage
+from levrc.inverse.shapes.body import Body
+from levrc.inverse.shapes.level_sets import regions_in
+from tests.support import codes, trained
+
+GRID = levrc.load_setup("square32").grid(80)
+RADIUS = abs(GRID.points)
+
+
+def body(shared, name):
+    measurement = levrc.load(shared / "bodies" / f"{name}.npz", shared / "square32" / "reference.npz", "square32")
+    return measurement, np.load(shared / "bodies" / f"{name}_truth.npz")["conductivity"] - 1
+
+
+def test_a_pixels_probabilities_and_variance_are_laplaces():
+    median = GRID.points.real
+    image, laplace = PixelImage(median, np.log(0.1 + 0 * median), median), stats.laplace(median.ravel(), 0.1)
+    assert image.probability(GRID)[1:] == pytest.approx(np.array([laplace.cdf(-UNLIKE), laplace.sf(UNLIKE)]))
+    assert image.variance(GRID) == pytest.approx(laplace.var() * np.exp(2 * median.ravel()))
+
+
+@pytest.mark.parametrize(
+    ("image", "values"),
+    [
+        (np.select([abs(GRID.points - 0.2) < 0.2, abs(RADIUS - 0.75) < 0.07], [3, 0.2], 1), [0.2, 1, 3]),
+        (np.where(RADIUS > 0.8, 0.3, 1), [0.3, 1]),
+        (np.select([GRID.points.imag > 0.3, GRID.points.imag < -0.5], [0.5, 2], 1), [0.5, 2]),
+    ],
+    ids=["head", "lining", "strata"],
+)
+def test_level_sets_become_regions_that_paint_the_image_again(image, values):
+    found = Body(dict(enumerate(regions_in(np.log(image).ravel(), GRID, 10))))
+    assert [(1 + each.mu) / (1 - each.mu) for each in found.regions.values()] == pytest.approx(values)
+    assert np.mean(abs(np.log(found.painted(GRID).conductivity / image.ravel())) < 0.3) > 0.93
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", ["crack2", "grains2"])
+def test_unrolled_beats_total_variation_on_independent_data(shared, name):
+    measurement, true = body(shared, name)
+    ours, theirs = (levrc.reconstruct(measurement, method) for method in ("unrolled", "total-variation"))
+    assert relative_error(ours.contrast, true) < relative_error(theirs.contrast, true) and not ours.warnings
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("name", "most", "warnings"), [("head1", 0.2, ["inside-a-shell"]), ("lining1", 0.035, []), ("texture1", 0.12, [])]
+)
+def test_the_default_draws_bodies_that_are_no_few_objects(shared, name, most, warnings):
+    measurement, true = body(shared, name)
+    result = levrc.reconstruct(measurement)
+    assert relative_error(result.contrast, true) < most and codes(result) == warnings
+
+
+@pytest.mark.slow
+def test_the_stages_are_trained_and_then_serve_without_torch(tmp_path):
+    options = ["model=unrolled", "dataset=broad", "model.stages=2", "+trainer.limit_train_batches=5"]
+    weights = trained(tmp_path, *options, "dataset.samples=12", "dataset.validation=2", "dataset.noisy_share=0")
+    assert np.isfinite([epoch["val/loss"] for epoch in weights.card.training["history"]]).all()
+    weights.save(tmp_path / "mine.safetensors")
+    true = 1.0 * (abs(GRID.points - 0.4) < 0.3)
+    result = levrc.reconstruct(levrc.simulate(1 + true, "square32"), "unrolled", weights=tmp_path / "mine.safetensors")
+    assert relative_error(result.contrast, true) < relative_error(0 * true, true)
