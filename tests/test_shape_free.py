@@ -24,7 +24,7 @@ def test_a_pixels_probabilities_and_variance_are_laplaces():
     median = GRID.points.real
     image, laplace = PixelImage(median, np.log(0.1 + 0 * median), median), stats.laplace(median.ravel(), 0.1)
     assert image.probability(GRID)[1:] == pytest.approx(np.array([laplace.cdf(-UNLIKE), laplace.sf(UNLIKE)]))
-    assert image.variance(GRID) == pytest.approx(laplace.var() * np.exp(2 * median.ravel()))
+    assert image.variance(GRID) == pytest.approx(laplace.var() / 2 * np.exp(2 * median.ravel()))
 
 
 @pytest.mark.parametrize(

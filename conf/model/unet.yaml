@@ -2,4 +2,4 @@
 defaults: [base, _self_]
 method: levr-c
 loss: cross_entropy
-threshold: 0.32  # which meets the paper's Dice, recall and precision at once on validation phantoms
+threshold: 0.35  # which meets the paper's Dice, recall and precision at once on validation phantoms

@@ -1,6 +1,6 @@
 """Which cells of an image are resistive or conductive, and the objects that they form. All is in scaled units.
 
-Both rules for labels use μ = (σ − 1)/(σ + 1), which treats insulators and conductors alike, and its local mean, so that
+The rules for labels use μ = (σ − 1)/(σ + 1), which treats insulators and conductors alike. In its local mean,
 ripple neither cuts an inclusion into pieces nor adds specks.
 """
 
@@ -12,6 +12,7 @@ import numpy as np
 from levrc.geometry.discretisation import Discretisation
 
 FAINTEST = 0.02  # μ
+SPECK = 0.003
 
 
 @dataclass(frozen=True)
@@ -53,6 +54,14 @@ def labels_on_support(contrast: np.ndarray, support: np.ndarray, cells: Discreti
     floor = max(FAINTEST, 0.1 * abs(mu).max())
     for label, patch in patches(label_of(np.sign(mu) * (abs(mu) > floor)), cells):
         labels[patch] = label * (abs(mu[patch]).max() > 2 * floor)
+    return labels
+
+
+def likeliest_labels(probability: np.ndarray, contrast: np.ndarray, cells: Discretisation) -> np.ndarray:
+    """Take each cell's likeliest label, but for specks: patches with less ∫ |μ| than the smallest object has."""
+    labels, strengths = probability.argmax(axis=0).astype(np.uint8), abs(contrast / (2 + contrast)) * cells.sizes
+    for _, patch in patches(labels, cells):
+        labels[patch] *= strengths[patch].sum() > SPECK
     return labels
 
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from levrc.geometry.grid import Grid
 from levrc.inverse.diagnostics.picture import DISTINCT
+from levrc.inverse.labels import likeliest_labels
 from levrc.inverse.pixels.image import PixelImage
 from levrc.inverse.problem import Problem
 from levrc.inverse.shapes.config import SearchConfig
@@ -17,6 +18,9 @@ from levrc.learned.catalogue import suited_weights
 from levrc.learned.inputs import network_output
 from levrc.methods.method import Estimate, Method, Settings
 from levrc.methods.unrolled import estimate_from, shape_free_image
+
+SURE = 0.05  # an expected error of the shapes below which the shape-free image has nothing to add
+MISFIT_ERROR = 0.01  # of shapes that are wrong, for each time that their residual holds the noise
 
 
 class ShapeSolver:
@@ -30,35 +34,44 @@ class ShapeSolver:
         if self._state and (refined := followed(problem, *self._state)):
             self._state = refined, self._state[1]
         else:
-            refined = refine(problem, partial(network_output, source=str(settings.weights)), self._config, _shape_free)
+            network = partial(network_output, source=str(settings.weights))
+            refined = refine(problem, network, self._config, self._shape_free)
             self._state = (refined, refined) if self._follows else None
-        return estimate_of(refined, grid)
+        shapes, image = estimate_of(refined, grid), refined.image
+        if not (image or self._follows) and shapes.expected_error() > SURE:
+            image = self._shape_free(shapes.corrected or problem)
+        return _averaged(shapes, estimate_from(image, grid), refined, grid) if image else shapes
+
+    def _shape_free(self, problem: Problem) -> PixelImage | None:
+        source = self._config.shape_free and suited_weights("unrolled", problem)
+        return shape_free_image(problem, source) if source else None
 
 
-def _shape_free(problem: Problem) -> PixelImage | None:
-    source = suited_weights("unrolled", problem)
-    return shape_free_image(problem, source) if source else None
+def _averaged(shapes: Estimate, pixels: Estimate, refined: Refinement, grid: Grid) -> Estimate:
+    """Weigh two pictures by the inverses of their expected squared errors."""
+    assert shapes.variance is not None and pixels.variance is not None and shapes.unseen is not None
+    unseen = shapes.unseen
+    own = shapes.variance + refined.excess * (MISFIT_ERROR * (1 + pixels.contrast)) ** 2
+    shapes, share = replace(shapes, variance=own), own.sum() / (own + pixels.variance).sum()
+    contrast, variance, probability = (
+        (1 - share) * getattr(shapes, name) + share * getattr(pixels, name)
+        for name in ("contrast", "variance", "probability")
+    )
+    labels = likeliest_labels(probability, contrast, grid)
+    return replace(
+        shapes if share < 0.5 else replace(shapes, model=pixels.model, objects=None),
+        contrast=contrast,
+        variance=variance,
+        probability=probability,
+        labels=labels,
+        response=refined.fit.response_change,  # the mean would blur a crack until it no longer explained the data
+        unseen=unseen & (labels == 0),
+        converged=True,
+    )
 
 
 def estimate_of(refined: Refinement, grid: Grid) -> Estimate:
-    """Draw the outcome of a search, averaged with the shape-free image as far as the shapes leave data unexplained."""
-    shapes, share = _shapes(refined, grid), refined.shape_free_share
-    if not (refined.image and share):
-        return shapes
-    pixels = estimate_from(refined.image, grid)
-    mean = {
-        name: (1 - share) * getattr(shapes, name) + share * getattr(pixels, name)
-        for name in ("contrast", "variance", "probability")
-    }
-    mean["variance"] += share * (1 - share) * (shapes.contrast - pixels.contrast) ** 2
-    labels = mean["probability"].argmax(axis=0).astype(np.uint8)
-    chosen = replace(shapes, model=pixels.model, objects=None) if share > 0.5 else shapes
-    # A mean of two pictures blurs a crack until it no longer explains the data, so the fit answers for it.
-    response, unseen = refined.fit.response_change, np.logical_and(shapes.unseen, labels == 0)
-    return replace(chosen, **mean, labels=labels, response=response, unseen=unseen, converged=True)
-
-
-def _shapes(refined: Refinement, grid: Grid) -> Estimate:
+    """Draw the outcome of a search on a grid."""
     inflation = Inflation(refined.budget.problem.calibration.model_error, grid.dimensions)
     drawing = draw(refined.parts, inflation, grid)
     probability = drawing.probability

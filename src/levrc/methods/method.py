@@ -74,6 +74,11 @@ class Estimate:
         """Take the contrast from an image of any size, and keep the conductivity positive."""
         return cls.from_contrast(np.maximum(grid.sample(image), LOWEST_CONTRAST), grid)
 
+    def expected_error(self, within: np.ndarray | slice = slice(None)) -> float:
+        """Give the relative error that the method expects, in some cells or all. It is 0 if it does not know."""
+        variance = 0 if self.variance is None else self.variance[within].sum()
+        return float(np.sqrt(variance / np.sum((1 + self.contrast[within]) ** 2)))
+
     def listed(self, cells: Discretisation) -> list[DetectedObject]:
         """List its own objects, or else the patches of its labels."""
         return objects_in(self.labels, self.contrast, cells) if self.objects is None else self.objects

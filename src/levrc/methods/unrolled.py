@@ -7,6 +7,7 @@ import numpy as np
 
 from levrc.geometry.grid import Grid
 from levrc.inverse.diagnostics.picture import response_of
+from levrc.inverse.labels import likeliest_labels
 from levrc.inverse.pixels.image import PixelImage
 from levrc.inverse.problem import Problem
 from levrc.learned.catalogue import load_weights
@@ -17,19 +18,25 @@ from levrc.methods.method import Estimate, Method, Settings
 
 
 def shape_free_image(problem: Problem, source: str) -> PixelImage:
-    """Run the stages with these weights."""
+    """Run twice as many stages as these weights were trained on, and keep the last image that has not run away.
+
+    A thin shell still gains from the later stages, but in them a conductor can also shrink and grow ever stronger.
+    """
     weights, frame = load_weights(source), np.zeros(1, int)
     steps = Steps(problem, problem.setup.grid(weights.card.pixels))
     network = partial(mean_over_symmetries, weights, steps.grid)
-    *_, (_, outputs) = steps.unroll(frame, steps.first(frame), network, 8)
-    median, log_deviation, log_expected = outputs[0].clip(-LARGEST, LARGEST)
-    return PixelImage(median, np.log(LEAST_STD + np.exp(log_deviation)), log_expected)
+    images = []
+    for _, outputs in steps.unroll(frame, steps.first(frame), network, 2 * weights.card.training["model"]["stages"]):
+        median, log_deviation, log_expected = outputs[0].clip(-LARGEST, LARGEST)
+        images.append(PixelImage(median, np.log(LEAST_STD + np.exp(log_deviation)), log_expected))
+    variances = np.array([image.variance(steps.grid).sum() for image in images])
+    return images[np.flatnonzero(variances <= 2 * variances.min())[-1]]
 
 
 def estimate_from(image: PixelImage, grid: Grid) -> Estimate:
     """Draw the expected conductivity, with its uncertainty."""
     contrast, probability = np.expm1(grid.sample(image.log_expected)), image.probability(grid)
-    labels = probability.argmax(axis=0).astype(np.uint8)
+    labels = likeliest_labels(probability, contrast, grid)
     return Estimate(contrast, labels, probability=probability, variance=image.variance(grid))
 
 

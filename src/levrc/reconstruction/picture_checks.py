@@ -64,11 +64,6 @@ class Picture:
             None if lone else ambiguous_places(self.problem, self.estimate.contrast, self.estimate.labels, self.cells)
         )
 
-    def expected_error(self, within: np.ndarray) -> float:
-        """Give the relative error that the method expects in some cells, or 0 if it does not know."""
-        variance, conductivity = self.estimate.variance, 1 + self.estimate.contrast[within]
-        return 0.0 if variance is None else float(np.sqrt(variance[within].sum() / np.sum(conductivity**2)))
-
     def places(self, *coordinates: np.ndarray) -> str:
         """Write places in metres, for a message."""
         metres = ([round(value, 2) * self.setup.length_scale + 0.0 for value in each] for each in coordinates)
@@ -185,18 +180,17 @@ def too_many_parts(picture: Picture) -> str | None:
 
 
 def unsure_image(picture: Picture) -> str | None:
-    if (error := picture.expected_error(np.ones(picture.cells.cell_count, bool))) <= UNSURE:
+    if (error := picture.estimate.expected_error()) <= UNSURE:
         return None
     return f"the data leave the conductivity unsure: expect an error of about {error:.0%}, mostly in the depth."
 
 
 def inside_a_shell(picture: Picture) -> str | None:
-    cells, labels = picture.cells, picture.estimate.labels
-    if picture.estimate.variance is None:
-        return None
-    shells = [patch for _, patch in patches(labels, cells) if cells.rim_weights @ patch < 0.5]
+    cells, estimate = picture.cells, picture.estimate
+    shells = [patch for _, patch in patches(estimate.labels, cells) if cells.rim_weights @ patch < 0.5]
     cores = [core for shell in shells for core in cells.components(~shell) if not cells.rim_weights @ core]
-    centres = [cells.coordinates[core].mean(axis=0) for core in cores if picture.expected_error(core) > UNSURE / 2]
+    cores = [core for core in cores if radius_of_ball(cells.sizes @ core, cells.dimensions) > ORDINARY_RADIUS]
+    centres = [cells.coordinates[core].mean(axis=0) for core in cores if estimate.expected_error(core) > UNSURE / 2]
     if not centres:
         return None
     return (

@@ -18,8 +18,8 @@ class PixelImage:
     log_expected: np.ndarray  # of the expected σ
 
     def variance(self, grid: Grid) -> np.ndarray:
-        """Give each cell's variance of σ, to first order."""
-        return 2 * np.exp(2 * grid.sample(self.log_expected + self.log_deviation))
+        """Give each cell's variance of σ. Laplace's would be twice this, which overstates the errors in validation."""
+        return np.exp(2 * grid.sample(self.log_expected + self.log_deviation))
 
     def probability(self, grid: Grid) -> np.ndarray:
         """Give (background, resistive, conductive) × cells."""

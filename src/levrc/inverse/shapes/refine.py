@@ -36,10 +36,9 @@ class Refinement:
     motion: np.ndarray | None = None  # of the fit's parameters, since the frame before
 
     @property
-    def shape_free_share(self) -> float:
-        """The weight of the shape-free image in the picture. It is 0 for shapes that explain the data to the noise."""
-        excess = max(np.mean(self.fit.residual**2) / self.fitter.weighted.least - 2, 0) if self.image else 0
-        return float(excess / (excess + self.fitter.config.even_odds**2))
+    def excess(self) -> float:
+        """The squared residual that the parts leave, over the noise's, beyond the 2 that a mesh may leave."""
+        return float(max(np.mean(self.fit.residual**2) / self.fitter.weighted.least - 2, 0))
 
     @property
     def model(self) -> str:
@@ -82,8 +81,8 @@ def refine(
         budget = _learned_from(budget, first)
         fitter = fitter.reweighted(budget.weighted)
         search = Search(fitter, first, StructurePrior(seen, fitter.grid, calibration, config), flat)
-        is_wanted = config.shape_free and not image and search.best.is_imperfect
-        if is_wanted and (image := shape_free(budget.cleaned() if unreferenced else problem)):
+        shown = budget.cleaned() if unreferenced else problem
+        if not image and search.best.is_imperfect and (image := shape_free(shown)):
             search.restart(regions_in(fitter.grid.sample(image.median), fitter.grid, config.most_parts))
         converged, assumed = search.run(), budget.background
         first, budget = search.best, _learned_from(budget, search.best)
@@ -107,9 +106,9 @@ def _learned_from(budget: Budget, fit: Posterior) -> Budget:
 
 
 def followed(problem: Problem, last: Refinement, searched: Refinement) -> Refinement | None:
-    """Fit a frame from the last one, under the error budget of the last search. None if an object came or went."""
+    """Fit a frame from the last one, under the error budget of the last search. None if it needs a search."""
     model = searched.budget.problem.noise_model
-    if problem.calibration is not model.calibration or searched.shape_free_share:  # other values, or no mere shapes
+    if problem.calibration is not model.calibration or searched.image:  # values are missing, or shapes did not do
         return None
     budget = searched.budget.for_frame(Problem.under(model, problem.voltages, problem.scale))
     weighted = searched.fitter.weighted.with_data(budget.data)
