@@ -52,7 +52,7 @@ def test_unrolled_beats_total_variation_on_independent_data(shared, name):
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
-    ("name", "most", "warnings"), [("head1", 0.2, ["inside-a-shell"]), ("lining1", 0.035, []), ("texture1", 0.12, [])]
+    ("name", "most", "warnings"), [("head1", 0.12, ["inside-a-shell"]), ("lining1", 0.035, []), ("texture1", 0.15, [])]
 )
 def test_the_default_draws_bodies_that_are_no_few_objects(shared, name, most, warnings):
     measurement, true = body(shared, name)

@@ -107,12 +107,13 @@ def as_latex(tables: dict[str, pd.DataFrame], note: str) -> str:
         text = re.sub(r"[\\~^<>&%$#_{}]", lambda m: f"\\{words[m[0]]}{{}}" if m[0] in words else f"\\{m[0]}", text)
         return text.replace("±", "$\\pm$")
 
-    lines = [f"% {note}"]
+    lines = [f"% {note}", "% This needs \\usepackage{graphicx}."]
     for caption, table in tables.items():
         header, *rows = (f"{line} \\\\" for line in _lines(table, escaped, "\\textbf{{{}}}", " & "))
-        lines += ["", "\\begin{table}", "\\centering\\footnotesize", f"\\caption{{{escaped(caption)}}}"]
+        lines += ["", "\\begin{table}", "\\centering", f"\\caption{{{escaped(caption)}}}"]
+        lines += ["\\resizebox{\\linewidth}{!}{%"]
         lines += [f"\\begin{{tabular}}{{l{'r' * table.shape[1]}}}", "\\hline", header, "\\hline", *rows, "\\hline"]
-        lines += ["\\end{tabular}", "\\end{table}"]
+        lines += ["\\end{tabular}}", "\\end{table}"]
     return "\n".join(lines) + "\n"
 
 

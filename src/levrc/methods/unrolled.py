@@ -40,14 +40,23 @@ def estimate_from(image: PixelImage, grid: Grid) -> Estimate:
     return Estimate(contrast, labels, probability=probability, variance=image.variance(grid))
 
 
+def _nearest_response(image: PixelImage, problem: Problem) -> np.ndarray:
+    """Give the response of a body within the image's uncertainty. A mean over unsure cracks lets current through."""
+    grid = problem.setup.grid(len(image.median))
+    steps, body = Steps(problem, grid), grid.sample(image.median)
+    for _ in range(2):
+        planes = steps.inputs(np.zeros(1, int), body[None], np.exp(grid.sample(image.log_deviation))[None])
+        body = grid.sample(planes[0, 0] + planes[0, 1]).astype(float)
+    return response_of(problem, np.expm1(body), grid)
+
+
 def solve(problem: Problem, grid: Grid, settings: Settings) -> Estimate:
-    """The expected conductivity is blurred where it is unsure, so it is the median that is held to the data."""
     source = str(settings.weights)
     image = shape_free_image(problem, source)
     estimate = estimate_from(image, grid)
     if problem.noise > 2 * load_weights(source).card.dataset["max_noise"]:
         return faded(estimate, problem, grid)
-    return replace(estimate, response=response_of(problem, np.expm1(grid.sample(image.median)), grid))
+    return replace(estimate, response=_nearest_response(image, problem))
 
 
 METHOD = Method("unrolled", solve, ("weights", "model_error"), dimensions=(2,), network=("unrolled",))
