@@ -19,7 +19,8 @@ def regions_in(log_conductivity: np.ndarray, grid: Grid, most: int) -> list[Regi
     """Choose the level sets that paint an image best, as in Mumford and Shah's model. The smaller cover the larger."""
     mu = np.tanh(grid.image(log_conductivity)[grid.inside][grid.nearest_cell] / 2)
     masks = _level_sets(mu)
-    charges = CHARGE * (1 + max(grid.spacing) * sum(np.diff(masks, axis=axis).sum(axis=(1, 2)) for axis in (1, 2)))
+    edges = np.sum([np.diff(masks, axis=axis).sum(axis=(1, 2)) for axis in (1, 2)], axis=0)
+    charges = CHARGE * (1 + max(grid.spacing) * edges)
     cells, values = masks[:, grid.inside], mu[grid.inside]
 
     def owners(chosen: frozenset[int]) -> np.ndarray:
@@ -36,7 +37,7 @@ def regions_in(log_conductivity: np.ndarray, grid: Grid, most: int) -> list[Regi
     def improved(chosen: frozenset[int]) -> frozenset[int]:
         """Add, drop or exchange one set at a time, for as long as that pays."""
         others = [chosen ^ {each} for each in (range(len(masks)) if len(chosen) < most else chosen)]
-        others += [chosen - {each} | {other} for each in chosen for other in np.flatnonzero(alike[each])]
+        others += [chosen - {each} | {other} for each in chosen for other in np.flatnonzero(alike[each]).tolist()]
         best = min([chosen, *others], key=cost)
         return chosen if best is chosen else improved(best)
 

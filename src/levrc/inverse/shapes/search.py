@@ -39,7 +39,7 @@ class Search:
         self._most_work = self._config.most_work
         parts = {self._prior.key_for(region): region for region in regions}
         fit = self._fitter.fit(Body(parts))
-        self._take_best([dict.fromkeys(self.best.body.parts) | fit.body.parts], fit)
+        self._take_best([{**dict.fromkeys(self.best.body.parts), **fit.body.parts}], fit)
         self._from_network &= set(self.best.body.parts)
 
     def run(self) -> bool:
