@@ -69,6 +69,12 @@ stages:
       vars: [{dataset: bodies}]
       <<: *training
 
+  train-broad_bodies:
+    foreach: ${networks.broad_bodies}
+    do:
+      vars: [{dataset: broad_bodies}]
+      <<: *training
+
   train-volumes:
     foreach: ${networks.volumes}
     do:

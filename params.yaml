@@ -5,6 +5,7 @@ datasets:
   broad: {setup: square32, samples: null, overrides: ""}
   discs: {setup: kit4, samples: null, overrides: ""}
   bodies: {setup: kit4, samples: null, overrides: ""}
+  broad_bodies: {setup: kit4, samples: null, overrides: ""}
   volumes: {setup: act5, samples: null, overrides: ""}
 
 networks:  # under the dataset that they learn from; each experiment is a file in conf/experiment
@@ -21,6 +22,8 @@ networks:  # under the dataset that they learn from; each experiment is a file i
     disc-plus: {experiment: disc_plus, epochs: null, learning_rate: null, overrides: ""}
   bodies:
     body-plus: {experiment: body_plus, epochs: null, learning_rate: null, overrides: ""}
+  broad_bodies:
+    body-unrolled: {experiment: body_unrolled, epochs: null, learning_rate: null, overrides: ""}
   volumes:
     volume-plus: {experiment: volume, epochs: null, learning_rate: null, overrides: ""}
 

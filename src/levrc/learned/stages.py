@@ -4,6 +4,8 @@
 
 The prior has the mean m and the diagonal covariance S. The network sees m and δ, and gives each pixel's median and
 mean deviation for the next. So a step spends the data where the image is unsure, which is along its edges.
+
+If the liquid or the gain may have drifted, σ is relative to its median, and each step first fits the voltages' level.
 """
 
 from collections.abc import Callable, Iterator
@@ -15,6 +17,7 @@ import numpy as np
 from levrc.forward.model import forward_model
 from levrc.forward.response import series_effects, upper_triangle
 from levrc.geometry.grid import Grid
+from levrc.inverse.noise.model import TYPICAL_NOISE
 from levrc.inverse.pixels.linearised import linearise
 from levrc.inverse.problem import Problem
 
@@ -38,6 +41,24 @@ class Steps:
         self._covariance = np.linalg.inv(precision + 1e-10 * precision.max() * np.eye(len(precision)))
         self._series = series_effects(len(problem.setup.electrodes))
         self._resolution = np.atleast_2d(np.log1p(linearise(model, grid).resolution(problem)) / 4)
+        self._problem, self._reference = problem, problem.space.reduce(model.calibration.reference)
+        self._voltages = np.atleast_2d(problem.space.reduce(problem.change)) + self._reference
+        contacts = model.contact_drifts / TYPICAL_NOISE
+        self._without_contacts = np.linalg.inv(np.eye(len(self._reference)) + contacts.T @ contacts)
+
+    def target(self, frames: np.ndarray, conductivity: np.ndarray) -> np.ndarray:
+        """Scale true bodies (frames × cells) to what the stages should make of them."""
+        if self._problem.calibration.drift:
+            return conductivity / np.median(conductivity, axis=1, keepdims=True)
+        return conductivity * self._problem.scale[frames, None]
+
+    def level(self, frames: np.ndarray, change: np.ndarray) -> np.ndarray:
+        """Fit the factor from the voltages of bodies, given as changes of the response, to the frames' voltages."""
+        if not self._problem.calibration.drift:
+            return np.ones(len(frames))
+        drawn = self._reference + change @ self._problem.space.matrix.T
+        weighted = drawn @ self._without_contacts
+        return (np.sum(weighted * self._voltages[frames], axis=1) / np.sum(weighted * drawn, axis=1)).clip(0.1, 10)
 
     def first(self, frames: np.ndarray) -> np.ndarray:
         """Give the first stage's inputs for the frames with these numbers, from a uniform body."""
@@ -48,7 +69,8 @@ class Steps:
         xp: Any = import_module("torch") if self._device else np
         spread = (std * np.sqrt(CORRELATION_AREA / self.grid.cell_size)).astype(np.float32)
         change, rows = self._linearised(np.exp(mean), np.exp(mean) * spread)
-        residual = self._data[frames] - change @ self._matrix.T
+        level, whitening = self.level(frames, change)[:, None], self._problem.noise_model.whitening
+        residual = (self._data[frames] + (1 - level) * (self._reference @ whitening)) / level - change @ self._matrix.T
         # Most of a mesh's error is at the electrodes, and changes with what lies next to each.
         rows_of, columns_of = upper_triangle(len(self._series) - 1)
         own = 0.05 * change @ (self._series * (2 - (rows_of == columns_of))).T

@@ -27,7 +27,7 @@ class Unroller(Learner):
     def __init__(self, card: dict[str, Any], settings: dict[str, Any]) -> None:
         super().__init__(card, settings)
         self._stages: deque[Batch] = deque(maxlen=REMEMBERED)
-        self._block: tuple[int, Steps, Tensor] | None = None
+        self._block: tuple[int, Steps] | None = None
 
     def training_step(self, batch: Batch) -> Tensor:
         for rows, inputs, _ in self._unrolled(batch):
@@ -55,17 +55,18 @@ class Unroller(Learner):
     def _unrolled(self, batch: Batch) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray]]:
         """Yield rows of the batch that share a device, with each stage's inputs and outputs.
 
-        A factor that was taken out of a frame's voltages, as for a thick lining, is put into the batch's contrast.
+        The batch's contrast is rescaled to the stages' target.
         """
         blocks, frames = np.divmod(batch["sample"].cpu().numpy(), self.dataset.recipe.block)
         for block in dict.fromkeys(blocks.tolist()):
             if self._block is None or self._block[0] != block:
                 problem = self.dataset.read(block).problem()
                 device = str(self.device) if self.device.type == "cuda" else None
-                scales = torch.from_numpy(problem.scale)[:, None, None].to(batch["contrast"])
-                self._block = block, Steps(problem, problem.setup.grid(self.card.pixels), device), scales
-            (_, steps, scales), rows = self._block, np.flatnonzero(blocks == block)
-            batch["contrast"][rows] = scales[frames[rows]] * (1 + batch["contrast"][rows]) - 1
+                self._block = block, Steps(problem, problem.setup.grid(self.card.pixels), device)
+            (_, steps), rows = self._block, np.flatnonzero(blocks == block)
+            true = 1 + batch["contrast"][rows].float().cpu().numpy()[:, steps.grid.inside]
+            target = steps.grid.image(steps.target(frames[rows], true) - 1)
+            batch["contrast"][rows] = torch.from_numpy(target).to(batch["contrast"])
             first = batch["inputs"][rows].float().cpu().numpy()
             for stage in steps.unroll(frames[rows], first, self._network, self.settings["stages"]):
                 yield rows, *stage
