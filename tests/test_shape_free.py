@@ -6,7 +6,7 @@ from scipy import stats
 
 import levrc
 from levrc.evaluation.scores import relative_error
-from levrc.inverse.pixels.image import UNLIKE, PixelImage
+from levrc.inverse.image import UNLIKE, PixelImage
 from levrc.inverse.shapes.body import Body
 from levrc.inverse.shapes.level_sets import regions_in
 from tests.support import codes, trained

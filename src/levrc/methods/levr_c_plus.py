@@ -7,8 +7,8 @@ import numpy as np
 
 from levrc.geometry.grid import Grid
 from levrc.inverse.diagnostics.picture import DISTINCT
+from levrc.inverse.image import PixelImage
 from levrc.inverse.labels import likeliest_labels
-from levrc.inverse.pixels.image import PixelImage
 from levrc.inverse.problem import Problem
 from levrc.inverse.shapes.config import SearchConfig
 from levrc.inverse.shapes.drawing import draw, list_objects

@@ -7,8 +7,8 @@ import numpy as np
 
 from levrc.geometry.grid import Grid
 from levrc.inverse.diagnostics.picture import response_of
+from levrc.inverse.image import PixelImage
 from levrc.inverse.labels import likeliest_labels
-from levrc.inverse.pixels.image import PixelImage
 from levrc.inverse.problem import Problem
 from levrc.learned.catalogue import load_weights
 from levrc.learned.inputs import mean_over_symmetries

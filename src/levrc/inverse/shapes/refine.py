@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from levrc.inverse.budget.terms import Budget
-from levrc.inverse.pixels.image import PixelImage
+from levrc.inverse.image import PixelImage
 from levrc.inverse.problem import Problem
 from levrc.inverse.shapes.body import Body
 from levrc.inverse.shapes.config import SearchConfig
