@@ -43,8 +43,9 @@ class Block:
         return Measurement(self.setup, self.currents, self.voltages[index], self.channels, self.reference)
 
     def problem(self) -> Problem:
-        """Pose the problem for all its samples at once."""
-        return pose(self.measurement(0), frames=self.voltages)
+        """Pose the problem for all its samples at once, even for one that no longer resembles the reference."""
+        empty = Measurement(self.setup, self.currents, self.reference, self.channels, self.reference)
+        return pose(empty, frames=self.voltages)
 
     def arrays(self) -> dict[str, np.ndarray]:
         present = {field.name: getattr(self, field.name) for field in fields(self)[1:]}
