@@ -17,10 +17,11 @@ from levrc.inverse.shapes.refine import Refinement, followed, refine
 from levrc.learned.catalogue import suited_weights
 from levrc.learned.inputs import network_output
 from levrc.methods.method import Estimate, Method, Settings
-from levrc.methods.unrolled import estimate_from, shape_free_image
+from levrc.methods.unrolled import estimate_from, nearest_response, shape_free_image
 
 SURE = 0.05  # an expected error of the shapes below which the shape-free image has nothing to add
-MISFIT_ERROR = 0.01  # of shapes that are wrong, for each time that their residual holds the noise
+FITTED = 0.3  # the squared error of shapes that explain the data, over that of the shape-free image
+MISFIT_ERROR = 0.02  # of shapes that are wrong, for each time that their residual holds the noise
 
 
 class ShapeSolver:
@@ -40,7 +41,12 @@ class ShapeSolver:
         shapes, image = estimate_of(refined, grid), refined.image
         if not (image or self._follows) and shapes.expected_error() > SURE:
             image = self._shape_free(shapes.corrected or problem)
-        return _averaged(shapes, estimate_from(image, grid), refined, grid) if image else shapes
+        if not image:
+            return shapes
+        both = _averaged(shapes, estimate_from(image, grid), refined, grid)
+        if both.model == "pixels":
+            return replace(both, response=nearest_response(image, shapes.corrected or problem))
+        return both
 
     def _shape_free(self, problem: Problem) -> PixelImage | None:
         source = self._config.shape_free and suited_weights("unrolled", problem)
@@ -48,11 +54,16 @@ class ShapeSolver:
 
 
 def _averaged(shapes: Estimate, pixels: Estimate, refined: Refinement, grid: Grid) -> Estimate:
-    """Weigh two pictures by the inverses of their expected squared errors."""
+    """Weigh two pictures by the inverses of their expected squared errors.
+
+    Laplace's variance is too unsteady for the shapes' weight. They are charged a share of the pixels' variance, their
+    residual, and whatever they differ from the pixels by beyond three standard deviations.
+    """
     assert shapes.variance is not None and pixels.variance is not None and shapes.unseen is not None
-    unseen = shapes.unseen
-    own = shapes.variance + refined.excess * (MISFIT_ERROR * (1 + pixels.contrast)) ** 2
-    shapes, share = replace(shapes, variance=own), own.sum() / (own + pixels.variance).sum()
+    unseen, apart = shapes.unseen, (shapes.contrast - pixels.contrast) ** 2
+    unfitted = refined.excess * (MISFIT_ERROR * (1 + pixels.contrast)) ** 2
+    own = unfitted + FITTED * (pixels.variance + np.maximum(apart - 9 * (shapes.variance + pixels.variance), 0))
+    shapes, share = replace(shapes, variance=shapes.variance + unfitted), own.sum() / (own + pixels.variance).sum()
     contrast, variance, probability = (
         (1 - share) * getattr(shapes, name) + share * getattr(pixels, name)
         for name in ("contrast", "variance", "probability")
@@ -61,10 +72,9 @@ def _averaged(shapes: Estimate, pixels: Estimate, refined: Refinement, grid: Gri
     return replace(
         shapes if share < 0.5 else replace(shapes, model=pixels.model, objects=None),
         contrast=contrast,
-        variance=variance,
+        variance=variance + share * (1 - share) * apart,
         probability=probability,
         labels=labels,
-        response=refined.fit.response_change,  # the mean would blur a crack until it no longer explained the data
         unseen=unseen & (labels == 0),
         converged=True,
     )
@@ -84,6 +94,7 @@ def estimate_of(refined: Refinement, grid: Grid) -> Estimate:
         labels,
         model=refined.model,
         background=refined.budget.background,
+        response=refined.fit.response_change,  # the drawing blurs a crack until it no longer explains the data
         probability=probability,
         variance=drawing.variance,
         objects=list_objects(refined.parts, drawing, inflation, grid),

@@ -40,7 +40,7 @@ def estimate_from(image: PixelImage, grid: Grid) -> Estimate:
     return Estimate(contrast, labels, probability=probability, variance=image.variance(grid))
 
 
-def _nearest_response(image: PixelImage, problem: Problem) -> np.ndarray:
+def nearest_response(image: PixelImage, problem: Problem) -> np.ndarray:
     """Give the response of a body within the image's uncertainty. A mean over unsure cracks lets current through."""
     grid = problem.setup.grid(len(image.median))
     steps, body = Steps(problem, grid), grid.sample(image.median)
@@ -56,7 +56,7 @@ def solve(problem: Problem, grid: Grid, settings: Settings) -> Estimate:
     estimate = estimate_from(image, grid)
     if problem.noise > 2 * load_weights(source).card.dataset["max_noise"]:
         return faded(estimate, problem, grid)
-    return replace(estimate, response=_nearest_response(image, problem))
+    return replace(estimate, response=nearest_response(image, problem))
 
 
 METHOD = Method("unrolled", solve, ("weights", "model_error"), dimensions=(2,), network=("unrolled",))

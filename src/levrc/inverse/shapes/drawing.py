@@ -46,12 +46,16 @@ def draw(parts: list[Mixture], inflation: Inflation, grid: Grid) -> Drawing:
 def _laid_over(mu: np.ndarray, mixture: Mixture, inflation: Inflation, grid: Grid) -> tuple[np.ndarray, ...]:
     """Give the expected change of μ by an object, its expected square, and the probability of each label."""
     change, square, labels = *np.zeros((2, grid.cell_count)), np.zeros((3, grid.cell_count))
+    # Only the likeliest material is drawn. An even chance of metal would otherwise make any conductor a strong one.
+    materials = [cast(Object, hypothesis.part).material for hypothesis in mixture.hypotheses]
+    chance, drawn = max((mixture.weights @ np.equal(materials, each), each) for each in materials)
     for weight, hypothesis in mixture.placed:
         part = cast(Object, hypothesis.part)
         inside = _chance_inside(part.figure, inflation.edge_std(part.edge_std(hypothesis.covariance)), grid)
         hole = hypothesis.hole_probability(inflation)
         labels[0] += weight * inside * hole
         labels[label_of(part.mu)] += weight * inside * (1 - hole)
+        weight *= (part.material == drawn) * mixture.presence / chance
         if part.material == "any":
             square += weight * inside * (isinstance(part, Region) * (part.mu - mu) ** 2 + hypothesis.covariance[0, 0])
         if isinstance(part, Bump):

@@ -83,7 +83,7 @@ class Fitter:
         return posterior, True
 
     def _change(self, painting: Painting) -> np.ndarray:
-        self.work += painting.grid.cell_count / self.grid.cell_count
+        self.work += painting.grid.cell_count / self.grid.cell_count + len(painting.layers) / 8
         return self._forward[painting.grid].response(painting.conductivity, self._contact) - self._empty[painting.grid]
 
     def _point(self, body: Body) -> Point:

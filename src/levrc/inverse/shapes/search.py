@@ -79,7 +79,8 @@ class Search:
 
     @property
     def _is_spent(self) -> bool:
-        return self._fitter.work > self._most_work
+        """Whether the search has had its share of work. Shapes that already explain the data get a third more."""
+        return self._fitter.work > self._most_work * (1 if self.best.is_imperfect else 4 / 3)
 
     def _round(self) -> list[Callable[[], None]]:
         """List a round's tasks. The body's structure comes before its outlines, and the dearest changes last."""
