@@ -21,7 +21,7 @@ from levrc.methods.unrolled import estimate_from, nearest_response, shape_free_i
 
 SURE = 0.05  # an expected error of the shapes below which the shape-free image has nothing to add
 FITTED = 0.3  # the squared error of shapes that explain the data, over that of the shape-free image
-MISFIT_ERROR = 0.02  # of shapes that are wrong, for each time that their residual holds the noise
+MISFIT_ERROR = 0.012  # of shapes that are wrong, for each time that their residual holds the noise
 
 
 class ShapeSolver:
