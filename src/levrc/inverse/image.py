@@ -11,11 +11,12 @@ UNLIKE = 0.1  # the log σ from which a pixel counts as unlike the background
 
 @dataclass(frozen=True, eq=False)
 class PixelImage:
-    """Three images of one size. They are logarithms, which stay meaningful where a spline overshoots."""
+    """Three images of one size, relative to the liquid. As logarithms, they bear a spline's overshoot."""
 
     median: np.ndarray  # of log σ
     log_deviation: np.ndarray  # of the mean distance of log σ from that
     log_expected: np.ndarray  # of the expected σ
+    background: float = 1.0  # the liquid's conductivity, relative to the reference's
 
     def variance(self, grid: Grid) -> np.ndarray:
         """Give each cell's variance of σ. Laplace's would be twice this, which overstates the errors in validation."""

@@ -58,8 +58,9 @@ def labels_on_support(contrast: np.ndarray, support: np.ndarray, cells: Discreti
 
 
 def likeliest_labels(probability: np.ndarray, contrast: np.ndarray, cells: Discretisation) -> np.ndarray:
-    """Take each cell's likeliest label, but for specks: patches with less ∫ |μ| than the smallest object has."""
-    labels, strengths = probability.argmax(axis=0).astype(np.uint8), abs(contrast / (2 + contrast)) * cells.sizes
+    """Take each cell's likeliest label, if its contrast agrees. Patches weaker than any object are left out."""
+    labels, strengths = label_of(np.sign(contrast)), abs(contrast / (2 + contrast)) * cells.sizes
+    labels *= labels == probability.argmax(axis=0)
     for _, patch in patches(labels, cells):
         labels[patch] *= strengths[patch].sum() > SPECK
     return labels

@@ -20,7 +20,7 @@ from levrc.methods.method import Estimate, Method, Settings
 from levrc.methods.unrolled import estimate_from, nearest_response, shape_free_image
 
 SURE = 0.05  # an expected error of the shapes below which the shape-free image has nothing to add
-FITTED = 0.3  # the squared error of shapes that explain the data, over that of the shape-free image
+FITTED = 0.22  # the squared error of shapes that explain the data, over that of the shape-free image
 MISFIT_ERROR = 0.012  # of shapes that are wrong, for each time that their residual holds the noise
 
 
@@ -39,7 +39,9 @@ class ShapeSolver:
             refined = refine(problem, network, self._config, self._shape_free)
             self._state = (refined, refined) if self._follows else None
         shapes, image = estimate_of(refined, grid), refined.image
-        if not (image or self._follows) and shapes.expected_error() > SURE:
+        if not refined.excess and (problem.calibration.solids or shapes.expected_error() < SURE):
+            return shapes
+        if not (image or self._follows):
             image = self._shape_free(shapes.corrected or problem)
         if not image:
             return shapes
@@ -56,13 +58,12 @@ class ShapeSolver:
 def _averaged(shapes: Estimate, pixels: Estimate, refined: Refinement, grid: Grid) -> Estimate:
     """Weigh two pictures by the inverses of their expected squared errors.
 
-    Laplace's variance is too unsteady for the shapes' weight. They are charged a share of the pixels' variance, their
-    residual, and whatever they differ from the pixels by beyond three standard deviations.
+    Laplace's variance is too unsteady for the shapes' weight, which follows from what they leave of the data.
     """
     assert shapes.variance is not None and pixels.variance is not None and shapes.unseen is not None
     unseen, apart = shapes.unseen, (shapes.contrast - pixels.contrast) ** 2
     unfitted = refined.excess * (MISFIT_ERROR * (1 + pixels.contrast)) ** 2
-    own = unfitted + FITTED * (pixels.variance + np.maximum(apart - 9 * (shapes.variance + pixels.variance), 0))
+    own = unfitted + FITTED * (pixels.variance + shapes.variance)
     shapes, share = replace(shapes, variance=shapes.variance + unfitted), own.sum() / (own + pixels.variance).sum()
     contrast, variance, probability = (
         (1 - share) * getattr(shapes, name) + share * getattr(pixels, name)
@@ -93,7 +94,7 @@ def estimate_of(refined: Refinement, grid: Grid) -> Estimate:
         drawing.contrast,
         labels,
         model=refined.model,
-        background=refined.budget.background,
+        background=refined.budget.background * refined.rescaled,
         response=refined.fit.response_change,  # the drawing blurs a crack until it no longer explains the data
         probability=probability,
         variance=drawing.variance,

@@ -9,6 +9,7 @@ from levrc.geometry.grid import Grid
 from levrc.inverse.diagnostics.picture import response_of
 from levrc.inverse.image import PixelImage
 from levrc.inverse.labels import likeliest_labels
+from levrc.inverse.lining import liquid_in
 from levrc.inverse.problem import Problem
 from levrc.learned.catalogue import load_weights
 from levrc.learned.inputs import mean_over_symmetries
@@ -30,14 +31,23 @@ def shape_free_image(problem: Problem, source: str) -> PixelImage:
         median, log_deviation, log_expected = outputs[0].clip(-LARGEST, LARGEST)
         images.append(PixelImage(median, np.log(LEAST_STD + np.exp(log_deviation)), log_expected))
     variances = np.array([image.variance(steps.grid).sum() for image in images])
-    return images[np.flatnonzero(variances <= 2 * variances.min())[-1]]
+    image = images[np.flatnonzero(variances <= 2 * variances.min())[-1]]
+    if not problem.calibration.drift:
+        return image
+    body = np.exp(steps.grid.sample(image.median))
+    (level,) = steps.level(frame, response_of(problem, body - 1, steps.grid)[None])
+    liquid = np.log(liquid_in(body, float(problem.scale * level))) if problem.calibration.empty.measured else 0
+    background = float(np.exp(liquid) / level)
+    return PixelImage(image.median - liquid, image.log_deviation, image.log_expected - liquid, background)
 
 
 def estimate_from(image: PixelImage, grid: Grid) -> Estimate:
     """Draw the expected conductivity, with its uncertainty."""
     contrast, probability = np.expm1(grid.sample(image.log_expected)), image.probability(grid)
     labels = likeliest_labels(probability, contrast, grid)
-    return Estimate(contrast, labels, probability=probability, variance=image.variance(grid))
+    return Estimate(
+        contrast, labels, background=image.background, probability=probability, variance=image.variance(grid)
+    )
 
 
 def nearest_response(image: PixelImage, problem: Problem) -> np.ndarray:

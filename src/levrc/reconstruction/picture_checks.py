@@ -11,6 +11,7 @@ from levrc.geometry.plates import Plates
 from levrc.geometry.setup import Setup
 from levrc.inverse.diagnostics.picture import AmbiguousPlaces, ambiguous_places, largest_hidden
 from levrc.inverse.labels import DetectedObject, patches
+from levrc.inverse.lining import LIQUID_CHANGE
 from levrc.inverse.problem import Problem
 from levrc.inverse.shapes.figures import SMALLEST_RADIUS, radius_of_ball
 from levrc.methods.method import Estimate, FrameEstimate
@@ -18,7 +19,6 @@ from levrc.reconstruction.device import Device
 
 CLIPPED = "the largest voltages are clipped, so they were left out. Lower the current or the gain."
 POOR_FIT = 0.3  # of the measured change
-LIQUID_CHANGE = 1.2  # a factor on the liquid's conductivity: what 10 °C do to saline
 SCALE_CHANGE = 1.5  # a factor on all voltages that no drift of a tank accounts for
 UNSURE = 0.2  # an expected relative error
 ORDINARY_RADIUS = 0.15  # of what people put in tanks; noise that could hide it spoils any picture
@@ -180,7 +180,8 @@ def too_many_parts(picture: Picture) -> str | None:
 
 
 def unsure_image(picture: Picture) -> str | None:
-    if (error := picture.estimate.expected_error()) <= UNSURE:
+    has_intervals = picture.problem.calibration.solids and picture.estimate.objects is not None
+    if has_intervals or (error := picture.estimate.expected_error()) <= UNSURE:
         return None
     return f"the data leave the conductivity unsure: expect an error of about {error:.0%}, mostly in the depth."
 

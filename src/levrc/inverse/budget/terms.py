@@ -57,6 +57,16 @@ class Budget:
         """Whether the electrodes are fitted in place of a reference."""
         return self.learns and not self.problem.calibration.empty.measured
 
+    @property
+    def level(self) -> float:
+        """The factor on all voltages since the reference."""
+        return float(self.problem.scale) / self.background
+
+    def at_level(self, level: float) -> Self:
+        """Start again with the voltages' level held, for a body that has the liquid among its own regions."""
+        budget = self.from_problem(Problem.under(self.problem.noise_model, self.problem.voltages, np.asarray(level)))
+        return replace(budget, terms=budget.terms | {"level": 1e-8 * budget.terms["level"]})
+
     def for_frame(self, problem: Problem) -> Self:
         """Keep the strengths that were learned, for another frame's data."""
         return replace(

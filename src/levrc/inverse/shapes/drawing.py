@@ -9,8 +9,9 @@ from scipy.special import ndtr, ndtri
 from levrc.geometry.grid import Grid
 from levrc.inverse.labels import DetectedObject, label_of, labels_by_peak, patches
 from levrc.inverse.shapes.body import Layer
+from levrc.inverse.shapes.figures import WHOLE
 from levrc.inverse.shapes.hypotheses import Inflation, Mixture
-from levrc.inverse.shapes.parts import LARGEST_MU, MATERIALS, Bump, Field, Figure, Object, Region
+from levrc.inverse.shapes.parts import LARGEST_MU, MATERIALS, Bump, Field, Figure, Object, Part, Region
 
 _TAILS = np.array([0.05, 0.95])
 
@@ -46,16 +47,17 @@ def draw(parts: list[Mixture], inflation: Inflation, grid: Grid) -> Drawing:
 def _laid_over(mu: np.ndarray, mixture: Mixture, inflation: Inflation, grid: Grid) -> tuple[np.ndarray, ...]:
     """Give the expected change of μ by an object, its expected square, and the probability of each label."""
     change, square, labels = *np.zeros((2, grid.cell_count)), np.zeros((3, grid.cell_count))
-    # Only the likeliest material is drawn. An even chance of metal would otherwise make any conductor a strong one.
+    # One material is drawn. Metal needs odds of 5 to 1, since it spoils a picture that much more if it is wrong.
     materials = [cast(Object, hypothesis.part).material for hypothesis in mixture.hypotheses]
-    chance, drawn = max((mixture.weights @ np.equal(materials, each), each) for each in materials)
+    chances = {each: mixture.weights @ np.equal(materials, each) for each in materials}
+    drawn = max(chances, key=lambda each: chances[each] / (5 if each == "metal" else 1))
     for weight, hypothesis in mixture.placed:
         part = cast(Object, hypothesis.part)
         inside = _chance_inside(part.figure, inflation.edge_std(part.edge_std(hypothesis.covariance)), grid)
         hole = hypothesis.hole_probability(inflation)
         labels[0] += weight * inside * hole
         labels[label_of(part.mu)] += weight * inside * (1 - hole)
-        weight *= (part.material == drawn) * mixture.presence / chance
+        weight *= (part.material == drawn) * mixture.presence / chances[drawn]
         if part.material == "any":
             square += weight * inside * (isinstance(part, Region) * (part.mu - mu) ** 2 + hypothesis.covariance[0, 0])
         if isinstance(part, Bump):
@@ -88,8 +90,9 @@ def _chance_inside(figure: Figure, spreads: np.ndarray, grid: Grid) -> np.ndarra
 
 def list_objects(parts: list[Mixture], drawing: Drawing, inflation: Inflation, grid: Grid) -> list[DetectedObject]:
     """List the parts that are more likely there than not. A hole that is like the background is no object."""
-    found = []
-    for mixture in (each for each in parts if each.is_there):
+    found, there = [], [each for each in parts if each.is_there]
+    regions = [part for each in there if isinstance(part := each.likeliest.part, Region)]
+    for mixture in (each for each in there if not _is_patch_of_lining(each.likeliest.part, regions)):
         hypothesis = mixture.likeliest
         if isinstance(hypothesis.part, Field):
             found += _peaks(hypothesis.part, hypothesis.covariance, drawing, inflation, grid)
@@ -98,6 +101,14 @@ def list_objects(parts: list[Mixture], drawing: Drawing, inflation: Inflation, g
         ):
             found.append(_object(mixture, inflation, grid))
     return [each for each in found if each.label]
+
+
+def _is_patch_of_lining(part: Part | None, regions: list[Region]) -> bool:
+    if not isinstance(part, Region):
+        return False
+    below = [each for each in regions if each is not part and each.figure.depth(part.figure.centre) > 0]
+    is_on_lining = len(below) == 1 and below[0].figure.radius > WHOLE > 5 * part.figure.radius
+    return is_on_lining and part.mu * below[0].mu > 0
 
 
 def _object(mixture: Mixture, inflation: Inflation, grid: Grid) -> DetectedObject:

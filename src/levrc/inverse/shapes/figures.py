@@ -10,6 +10,7 @@ import numpy as np
 from levrc.inverse.budget.prior import Prior
 
 SMALLEST_RADIUS = 0.04
+WHOLE = 1.5  # the radius from which a figure covers any domain, and has no edge to fit
 DEPARTURE = 0.3  # the usual departure from a kind's plainest shape: relative to the radius, or in radians
 STEP = 1e-6  # of finite differences
 
@@ -18,6 +19,8 @@ def with_place(centre: np.ndarray, radius: float, others: np.ndarray, prior: Pri
     """Put a centre and a radius before other parameters. All outlines share their prior, to compare fairly."""
     size = Prior.of(0.2, 0.2, low=SMALLEST_RADIUS)
     parameters = np.concatenate([centre, [max(radius, SMALLEST_RADIUS)], others])
+    if radius > WHOLE:
+        return parameters, Prior.of(parameters, 1e-4)
     return parameters, Prior.joined([Prior.of(centre, 0.6), size, prior])
 
 

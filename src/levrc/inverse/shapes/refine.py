@@ -13,6 +13,7 @@ from levrc.inverse.shapes.config import SearchConfig
 from levrc.inverse.shapes.fitter import Fitter
 from levrc.inverse.shapes.hypotheses import Hypothesis, Mixture
 from levrc.inverse.shapes.level_sets import regions_in
+from levrc.inverse.shapes.lined import lined_body, lined_config, lined_liquid
 from levrc.inverse.shapes.parts import Field, Region
 from levrc.inverse.shapes.posterior import Posterior
 from levrc.inverse.shapes.proposals import Scan, scan
@@ -33,12 +34,13 @@ class Refinement:
     budget: Budget  # after that fit
     converged: bool  # or else the search ran out of parts or rounds
     image: PixelImage | None  # the shape-free one, if the first shapes left something to explain
+    rescaled: float = 1.0  # the problem's scale over the budget's
     motion: np.ndarray | None = None  # of the fit's parameters, since the frame before
 
     @property
     def excess(self) -> float:
-        """The squared residual that the parts leave, over the noise's, beyond the 2 that a mesh may leave."""
-        return float(max(np.mean(self.fit.residual**2) / self.fitter.weighted.least - 2, 0))
+        """How much more of the data the parts leave than they may."""
+        return _excess(self.fit, self.fitter, self.budget)
 
     @property
     def model(self) -> str:
@@ -75,23 +77,42 @@ def refine(
         class_probabilities = network(budget.cleaned())
         seen = concentrated(class_probabilities, fitter.grid, level)
         first = _first_fit(fitter.reweighted(budget.weighted), seen)
-    flat = Field.flat(fitter.grid, levelled=calibration.drift > 0) if config.field else None
     image = None
     for _ in range(2):
         budget = _learned_from(budget, first)
+        if liquid := lined_liquid(budget, first):
+            proposed = []
+            if not image and (image := shape_free(problem)):  # it speaks for the network, which has seen no linings
+                seen, proposed = fitter.grid.image(image.probability(fitter.grid)), _regions(image, fitter)
+            budget, fitter.config = budget.at_level(budget.level / liquid), lined_config(config)
+            first = fitter.reweighted(budget.weighted).fit(lined_body(first, liquid, proposed))
+            budget = _learned_from(budget, first)
         fitter = fitter.reweighted(budget.weighted)
-        search = Search(fitter, first, StructurePrior(seen, fitter.grid, calibration, config), flat)
-        shown = budget.cleaned() if unreferenced else problem
-        if not image and search.best.is_imperfect and (image := shape_free(shown)):
-            search.restart(regions_in(fitter.grid.sample(image.median), fitter.grid, config.most_parts))
-        converged, assumed = search.run(), budget.background
+        flat = Field.flat(fitter.grid, levelled=calibration.drift > 0) if fitter.config.field else None
+        search = Search(fitter, first, StructurePrior(seen, fitter.grid, calibration, fitter.config), flat)
+        if search.best.is_imperfect and (not calibration.model_error or _excess(search.best, fitter, budget)):
+            image = image or shape_free(budget.cleaned() if unreferenced else problem)
+        if image and not liquid:
+            search.restart(_regions(image, fitter))
+        converged, assumed = search.run(is_limited=bool(image)), budget.background
         first, budget = search.best, _learned_from(budget, search.best)
-        if abs(budget.background / assumed - 1) < config.settled:
+        if abs(budget.background / assumed - 1) < config.settled and not liquid:
             break
     if level is not None:
         search.mirror(level)
     found = scan(search.best, fitter.weighted)
-    return Refinement(search.parts, class_probabilities, found, search.best, fitter, budget, converged, image)
+    rescaled = float(problem.scale / budget.problem.scale)
+    return Refinement(search.parts, class_probabilities, found, search.best, fitter, budget, converged, image, rescaled)
+
+
+def _excess(fit: Posterior, fitter: Fitter, budget: Budget) -> float:
+    """Give the squared residual over that of the noise and the model's error, less the 2 that a mesh may leave."""
+    usual = fitter.weighted.least + np.mean((budget.problem.calibration.model_error * fitter.weighted.data) ** 2)
+    return float(max(np.mean(fit.residual**2) / usual - 2, 0))
+
+
+def _regions(image: PixelImage, fitter: Fitter) -> list[Region]:
+    return regions_in(fitter.grid.sample(image.median), fitter.grid, fitter.config.most_parts)
 
 
 def _first_fit(fitter: Fitter, class_probabilities: np.ndarray) -> Posterior:
@@ -108,7 +129,8 @@ def _learned_from(budget: Budget, fit: Posterior) -> Budget:
 def followed(problem: Problem, last: Refinement, searched: Refinement) -> Refinement | None:
     """Fit a frame from the last one, under the error budget of the last search. None if it needs a search."""
     model = searched.budget.problem.noise_model
-    if problem.calibration is not model.calibration or searched.image:  # values are missing, or shapes did not do
+    # Values are missing, or the body is no few objects in a liquid.
+    if problem.calibration is not model.calibration or searched.image:
         return None
     budget = searched.budget.for_frame(Problem.under(model, problem.voltages, problem.scale))
     weighted = searched.fitter.weighted.with_data(budget.data)
@@ -123,7 +145,7 @@ def followed(problem: Problem, last: Refinement, searched: Refinement) -> Refine
     parts = [Mixture.of([Hypothesis.of(fit, key)]) for key in fit.body.parts]
     budget = budget.settled(weighted.whitener.T @ (fit.residual / fit.variances))
     motion = (fit.body.parameters - last.fit.body.parameters) * fit.body.positions
-    return Refinement(parts, None, found, fit, searched.fitter, budget, searched.converged, None, motion)
+    return Refinement(parts, None, found, fit, searched.fitter, budget, searched.converged, None, motion=motion)
 
 
 def _has_changed(fit: Posterior, found: Scan, searched: Refinement) -> bool:

@@ -8,6 +8,7 @@ import numpy as np
 
 from levrc.inverse.shapes import proposals
 from levrc.inverse.shapes.body import Body
+from levrc.inverse.shapes.figures import WHOLE
 from levrc.inverse.shapes.fitter import Fitter
 from levrc.inverse.shapes.hypotheses import Hypothesis, Mixture
 from levrc.inverse.shapes.parts import Field, Object, Part, Region
@@ -35,20 +36,24 @@ class Search:
         self._from_network = set(self.best.body.parts)
 
     def restart(self, regions: list[Region]) -> None:
-        """Try the regions of a shape-free image. With that image to fall back on, the search's work is limited."""
-        self._most_work = self._config.most_work
+        """Try a shape-free image's regions, and the field alone."""
         parts = {self._prior.key_for(region): region for region in regions}
         fit = self._fitter.fit(Body(parts))
-        self._take_best([{**dict.fromkeys(self.best.body.parts), **fit.body.parts}], fit)
+        starts = [fit.body.parts, {FIELD: self._flat}] if self._flat else [fit.body.parts]
+        self._take_best([{**dict.fromkeys(self.best.body.parts), **each} for each in starts], fit)
         self._from_network &= set(self.best.body.parts)
 
-    def run(self) -> bool:
-        """Search, and say whether it converged. A round ends early once so much has changed that all is tried again."""
+    def run(self, is_limited: bool = False) -> bool:
+        """Search, and say whether it had parts and rounds enough. With an image to fall back on, work `is_limited`.
+
+        A round ends early once so much has changed that all is tried again.
+        """
+        self._most_work = self._config.most_work if is_limited else np.inf
         for _ in range(3 * self._config.most_parts):
             parts, sharper = self.best.body.structure, self.best.log_precision + 4 * self._config.negligible
             for task in self._round():
                 if self._is_spent:
-                    return False
+                    return True
                 task()
                 if parts != self.best.body.structure or self.best.log_precision > sharper:
                     break
@@ -84,12 +89,14 @@ class Search:
 
     def _round(self) -> list[Callable[[], None]]:
         """List a round's tasks. The body's structure comes before its outlines, and the dearest changes last."""
-        objects = self.best.body.objects
+        objects = [key for key, each in self.best.body.objects.items() if each.figure.radius < WHOLE]
         # What the network saw stays possible after it has been dropped.
-        self._tried = {key: self._tried[key] for key in self._from_network - set(objects) if key in self._tried}
+        self._tried = {
+            key: self._tried[key] for key in self._from_network - set(self.best.body.objects) if key in self._tried
+        }
         return [
             *(partial(self._take_each, key, self._other_material(key)) for key in objects),
-            partial(self._take_best, self._other_parts()),
+            partial(self._take_best, self._other_parts(objects)),
             *(partial(self._take_each, key, self._other_outlines(key)) for key in objects),
             partial(self._take_best, self._halves(proposals.halves, objects)),
         ]
@@ -107,14 +114,19 @@ class Search:
         yield from proposals.with_corners(*self._object(key))
         yield from self._other_material(key)
 
-    def _other_parts(self) -> Iterator[Change]:
+    def _other_parts(self, objects: list[int]) -> Iterator[Change]:
         body = self.best.body
         yield from ({key: None} for key in body.parts if key == FIELD or self.best.significance(key) < 10)
-        for key in body.parts:
+        for key in (key for key in body.parts if key == FIELD or key in objects):
             for proposal in proposals.other_edge(self.best.point.painting, key):
                 yield {FIELD: None, self._prior.new_key(): proposal} if key == FIELD else {key: proposal}
         for outer, inner in body.nested:
-            if inner in body.covering and self._config.splitting and (two := proposals.halves(body.objects[outer])):
+            if (
+                outer in objects
+                and inner in body.covering
+                and self._config.splitting
+                and (two := proposals.halves(body.objects[outer]))
+            ):
                 yield {outer: two[0], inner: two[1]}  # a cut across one object may be the gap between two
         if len(body.parts) >= self._config.most_parts:
             return
@@ -126,11 +138,11 @@ class Search:
             yield {self._prior.new_key(odds[place]): added}
             # What seems to lie on an object may be its other half. Once added, it would bar the way to that.
             centre, radius = added.figure.centre, added.figure.radius
-            touched = [key for key, each in body.objects.items() if each.figure.depth(centre) > -radius]
+            touched = [key for key in objects if body.objects[key].figure.depth(centre) > -radius]
             yield from self._halves(proposals.halves, touched)
         # These are dear, and can gain only where the model's error is well above the noise.
         if self.best.is_imperfect:
-            yield from self._halves(proposals.smooth_halves, body.objects)
+            yield from self._halves(proposals.smooth_halves, objects)
             if self._flat and FIELD not in body.parts:
                 yield {FIELD: self._flat}
                 if faint := [key for key, each in body.objects.items() if abs(each.mu) < 0.25]:
