@@ -39,7 +39,7 @@ class ShapeSolver:
             refined = refine(problem, network, self._config, self._shape_free)
             self._state = (refined, refined) if self._follows else None
         shapes, image = estimate_of(refined, grid), refined.image
-        if not refined.excess and (problem.calibration.solids or shapes.expected_error() < SURE):
+        if problem.calibration.solids or (not refined.excess and shapes.expected_error() < SURE):
             return shapes
         if not (image or self._follows):
             image = self._shape_free(shapes.corrected or problem)

@@ -33,7 +33,7 @@ TASKS = {  # by the method that a network is trained for
     "levr-c-plus": Task("classes", "linearised", "unet_plus", ("square-plus", "disc-plus", "body-plus", "volume-plus")),
     "deep-calderon": Task("contrast", "calderon", "deep_calderon", ("square-deep-calderon",)),
     "fc-unet": Task("contrast", "voltages", "fc_unet", ("square-fc-unet",)),
-    "unrolled": Task("contrast", "steps", "unrolled", ("square-unrolled",)),
+    "unrolled": Task("contrast", "steps", "unrolled", ("square-unrolled", "body-unrolled")),
 }
 
 

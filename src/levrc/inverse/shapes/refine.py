@@ -39,8 +39,10 @@ class Refinement:
 
     @property
     def excess(self) -> float:
-        """How much more of the data the parts leave than they may."""
-        return _excess(self.fit, self.fitter, self.budget)
+        """The squared residual over that of the noise and the model's error, less the 2 that a mesh may leave."""
+        weighted, model_error = self.fitter.weighted, self.budget.problem.calibration.model_error
+        usual = weighted.least + np.mean((model_error * weighted.data) ** 2)
+        return float(max(np.mean(self.fit.residual**2) / usual - 2, 0))
 
     @property
     def model(self) -> str:
@@ -90,7 +92,7 @@ def refine(
         fitter = fitter.reweighted(budget.weighted)
         flat = Field.flat(fitter.grid, levelled=calibration.drift > 0) if fitter.config.field else None
         search = Search(fitter, first, StructurePrior(seen, fitter.grid, calibration, fitter.config), flat)
-        if search.best.is_imperfect and (not calibration.model_error or _excess(search.best, fitter, budget)):
+        if search.best.is_imperfect and not calibration.solids:  # on those, the network has the better start
             image = image or shape_free(budget.cleaned() if unreferenced else problem)
         if image and not liquid:
             search.restart(_regions(image, fitter))
@@ -103,12 +105,6 @@ def refine(
     found = scan(search.best, fitter.weighted)
     rescaled = float(problem.scale / budget.problem.scale)
     return Refinement(search.parts, class_probabilities, found, search.best, fitter, budget, converged, image, rescaled)
-
-
-def _excess(fit: Posterior, fitter: Fitter, budget: Budget) -> float:
-    """Give the squared residual over that of the noise and the model's error, less the 2 that a mesh may leave."""
-    usual = fitter.weighted.least + np.mean((budget.problem.calibration.model_error * fitter.weighted.data) ** 2)
-    return float(max(np.mean(fit.residual**2) / usual - 2, 0))
 
 
 def _regions(image: PixelImage, fitter: Fitter) -> list[Region]:
