@@ -22,7 +22,7 @@ def body(shared, name):
 
 def test_a_pixels_probabilities_and_variance_are_laplaces():
     median = GRID.points.real
-    image, laplace = PixelImage(median, np.log(0.1 + 0 * median), median), stats.laplace(median.ravel(), 0.1)
+    image, laplace = PixelImage(median, np.log(0.08 + 0 * median), median), stats.laplace(median.ravel(), 0.08)
     assert image.probability(GRID)[1:] == pytest.approx(np.array([laplace.cdf(-UNLIKE), laplace.sf(UNLIKE)]))
     assert image.variance(GRID) == pytest.approx(laplace.var() / 2 * np.exp(2 * median.ravel()))
 

@@ -23,8 +23,11 @@ class PixelImage:
         return np.exp(2 * grid.sample(self.log_expected + self.log_deviation))
 
     def probability(self, grid: Grid) -> np.ndarray:
-        """Give (background, resistive, conductive) × cells."""
+        """Give (background, resistive, conductive) × cells.
+
+        An unsure pixel is mostly either the background or far from it, so it must differ by its deviation to count.
+        """
         median, deviation = grid.sample(self.median), np.exp(grid.sample(self.log_deviation))
-        beyond = (np.array([-median, median]) - UNLIKE) / deviation
+        beyond = (np.array([-median, median]) - np.maximum(UNLIKE, deviation)) / deviation
         tails = 0.5 - np.sign(beyond) * np.expm1(-abs(beyond)) / 2
         return np.vstack([1 - tails.sum(axis=0), tails])
