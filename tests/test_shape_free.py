@@ -1,5 +1,7 @@
 """`unrolled`, and how levr-c-plus starts from its image and averages with it."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy import stats
@@ -7,6 +9,7 @@ from scipy import stats
 import levrc
 from levrc.evaluation.scores import relative_error
 from levrc.inverse.image import UNLIKE, PixelImage
+from levrc.inverse.lining import liquid_in
 from levrc.inverse.shapes.body import Body
 from levrc.inverse.shapes.level_sets import regions_in
 from tests.support import codes, trained
@@ -70,3 +73,35 @@ def test_the_stages_are_trained_and_then_serve_without_torch(tmp_path):
     true = 1.0 * (abs(GRID.points - 0.4) < 0.3)
     result = levrc.reconstruct(levrc.simulate(1 + true, "square32"), "unrolled", weights=tmp_path / "mine.safetensors")
     assert relative_error(result.contrast, true) < relative_error(0 * true, true)
+
+
+def in_kit4(image, **options):
+    setup = levrc.load_setup("kit4")
+    return levrc.simulate(0.03 * image(setup.grid(160).points), setup, **options)
+
+
+@pytest.mark.parametrize("is_pair", [True, False])
+def test_two_rods_that_touch_are_listed_or_warned_of_and_a_bar_is_not(is_pair):
+    def image(z):
+        pair, bar = np.minimum(abs(z - 0.35), abs(z + 0.05)) < 0.2, (abs(z.real - 0.15) < 0.4) & (abs(z.imag) < 0.15)
+        return np.where(pair if is_pair else bar, 0.02, 1)
+
+    result = levrc.reconstruct(in_kit4(image, noise=1e-3))
+    assert len(result.objects) + codes(result).count("touching-objects") == 1 + is_pair
+
+
+@pytest.mark.parametrize(("level", "liquid"), [(4, 4), (40, 4), (1, 1), (0.25, 1)])
+def test_the_liquid_is_the_value_that_has_changed_least(level, liquid):
+    assert liquid_in(np.where(RADIUS[RADIUS < 1] < 0.85, 4.0, 1), level) == liquid
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("method", ["levr-c-plus", "unrolled"])
+def test_a_lined_tank_has_its_lining_and_the_plastic_inside_it(method):
+    measurement = in_kit4(lambda z: np.select([abs(z) > 0.85, abs(z - 0.3j) < 0.2], [0.3, 0.01], 1), noise=3e-4)
+    result = levrc.reconstruct(replace(measurement, reference=in_kit4(lambda z: 1 + 0 * z.real).voltages), method)
+    z = result.setup.grid(len(result.labels)).points
+    assert (result.labels[(abs(abs(z) - 0.94) < 0.03) | (abs(z - 0.3j) < 0.1)] == 1).mean() > 0.95
+    assert not result.labels[abs(z + 0.3j) < 0.25].any()
+    assert result.background == pytest.approx(0.03, rel=0.2) and not {"rescaled", "liquid-changed"} & set(codes(result))
+    assert all((each["label"] == 1) == (each["conductivity"] < result.background) for each in result.objects)

@@ -71,7 +71,7 @@ def _averaged(shapes: Estimate, pixels: Estimate, refined: Refinement, grid: Gri
     )
     labels = likeliest_labels(probability, contrast, grid)
     return replace(
-        shapes if share < 0.5 else replace(shapes, model=pixels.model, objects=None),
+        shapes if share < 0.5 else replace(shapes, model=pixels.model, objects=None, pairs=()),
         contrast=contrast,
         variance=variance + share * (1 - share) * apart,
         probability=probability,
@@ -99,6 +99,7 @@ def estimate_of(refined: Refinement, grid: Grid) -> Estimate:
         probability=probability,
         variance=drawing.variance,
         objects=list_objects(refined.parts, drawing, inflation, grid),
+        pairs=refined.pairs,
         unseen=(refined.scan.visibility_on(grid) < DISTINCT) & (labels == 0),
         corrected=refined.budget.cleaned() if refined.budget.is_unreferenced else None,
         converged=refined.converged,

@@ -60,6 +60,7 @@ class Estimate:
     probability: np.ndarray | None = None  # (background, resistive, conductive) × cells
     variance: np.ndarray | None = None  # of the contrast
     objects: list[DetectedObject] | None = None  # by default, the patches of the labels
+    pairs: Sequence[np.ndarray] = ()  # the centres of those objects that may be two
     unseen: np.ndarray | None = None  # where a small object would go unnoticed
     corrected: Problem | None = None  # if the electrodes were fitted in place of a reference: without their errors
     converged: bool = True

@@ -200,6 +200,12 @@ def inside_a_shell(picture: Picture) -> str | None:
     )
 
 
+def touching_objects(picture: Picture) -> str | None:
+    if not (centres := picture.estimate.pairs):
+        return None
+    return f"what is listed as one object at {picture.places(*centres)} may be two that touch. The data cannot tell."
+
+
 def one_ring(picture: Picture) -> str | None:
     if (level := picture.setup.electrodes.single_ring_z) is None or not picture.estimate.labels.any():
         return None

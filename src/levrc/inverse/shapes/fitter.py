@@ -42,6 +42,12 @@ class Fitter:
         other.weighted = weighted
         return other
 
+    def without_clearance(self) -> "Fitter":
+        """Copy it for objects that may touch."""
+        other = copy(self)
+        other._clearance = 0
+        return other
+
     def fit(self, body: Body, like: Posterior | None = None, bar: float = -np.inf) -> Posterior:
         """Fit from `body`, with the mesh's error of a `like` fit. It gives up once the evidence cannot reach `bar`."""
         point = self._point(body)

@@ -1,12 +1,13 @@
 """Proposals: other hypotheses for an object, and places for one more, that are worth a fit."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import reduce
 
 import numpy as np
 from scipy import sparse
 
 from levrc.geometry.grid import Grid
+from levrc.inverse.budget.prior import Prior
 from levrc.inverse.budget.weighting import WhitenedData
 from levrc.inverse.shapes.body import Painting
 from levrc.inverse.shapes.figures import size_of_ball
@@ -115,6 +116,15 @@ def halves(current: Object) -> list[Object]:
         return []
     balls = [ball(centre + side * offset, radius / 2 ** (1 / current.dimensions)) for side in (-1, 1)]
     return [Region.like(each, current.mu, current.kinds.free, current.material) for each in balls]
+
+
+def round_halves(current: Object) -> list[Object]:
+    """Propose two discs that stay round."""
+    first = 2 + current.dimensions  # of the parameters after the value, the centre and the radius
+    return [
+        replace(each, prior=Prior.joined([each.prior[:first], Prior.of(0 * each.parameters[first:], 1e-3)]))
+        for each in halves(current)
+    ]
 
 
 def smooth_halves(current: Object) -> list[Object]:

@@ -1,6 +1,6 @@
 """The physics of `levr-c-plus`: from a learned support, or from the frame before, to the body that the data favour."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -35,6 +35,7 @@ class Refinement:
     converged: bool  # or else the search ran out of parts or rounds
     image: PixelImage | None  # the shape-free one, if the first shapes left something to explain
     rescaled: float = 1.0  # the problem's scale over the budget's
+    pairs: Sequence[np.ndarray] = ()  # the centres of regions that may be two
     motion: np.ndarray | None = None  # of the fit's parameters, since the frame before
 
     @property
@@ -104,7 +105,10 @@ def refine(
         search.mirror(level)
     found = scan(search.best, fitter.weighted)
     rescaled = float(problem.scale / budget.problem.scale)
-    return Refinement(search.parts, class_probabilities, found, search.best, fitter, budget, converged, image, rescaled)
+    pairs = () if calibration.setup.is_volume else search.pairs()
+    return Refinement(
+        search.parts, class_probabilities, found, search.best, fitter, budget, converged, image, rescaled, pairs
+    )
 
 
 def _regions(image: PixelImage, fitter: Fitter) -> list[Region]:

@@ -72,6 +72,15 @@ class Search:
             elif odds > 0:
                 self.best, self._tried[key] = fit, {}
 
+    def pairs(self) -> list[np.ndarray]:
+        """Give the centres of the regions for which two discs that touch explain the data about as well."""
+        fitter, bar, found = self._fitter.without_clearance(), self.best.evidence - self._config.negligible, []
+        for key, region in self.best.body.regions.items():
+            if not self._is_spent and (two := proposals.round_halves(region)):
+                body = self.best.body.changed({key: two[0], self._prior.new_key(): two[1]})
+                found += [region.figure.centre] * (fitter.fit(body, self.best, bar).evidence > bar)
+        return found
+
     @property
     def parts(self) -> list[Mixture]:
         """The parts that are there or may be."""
