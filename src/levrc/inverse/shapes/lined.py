@@ -43,5 +43,5 @@ def lined_body(fit: Posterior, liquid: float, proposed: list[Region]) -> Body:
 
 
 def lined_config(config: SearchConfig) -> SearchConfig:
-    """Be slower to add parts. The lining is most of the change, so a small share of that makes a false object."""
-    return replace(config, bumps=False, field=False, pooling=False, overruling=4 * config.overruling)
+    """Look only for regions, and give the network no say, since it has seen no linings."""
+    return replace(config, bumps=False, field=False, pooling=False, presence=(0.05, 0.05), overruling=0)

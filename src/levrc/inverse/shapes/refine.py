@@ -81,12 +81,10 @@ def refine(
         seen = concentrated(class_probabilities, fitter.grid, level)
         first = _first_fit(fitter.reweighted(budget.weighted), seen)
     image = None
-    for _ in range(2):
+    for attempt in range(4):
         budget = _learned_from(budget, first)
         if liquid := lined_liquid(budget, first):
-            proposed = []
-            if not image and (image := shape_free(problem)):  # it speaks for the network, which has seen no linings
-                seen, proposed = fitter.grid.image(image.probability(fitter.grid)), _regions(image, fitter)
+            proposed = _regions(image, fitter) if not image and (image := shape_free(problem)) else []
             budget, fitter.config = budget.at_level(budget.level / liquid), lined_config(config)
             first = fitter.reweighted(budget.weighted).fit(lined_body(first, liquid, proposed))
             budget = _learned_from(budget, first)
@@ -99,7 +97,10 @@ def refine(
             search.restart(_regions(image, fitter))
         converged, assumed = search.run(is_limited=bool(image)), budget.background
         first, budget = search.best, _learned_from(budget, search.best)
-        if abs(budget.background / assumed - 1) < config.settled and not liquid:
+        if liquid := lined_liquid(budget, first):
+            if attempt and abs(liquid - 1) < 3 * config.settled:
+                break
+        elif attempt or abs(budget.background / assumed - 1) < config.settled:
             break
     if level is not None:
         search.mirror(level)

@@ -15,7 +15,6 @@ from levrc.inverse.shapes.parts import KINDS, Region
 from levrc.inverse.shapes.posterior import Posterior
 
 FIELD = 0  # its number among the parts
-ROOMY = 0.7  # a radius from which a region is more likely a lining, or the liquid inside one, than an object
 
 
 class StructurePrior:
@@ -49,7 +48,7 @@ class StructurePrior:
         """
         if not all(map(fit.is_significant, fit.body.objects)):
             return np.full(len(points), self._unseen)
-        depths = [each.figure.depth(points) for each in fit.body.objects.values() if each.figure.radius < ROOMY]
+        depths = [each.figure.depth(points) for each in fit.body.objects.values()]
         taken = np.max([np.full(len(points), -np.inf), *depths], axis=0) > -SMALLEST_RADIUS
         return np.where(taken, self._unseen, self._odds_at(points, mu))
 
