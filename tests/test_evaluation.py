@@ -34,7 +34,7 @@ def test_errors_follow_the_papers_formulas():
 
 
 def test_the_studies_find_what_theory_and_the_paper_say(tmp_path, monkeypatch):
-    monkeypatch.setattr(Search, "run", lambda _: True)  # it is most of the time, and other tests judge it
+    monkeypatch.setattr(Search, "run", lambda *_, **__: True)  # it is most of the time, and other tests judge it
     monkeypatch.setattr(ablation, "NEEDED_BY", {"the fine mesh": ablation.NEEDED_BY["the fine mesh"]})
     monkeypatch.setattr(paper, "UNFAMILIAR", ["resistive"])
     monkeypatch.setattr(paper, "BODIES", ["rectangles"])

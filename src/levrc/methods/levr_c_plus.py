@@ -13,6 +13,7 @@ from levrc.inverse.problem import Problem
 from levrc.inverse.shapes.config import SearchConfig
 from levrc.inverse.shapes.drawing import draw, list_objects
 from levrc.inverse.shapes.hypotheses import Inflation, pooled
+from levrc.inverse.shapes.lined import lined_liquid
 from levrc.inverse.shapes.refine import Refinement, followed, refine
 from levrc.learned.catalogue import suited_weights
 from levrc.learned.inputs import network_output
@@ -103,6 +104,7 @@ def estimate_of(refined: Refinement, grid: Grid) -> Estimate:
         unseen=(refined.scan.visibility_on(grid) < DISTINCT) & (labels == 0),
         corrected=refined.budget.cleaned() if refined.budget.is_unreferenced else None,
         converged=refined.converged,
+        is_lined=lined_liquid(refined.budget, refined.fit) is not None,
     )
 
 

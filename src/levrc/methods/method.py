@@ -64,6 +64,7 @@ class Estimate:
     unseen: np.ndarray | None = None  # where a small object would go unnoticed
     corrected: Problem | None = None  # if the electrodes were fitted in place of a reference: without their errors
     converged: bool = True
+    is_lined: bool = False  # whether a change of the level was put down to a lining
 
     @classmethod
     def from_contrast(cls, contrast: np.ndarray, cells: Discretisation) -> Self:

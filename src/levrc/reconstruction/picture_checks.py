@@ -200,6 +200,15 @@ def inside_a_shell(picture: Picture) -> str | None:
     )
 
 
+def inside_a_lining(picture: Picture) -> str | None:
+    if not picture.estimate.is_lined:
+        return None
+    return (
+        "a lining is drawn along the wall. The data cannot tell it from a close ring of objects, and it may hide an "
+        "object inside it. If the tank is lined, record the reference with the lining in place."
+    )
+
+
 def touching_objects(picture: Picture) -> str | None:
     if not (centres := picture.estimate.pairs):
         return None

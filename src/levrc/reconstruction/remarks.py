@@ -29,6 +29,7 @@ PICTURE_WARNINGS = (
     picture.too_many_parts,
     picture.unsure_image,
     picture.inside_a_shell,
+    picture.inside_a_lining,
     picture.touching_objects,
     picture.one_ring,
     picture.ambiguous_place,
