@@ -84,8 +84,9 @@ def _averaged(shapes: Estimate, pixels: Estimate, refined: Refinement, grid: Gri
 
 def estimate_of(refined: Refinement, grid: Grid) -> Estimate:
     """Draw the outcome of a search on a grid."""
-    inflation = Inflation(refined.budget.problem.calibration.model_error, grid.dimensions)
-    drawing = draw(refined.parts, inflation, grid)
+    calibration = refined.budget.problem.calibration
+    inflation = Inflation(calibration.model_error, grid.dimensions)
+    drawing = draw(refined.parts, inflation, grid, calibration.solids)
     probability = drawing.probability
     if refined.class_probabilities is not None and refined.fitter.config.pooling:
         probability = pooled(probability, np.array([grid.sample(image) for image in refined.class_probabilities]))

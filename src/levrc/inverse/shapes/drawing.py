@@ -26,8 +26,11 @@ class Drawing:
     field_labels: np.ndarray  # the peaks and dips of the smooth field
 
 
-def draw(parts: list[Mixture], inflation: Inflation, grid: Grid) -> Drawing:
-    """Paint the field, and then the objects from the lowest."""
+def draw(parts: list[Mixture], inflation: Inflation, grid: Grid, solids: bool) -> Drawing:
+    """Paint the field, and then the objects from the lowest.
+
+    Where values matter, as they do not for `solids`, a false metal spoils the picture, so it needs odds of 5 to 1.
+    """
     shown = [mixture.likeliest.part for mixture in parts if mixture.is_there]
     field = sum((part.log_conductivity(grid) for part in shown if isinstance(part, Field)), np.zeros(grid.cell_count))
     strongest = max((abs(part.mu) for part in shown if isinstance(part, Object)), default=0)
@@ -36,7 +39,7 @@ def draw(parts: list[Mixture], inflation: Inflation, grid: Grid) -> Drawing:
     mu, variance, probability = np.tanh(field / 2), np.zeros(grid.cell_count), np.eye(3)[:, field_labels]
     objects = [mixture for mixture in parts if isinstance(mixture.likeliest.part, Object)]
     for mixture in sorted(objects, key=lambda each: cast(Object, each.likeliest.part).paint_order):
-        change, square, labels = _laid_over(mu, mixture, inflation, grid)
+        change, square, labels = _laid_over(mu, mixture, inflation, grid, 1 if solids else 5)
         variance = variance * (1 - labels.sum(axis=0)) + np.maximum(square - change**2, 0)
         probability = probability * (1 - labels.sum(axis=0)) + labels
         if mixture.is_there:
@@ -44,13 +47,15 @@ def draw(parts: list[Mixture], inflation: Inflation, grid: Grid) -> Drawing:
     return Drawing(2 * mu / (1 - mu), variance * (2 / (1 - mu) ** 2) ** 2, probability, field_labels)
 
 
-def _laid_over(mu: np.ndarray, mixture: Mixture, inflation: Inflation, grid: Grid) -> tuple[np.ndarray, ...]:
+def _laid_over(
+    mu: np.ndarray, mixture: Mixture, inflation: Inflation, grid: Grid, metal_odds: float
+) -> tuple[np.ndarray, ...]:
     """Give the expected change of μ by an object, its expected square, and the probability of each label."""
     change, square, labels = *np.zeros((2, grid.cell_count)), np.zeros((3, grid.cell_count))
-    # One material is drawn. Metal needs odds of 5 to 1, since it spoils a picture that much more if it is wrong.
+    # One material is drawn, since the mean with even a small chance of metal is a strong conductor.
     materials = [cast(Object, hypothesis.part).material for hypothesis in mixture.hypotheses]
     chances = {each: mixture.weights @ np.equal(materials, each) for each in materials}
-    drawn = max(chances, key=lambda each: chances[each] / (5 if each == "metal" else 1))
+    drawn = max(chances, key=lambda each: chances[each] / (metal_odds if each == "metal" else 1))
     for weight, hypothesis in mixture.placed:
         part = cast(Object, hypothesis.part)
         inside = _chance_inside(part.figure, inflation.edge_std(part.edge_std(hypothesis.covariance)), grid)

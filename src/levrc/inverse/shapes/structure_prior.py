@@ -15,6 +15,7 @@ from levrc.inverse.shapes.parts import KINDS, Region
 from levrc.inverse.shapes.posterior import Posterior
 
 FIELD = 0  # its number among the parts
+OPAQUE = 0.95  # |μ|
 
 
 class StructurePrior:
@@ -70,13 +71,22 @@ class StructurePrior:
         The more a fit leaves unexplained, the more the network's word counts on which parts there are. But that leaves
         a change in doubt, not ruled out.
         """
-        # A ball's signal is that of a disc with a halo.
-        if self._deep and len(fit.body.nested) > len(before.body.nested):
+        if self._implausibly_nested(fit.body) > self._implausibly_nested(before.body):
             return -np.inf
         against = self._disputed(fit.body) - self._disputed(before.body)
         # Of the better fit, or else taking a needed part away would be rewarded for the harm that it does.
         neg_log_prior = min(fit.neg_log_prior, before.neg_log_prior, self._config.negligible)
         return max(odds - self._config.overruling * against * neg_log_prior, min(odds, 0) - self._config.negligible / 2)
+
+    def _implausibly_nested(self, body: Body) -> int:
+        """Count the objects in plastic or metal, where no current sees them, and any nested in a deep tank.
+
+        There, a ball's signal is that of a disc with a halo.
+        """
+        return sum(
+            self._deep or (inner in body.covering and abs(body.objects[outer].mu) > OPAQUE)
+            for outer, inner in body.nested
+        )
 
     def _disputed(self, body: Body) -> int:
         """Count the parts that the network is not sure of, less those that it is sure of."""
