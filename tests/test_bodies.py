@@ -235,10 +235,10 @@ def test_the_ends_of_a_slope_are_told_from_an_object_on_it():
     assert len(result.objects) == 3 and note.count(") m") == 2 and "(0, 0.04) m" not in note
 
 
-def test_a_ring_of_objects_that_passes_for_a_lining_or_another_liquid_is_warned_of():
+def test_a_ring_of_objects_that_passes_for_a_lining_is_warned_of():
     setup = disc(16, {"drive": "pairs"})
     points, image = setup.grid(96).points, np.ones((96, 96))
     for number in range(12):
         image[abs(points - 0.75 * np.exp(2j * np.pi * number / 12)) < 0.11] = (0.01, 5)[number % 2]
     result = levrc.reconstruct(levrc.simulate(0.3 * image, setup, noise=2e-4))
-    assert {"inside-a-lining", "liquid-changed"} & set(codes(result))
+    assert "inside-a-lining" in codes(result)

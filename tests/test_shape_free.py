@@ -23,10 +23,14 @@ def body(shared, name):
     return measurement, np.load(shared / "bodies" / f"{name}_truth.npz")["conductivity"] - 1
 
 
-def test_a_pixels_probabilities_and_variance_are_laplaces():
+@pytest.mark.parametrize(("deviation", "unlike"), [(0.08, UNLIKE), (0.3, 0.3)])
+def test_a_pixels_probabilities_and_variance_are_laplaces(deviation, unlike):
     median = GRID.points.real
-    image, laplace = PixelImage(median, np.log(0.08 + 0 * median), median), stats.laplace(median.ravel(), 0.08)
-    assert image.probability(GRID)[1:] == pytest.approx(np.array([laplace.cdf(-UNLIKE), laplace.sf(UNLIKE)]))
+    image, laplace = (
+        PixelImage(median, np.log(deviation + 0 * median), median),
+        stats.laplace(median.ravel(), deviation),
+    )
+    assert image.probability(GRID)[1:] == pytest.approx(np.array([laplace.cdf(-unlike), laplace.sf(unlike)]))
     assert image.variance(GRID) == pytest.approx(laplace.var() / 2 * np.exp(2 * median.ravel()))
 
 
@@ -56,12 +60,12 @@ def test_unrolled_beats_total_variation_on_independent_data(shared, name):
 @pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "most", "warnings"),
-    [("head1", 0.12, {"inside-a-shell"}), ("lining1", 0.035, set()), ("texture1", 0.15, set())],
+    [("head1", 0.12, ["unsure-image", "inside-a-shell"]), ("lining1", 0.035, []), ("texture1", 0.15, [])],
 )
 def test_the_default_draws_bodies_that_are_no_few_objects(shared, name, most, warnings):
     measurement, true = body(shared, name)
     result = levrc.reconstruct(measurement)
-    assert relative_error(result.contrast, true) < most and set(codes(result)) - {"unsure-image"} == warnings
+    assert relative_error(result.contrast, true) < most and codes(result) == warnings
 
 
 @pytest.mark.slow

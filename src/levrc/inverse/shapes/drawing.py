@@ -109,10 +109,11 @@ def list_objects(parts: list[Mixture], drawing: Drawing, inflation: Inflation, g
 
 
 def _is_patch_of_lining(part: Part | None, regions: list[Region]) -> bool:
+    """Say whether a small region lies on a lining and has its sign. It then only mends the lining's unevenness."""
     if not isinstance(part, Region):
         return False
     below = [each for each in regions if each is not part and each.figure.depth(part.figure.centre) > 0]
-    is_on_lining = len(below) == 1 and below[0].figure.radius > WHOLE > 5 * part.figure.radius
+    is_on_lining = len(below) == 1 and below[0].figure.radius > WHOLE and part.figure.radius < 0.3
     return is_on_lining and part.mu * below[0].mu > 0
 
 

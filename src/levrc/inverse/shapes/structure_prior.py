@@ -11,11 +11,11 @@ from levrc.inverse.calibration.calibration import Calibration
 from levrc.inverse.shapes.body import Body
 from levrc.inverse.shapes.config import SearchConfig
 from levrc.inverse.shapes.figures import SMALLEST_RADIUS
-from levrc.inverse.shapes.parts import KINDS, Region
+from levrc.inverse.shapes.parts import KINDS, MATERIALS, Region
 from levrc.inverse.shapes.posterior import Posterior
 
 FIELD = 0  # its number among the parts
-OPAQUE = 0.95  # |μ|
+OPAQUE = MATERIALS["metal"].mean[0]  # the |μ| from which no current sees what is inside
 
 
 class StructurePrior:
