@@ -13,7 +13,6 @@ from levrc.inverse.problem import Problem
 from levrc.inverse.shapes.config import SearchConfig
 from levrc.inverse.shapes.drawing import draw, list_objects
 from levrc.inverse.shapes.hypotheses import Inflation, pooled
-from levrc.inverse.shapes.lined import lined_liquid
 from levrc.inverse.shapes.refine import Refinement, followed, refine
 from levrc.learned.catalogue import suited_weights
 from levrc.learned.inputs import network_output
@@ -21,8 +20,8 @@ from levrc.methods.method import Estimate, Method, Settings
 from levrc.methods.unrolled import estimate_from, nearest_response, shape_free_image
 
 SURE = 0.05  # an expected error of the shapes below which the shape-free image has nothing to add
-FITTED = 0.22  # the squared error of shapes that explain the data, over that of the shape-free image
-MISFIT_ERROR = 0.012  # of shapes that are wrong, for each time that their residual holds the noise
+NOISY = 1e-2  # the noise at which the data no longer show whether shapes are right, so both pictures count alike
+MISFIT_ERROR = 0.008  # of shapes that are wrong, for each time that their residual holds the noise
 
 
 class ShapeSolver:
@@ -40,13 +39,10 @@ class ShapeSolver:
             refined = refine(problem, network, self._config, self._shape_free)
             self._state = (refined, refined) if self._follows else None
         shapes, image = estimate_of(refined, grid), refined.image
-        if problem.calibration.solids or (not refined.excess and shapes.expected_error() < SURE):
+        is_sure = not refined.excess and shapes.expected_error() < SURE and problem.noise < NOISY / 25
+        if problem.calibration.solids or is_sure or not image:
             return shapes
-        if not (image or self._follows):
-            image = self._shape_free(shapes.corrected or problem)
-        if not image:
-            return shapes
-        both = _averaged(shapes, estimate_from(image, grid), refined, grid)
+        both = _averaged(estimate_of(refined, grid, as_means=True), estimate_from(image, grid), refined, grid)
         if both.model == "pixels":
             return replace(both, response=nearest_response(image, shapes.corrected or problem))
         return both
@@ -59,12 +55,14 @@ class ShapeSolver:
 def _averaged(shapes: Estimate, pixels: Estimate, refined: Refinement, grid: Grid) -> Estimate:
     """Weigh two pictures by the inverses of their expected squared errors.
 
-    Laplace's variance is too unsteady for the shapes' weight, which follows from what they leave of the data.
+    Laplace's variance is too unsteady for the shapes' weight, which follows from what they leave of the data, and
+    from the noise. The factors were fitted on validation bodies.
     """
     assert shapes.variance is not None and pixels.variance is not None and shapes.unseen is not None
     unseen, apart = shapes.unseen, (shapes.contrast - pixels.contrast) ** 2
     unfitted = refined.excess * (MISFIT_ERROR * (1 + pixels.contrast)) ** 2
-    own = unfitted + FITTED * (pixels.variance + shapes.variance)
+    noise = float(refined.budget.problem.noise) / NOISY
+    own = unfitted + 0.15 * shapes.variance + 0.8 * noise**1.5 * pixels.variance
     shapes, share = replace(shapes, variance=shapes.variance + unfitted), own.sum() / (own + pixels.variance).sum()
     contrast, variance, probability = (
         (1 - share) * getattr(shapes, name) + share * getattr(pixels, name)
@@ -74,7 +72,8 @@ def _averaged(shapes: Estimate, pixels: Estimate, refined: Refinement, grid: Gri
     return replace(
         shapes if share < 0.5 else replace(shapes, model=pixels.model, objects=None, pairs=()),
         contrast=contrast,
-        variance=variance + share * (1 - share) * apart,
+        # Both pictures can miss the same detail inside an object, the more so the louder the noise.
+        variance=0.6 * variance + 2 * share * (1 - share) * apart + 0.2 * min(noise, 1) * contrast**2,
         probability=probability,
         labels=labels,
         unseen=unseen & (labels == 0),
@@ -82,10 +81,10 @@ def _averaged(shapes: Estimate, pixels: Estimate, refined: Refinement, grid: Gri
     )
 
 
-def estimate_of(refined: Refinement, grid: Grid) -> Estimate:
-    """Draw the outcome of a search on a grid."""
+def estimate_of(refined: Refinement, grid: Grid, as_means: bool = False) -> Estimate:
+    """Draw the outcome of a search at the pixels' centres or, `as_means`, over their areas."""
     calibration = refined.budget.problem.calibration
-    inflation = Inflation(calibration.model_error, grid.dimensions)
+    inflation = Inflation(calibration.model_error, grid.dimensions, as_means * max(grid.spacing))
     drawing = draw(refined.parts, inflation, grid, calibration.solids)
     probability = drawing.probability
     if refined.class_probabilities is not None and refined.fitter.config.pooling:
@@ -105,7 +104,7 @@ def estimate_of(refined: Refinement, grid: Grid) -> Estimate:
         unseen=(refined.scan.visibility_on(grid) < DISTINCT) & (labels == 0),
         corrected=refined.budget.cleaned() if refined.budget.is_unreferenced else None,
         converged=refined.converged,
-        is_lined=lined_liquid(refined.budget, refined.fit) is not None,
+        is_lined=refined.is_lined,
     )
 
 
@@ -115,5 +114,5 @@ METHOD = Method(
     ("weights", "model_error", "solids"),
     network=("levr-c-plus",),
     follower=partial(ShapeSolver, follows=True),
-    revision=2,
+    revision=3,
 )

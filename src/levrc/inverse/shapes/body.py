@@ -60,6 +60,10 @@ class Body:
         return dict(sorted(regions.items(), key=lambda item: item[1].paint_order))
 
     @property
+    def is_swarm(self) -> bool:
+        return any(each.kind == "disc" for each in self.objects.values())
+
+    @property
     def structure(self) -> dict[int, type]:
         """Whether each part is a region, a bump or the field."""
         return {key: type(part) for key, part in self.parts.items()}

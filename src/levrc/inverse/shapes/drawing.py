@@ -9,7 +9,6 @@ from scipy.special import ndtr, ndtri
 from levrc.geometry.grid import Grid
 from levrc.inverse.labels import DetectedObject, label_of, labels_by_peak, patches
 from levrc.inverse.shapes.body import Layer
-from levrc.inverse.shapes.figures import WHOLE
 from levrc.inverse.shapes.hypotheses import Inflation, Mixture
 from levrc.inverse.shapes.parts import LARGEST_MU, MATERIALS, Bump, Field, Figure, Object, Part, Region
 
@@ -73,7 +72,10 @@ def _laid_over(
             below = mu[layer.cells]
             change[layer.cells] += weight * (np.tanh(np.arctanh(below) + np.log(layer.mixed) / 2) - below)
         else:
-            change += weight * inside * (_shrunk_mu(part.mu, hypothesis.covariance[0, 0], part.material) - mu)
+            own = _shrunk_mu(part.mu, hypothesis.covariance[0, 0], part.material)
+            if inflation.pixel:  # this share of the step in μ gives the mean of σ
+                inside = inside * (1 - mu) / (inside * (1 - mu) + (1 - inside) * (1 - own))
+            change += weight * inside * (own - mu)
     return change, square, labels
 
 
@@ -113,7 +115,7 @@ def _is_patch_of_lining(part: Part | None, regions: list[Region]) -> bool:
     if not isinstance(part, Region):
         return False
     below = [each for each in regions if each is not part and each.figure.depth(part.figure.centre) > 0]
-    is_on_lining = len(below) == 1 and below[0].figure.radius > WHOLE and part.figure.radius < 0.3
+    is_on_lining = len(below) == 1 and below[0].is_lining and part.figure.radius < 0.3
     return is_on_lining and part.mu * below[0].mu > 0
 
 

@@ -36,10 +36,10 @@ class Fitter:
         }
         self._empty = {each: forward.response(1.0, self._contact) for each, forward in self._forward.items()}
 
-    def reweighted(self, weighted: WhitenedData) -> "Fitter":
+    def reweighted(self, weighted: WhitenedData, config: SearchConfig | None = None) -> "Fitter":
         """Copy it for other weights on the data, without solving the empty domain again."""
         other = copy(self)
-        other.weighted = weighted
+        other.weighted, other.config = weighted, config or self.config
         return other
 
     def without_clearance(self) -> "Fitter":

@@ -25,9 +25,10 @@ class Inflation:
 
     model_error: float
     dimensions: int
+    pixel: float = 0.0  # the width over which edges are averaged; 0 draws what is at each pixel's centre
 
     def edge_std(self, spread: np.ndarray) -> np.ndarray:
-        return np.hypot((0.65 + 6.5 * self.model_error) * spread, 3e-4)
+        return np.hypot((0.65 + 6.5 * self.model_error) * spread, max(3e-4, self.pixel / np.sqrt(12)))
 
     def log_conductivity_std(self, value: np.ndarray | float, spread: np.ndarray) -> np.ndarray:
         of_mesh = MESH_ERRORS[self.dimensions] * np.abs(value)

@@ -11,7 +11,6 @@ from levrc.inverse.budget.terms import Budget
 from levrc.inverse.lining import liquid_in
 from levrc.inverse.shapes.body import Body
 from levrc.inverse.shapes.config import SearchConfig
-from levrc.inverse.shapes.figures import WHOLE
 from levrc.inverse.shapes.level_sets import BEYOND
 from levrc.inverse.shapes.outlines import CURVE
 from levrc.inverse.shapes.parts import Region, ball
@@ -25,7 +24,7 @@ def lined_liquid(budget: Budget, fit: Posterior) -> float | None:
     painting, regions = fit.point.painting, list(fit.body.regions.values())
     if not budget.learns or budget.is_unreferenced or painting.grid.dimensions == 3:
         return None
-    if len(regions) > 1 and regions[0].figure.radius > WHOLE:
+    if len(regions) > 1 and regions[0].is_lining:
         return float(np.exp(2 * np.arctanh(regions[1].mu)))
     liquid = liquid_in(painting.conductivity, budget.level)
     return None if liquid == 1 else liquid
@@ -35,7 +34,7 @@ def lined_body(fit: Posterior, liquid: float, proposed: list[Region]) -> Body:
     """Divide a fit by the liquid's value, so that its background is the lining, and add the deep `proposed` regions."""
     outline = fit.point.painting.grid.outline
     figures = [(each.figure, each.mu) for each in fit.body.objects.values()]
-    if all(figure.radius < WHOLE for figure, _ in figures):
+    if not any(each.is_lining for each in fit.body.objects.values()):
         figures.append((ball(np.zeros(2), BEYOND), 0))
     regions = [Region.like(figure, np.tanh(np.arctanh(mu) - np.log(liquid) / 2), CURVE) for figure, mu in figures]
     regions += [each for each in proposed if outline.depth(each.figure.corners @ [1, 1j]).min() > THICKEST]

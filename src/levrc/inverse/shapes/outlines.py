@@ -105,6 +105,18 @@ def _placed(parameters: np.ndarray, unit: np.ndarray) -> np.ndarray:
     return parameters[..., :1] + 1j * parameters[..., 1:2] + parameters[..., 2:3] * unit
 
 
+class Circle(Flat):
+    """z(t) = centre + radius exp(it)."""
+
+    name = "disc"
+
+    def vertices(self, parameters: np.ndarray) -> np.ndarray:
+        return _placed(parameters, _RING[::2])
+
+    def like(self, figure: Any) -> tuple[np.ndarray, Prior]:
+        return with_place(figure.centre, figure.radius, np.zeros(0), Prior.joined([]))
+
+
 class Ellipse(Flat):
     """z(t) = centre + radius (exp(it) + e exp(−it)), for a complex elongation e."""
 
@@ -205,7 +217,7 @@ def _regular(count: int) -> np.ndarray:
     return np.exp(2j * np.pi * (np.arange(count) + 0.5) / count)
 
 
-ELLIPSE, CURVE = Ellipse(), Curve()
+DISC, ELLIPSE, CURVE = Circle(), Ellipse(), Curve()
 POLYGONS = (
     Polygon("triangle", _regular(3), 1),
     Polygon("rectangle", _regular(4), 4),

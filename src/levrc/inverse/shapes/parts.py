@@ -12,12 +12,12 @@ import numpy as np
 
 from levrc.geometry.grid import Grid
 from levrc.inverse.budget.prior import Prior
-from levrc.inverse.shapes.figures import SMALLEST_RADIUS, STEP
-from levrc.inverse.shapes.outlines import CURVE, ELLIPSE, POLYGONS, Contour, Curve, Ellipse, Polygon
+from levrc.inverse.shapes.figures import SMALLEST_RADIUS, STEP, WHOLE
+from levrc.inverse.shapes.outlines import CURVE, ELLIPSE, POLYGONS, Circle, Contour, Curve, Ellipse, Polygon
 from levrc.inverse.shapes.solids import BLOB, ELLIPSOID, ROD, Ellipsoid, Rod, Surface
 
 Figure = Contour | Surface
-Outline = Ellipse | Curve | Polygon | Ellipsoid | Rod
+Outline = Circle | Ellipse | Curve | Polygon | Ellipsoid | Rod
 LARGEST_MU = 0.99
 MATERIALS = {  # the prior on μ
     "any": Prior.of(0.0, 0.5, low=-LARGEST_MU, high=LARGEST_MU),
@@ -46,7 +46,7 @@ KINDS = {
         ELLIPSE,
         CURVE,
         POLYGONS,
-        {"curve": 0.5, "bump": 0.15} | {each.name: 3 / len(each.corners) ** 2 for each in POLYGONS},
+        {"curve": 0.5, "bump": 0.15, "disc": 0.01} | {each.name: 3 / len(each.corners) ** 2 for each in POLYGONS},
     ),
     3: Kinds(ELLIPSOID, BLOB, [ROD], {"blob": 0.5, "bump": 0.15, "rod": 0.5}),
 }
@@ -83,6 +83,11 @@ class Object(Part):
     @property
     def kind(self) -> str:
         return self.outline.name
+
+    @property
+    def is_lining(self) -> bool:
+        """Whether it covers the whole domain, and so shows only along the wall, around the regions on it."""
+        return self.figure.radius > WHOLE
 
     @property
     def narrowing(self) -> float:

@@ -34,8 +34,10 @@ class Crowding:
     @classmethod
     def of(cls, body: Body, clearance: float) -> Self:
         """Evaluate the prior. A clearance of 0 switches it off."""
+        if not clearance:
+            return cls.none(body)
         beside = [pair for pair in permutations(body.regions, 2) if not {pair, pair[::-1]} & {*body.nested}]
-        pairs = [cls.none(body), *(cls._between(body, *pair, clearance) for pair in beside if clearance)]
+        pairs = [cls.none(body), *(cls._between(body, *pair, clearance) for pair in beside)]
         intrusions = np.concatenate([pair.intrusions for pair in pairs])
         return cls(sum(pair.cost for pair in pairs), intrusions, np.concatenate([pair.slopes for pair in pairs]))
 

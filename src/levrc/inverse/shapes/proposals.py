@@ -1,16 +1,16 @@
 """Proposals: other hypotheses for an object, and places for one more, that are worth a fit."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import reduce
 
 import numpy as np
 from scipy import sparse
 
 from levrc.geometry.grid import Grid
-from levrc.inverse.budget.prior import Prior
 from levrc.inverse.budget.weighting import WhitenedData
 from levrc.inverse.shapes.body import Painting
 from levrc.inverse.shapes.figures import size_of_ball
+from levrc.inverse.shapes.outlines import DISC
 from levrc.inverse.shapes.parts import KINDS, MATERIALS, Bump, Field, Figure, Object, Region, ball
 from levrc.inverse.shapes.posterior import Posterior
 
@@ -118,13 +118,9 @@ def halves(current: Object) -> list[Object]:
     return [Region.like(each, current.mu, current.kinds.free, current.material) for each in balls]
 
 
-def round_halves(current: Object) -> list[Object]:
+def round_halves(current: Object) -> list[Region]:
     """Propose two discs that stay round."""
-    first = 2 + current.dimensions  # of the parameters after the value, the centre and the radius
-    return [
-        replace(each, prior=Prior.joined([each.prior[:first], Prior.of(0 * each.parameters[first:], 1e-3)]))
-        for each in halves(current)
-    ]
+    return [Region.like(each.figure, each.mu, DISC, each.material) for each in halves(current)]
 
 
 def smooth_halves(current: Object) -> list[Object]:

@@ -8,13 +8,14 @@ import numpy as np
 from levrc.inverse.budget.terms import Budget
 from levrc.inverse.image import PixelImage
 from levrc.inverse.problem import Problem
+from levrc.inverse.shapes import swarm
 from levrc.inverse.shapes.body import Body
 from levrc.inverse.shapes.config import SearchConfig
 from levrc.inverse.shapes.fitter import Fitter
 from levrc.inverse.shapes.hypotheses import Hypothesis, Mixture
 from levrc.inverse.shapes.level_sets import regions_in
 from levrc.inverse.shapes.lined import lined_body, lined_config, lined_liquid
-from levrc.inverse.shapes.parts import Field, Region
+from levrc.inverse.shapes.parts import Region
 from levrc.inverse.shapes.posterior import Posterior
 from levrc.inverse.shapes.proposals import Scan, scan
 from levrc.inverse.shapes.search import Search
@@ -33,7 +34,7 @@ class Refinement:
     fitter: Fitter
     budget: Budget  # after that fit
     converged: bool  # or else the search ran out of parts or rounds
-    image: PixelImage | None  # the shape-free one, if the first shapes left something to explain
+    image: PixelImage | None  # the shape-free one, if it was asked for
     rescaled: float = 1.0  # the problem's scale over the budget's
     pairs: Sequence[np.ndarray] = ()  # the centres of regions that may be two
     motion: np.ndarray | None = None  # of the fit's parameters, since the frame before
@@ -44,6 +45,11 @@ class Refinement:
         weighted, model_error = self.fitter.weighted, self.budget.problem.calibration.model_error
         usual = weighted.least + np.mean((model_error * weighted.data) ** 2)
         return float(max(np.mean(self.fit.residual**2) / usual - 2, 0))
+
+    @property
+    def is_lined(self) -> bool:
+        """Whether a change of the voltages' level was put down to a lining."""
+        return lined_liquid(self.budget, self.fit) is not None
 
     @property
     def model(self) -> str:
@@ -60,7 +66,7 @@ def refine(
 ) -> Refinement:
     """Search for the body. `network` maps a problem to (background, resistive, conductive) × an image.
 
-    `shape_free` is asked only if the network's regions leave something to explain, and may have no answer.
+    `shape_free` may have no answer. Of solids it is asked only in a lined tank, since the network starts them better.
     """
     calibration, budget = problem.calibration, Budget.from_problem(problem, config.budget)
     if calibration.setup.is_volume:
@@ -70,50 +76,46 @@ def refine(
     if unreferenced:  # the network must not take the electrodes' errors for objects
         budget = budget.learned()
     class_probabilities = network(budget.cleaned() if unreferenced else problem)
-
     fitter = Fitter(calibration, budget.weighted, problem.setup.grid(class_probabilities.shape[-1]), config)
-    level = calibration.electrodes.single_ring_z
-    seen = concentrated(class_probabilities, fitter.grid, level)
-    first = _first_fit(fitter, seen)
+    grid, level = fitter.grid, calibration.electrodes.single_ring_z
+    seen = concentrated(class_probabilities, grid, level)
+    fit = _first_fit(fitter, seen)
     if unreferenced:  # a first body tells the two apart better
-        budget = _learned_from(budget, first)
+        budget = _learned_from(budget, fit)
         class_probabilities = network(budget.cleaned())
-        seen = concentrated(class_probabilities, fitter.grid, level)
-        first = _first_fit(fitter.reweighted(budget.weighted), seen)
-    image = None
+        seen = concentrated(class_probabilities, grid, level)
+        fit = _first_fit(fitter.reweighted(budget.weighted), seen)
+    if image := None if calibration.solids else shape_free(budget.cleaned() if unreferenced else problem):
+        fit = swarm.fitted(fitter, grid.sample(image.median), fit)
+
+    # A lining, or a background that the search has moved, changes every signal, and so calls for another search.
     for attempt in range(4):
-        budget = _learned_from(budget, first)
-        if liquid := lined_liquid(budget, first):
-            proposed = _regions(image, fitter) if not image and (image := shape_free(problem)) else []
-            budget, fitter.config = budget.at_level(budget.level / liquid), lined_config(config)
-            first = fitter.reweighted(budget.weighted).fit(lined_body(first, liquid, proposed))
-            budget = _learned_from(budget, first)
+        budget = _learned_from(budget, fit)
+        if liquid := lined_liquid(budget, fit):
+            image, is_first = image or shape_free(problem), fitter.config is config
+            proposed = regions_in(grid.sample(image.median), grid, config.most_parts) if image and is_first else []
+            budget = budget.at_level(budget.level / liquid)
+            fitter = fitter.reweighted(budget.weighted, lined_config(config))
+            fit = fitter.fit(lined_body(fit, liquid, proposed))
+            budget = _learned_from(budget, fit)
         fitter = fitter.reweighted(budget.weighted)
-        flat = Field.flat(fitter.grid, levelled=calibration.drift > 0) if fitter.config.field else None
-        search = Search(fitter, first, StructurePrior(seen, fitter.grid, calibration, fitter.config), flat)
-        if search.best.is_imperfect and not calibration.solids:  # on those, the network has the better start
-            image = image or shape_free(budget.cleaned() if unreferenced else problem)
-        if image and not liquid:
-            search.restart(_regions(image, fitter))
+        search = Search(fitter, fit, StructurePrior(seen, grid, calibration, fitter.config), calibration.drift > 0)
+        if image and not (attempt or liquid):
+            search.restart(grid.sample(image.median))
         converged, assumed = search.run(is_limited=bool(image)), budget.background
-        first, budget = search.best, _learned_from(budget, search.best)
-        if liquid := lined_liquid(budget, first):
+        fit, budget = search.best, _learned_from(budget, search.best)
+        if liquid := lined_liquid(budget, fit):
             if attempt and abs(liquid - 1) < 3 * config.settled:
                 break
         elif attempt or abs(budget.background / assumed - 1) < config.settled:
             break
     if level is not None:
         search.mirror(level)
-    found = scan(search.best, fitter.weighted)
-    rescaled = float(problem.scale / budget.problem.scale)
+    found, rescaled = scan(search.best, fitter.weighted), float(problem.scale / budget.problem.scale)
     pairs = () if calibration.setup.is_volume else search.pairs()
     return Refinement(
         search.parts, class_probabilities, found, search.best, fitter, budget, converged, image, rescaled, pairs
     )
-
-
-def _regions(image: PixelImage, fitter: Fitter) -> list[Region]:
-    return regions_in(fitter.grid.sample(image.median), fitter.grid, fitter.config.most_parts)
 
 
 def _first_fit(fitter: Fitter, class_probabilities: np.ndarray) -> Posterior:
@@ -131,7 +133,7 @@ def followed(problem: Problem, last: Refinement, searched: Refinement) -> Refine
     """Fit a frame from the last one, under the error budget of the last search. None if it needs a search."""
     model = searched.budget.problem.noise_model
     # Values are missing, or the body is no few objects in a liquid.
-    if problem.calibration is not model.calibration or searched.image:
+    if problem.calibration is not model.calibration or searched.is_lined or (searched.image and searched.excess):
         return None
     budget = searched.budget.for_frame(Problem.under(model, problem.voltages, problem.scale))
     weighted = searched.fitter.weighted.with_data(budget.data)

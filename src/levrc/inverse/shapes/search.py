@@ -8,9 +8,9 @@ import numpy as np
 
 from levrc.inverse.shapes import proposals
 from levrc.inverse.shapes.body import Body
-from levrc.inverse.shapes.figures import WHOLE
 from levrc.inverse.shapes.fitter import Fitter
 from levrc.inverse.shapes.hypotheses import Hypothesis, Mixture
+from levrc.inverse.shapes.level_sets import regions_in
 from levrc.inverse.shapes.parts import Field, Object, Part, Region
 from levrc.inverse.shapes.posterior import Posterior
 from levrc.inverse.shapes.proposals import scan
@@ -23,20 +23,27 @@ Change = Mapping[int, Part | None]  # parts by their numbers; None takes one awa
 class Search:
     """A greedy search that keeps the best body, and every hypothesis that it has tried for each part."""
 
-    def __init__(self, fitter: Fitter, first: Posterior, prior: StructurePrior, flat: Field | None) -> None:
-        self._fitter, self._prior, self._flat, self._config = fitter, prior, flat, fitter.config
+    def __init__(self, fitter: Fitter, first: Posterior, prior: StructurePrior, levelled: bool) -> None:
+        """Start from a first fit. `levelled` is for data that do not show a field's level."""
+        self._fitter, self._prior, self._config = fitter, prior, fitter.config
+        self._flat = Field.flat(fitter.grid, levelled) if fitter.config.field else None
         self._tried: dict[int, dict[str, Hypothesis]] = {}
         self._mirrors: dict[int, Hypothesis] = {}
         self._most_work = np.inf
-        # The network's outlines have served as the start. As a prior they would count the data twice.
-        # Left free, one that the data do not bear out would go looking for the model's error.
-        significant = [region for key, region in first.body.regions.items() if first.is_significant(key)]
-        freed = [Region.like(region.figure, region.mu, region.kinds.free) for region in significant]
-        self.best = fitter.fit(Body({prior.key_for(region): region for region in freed}), first)
+        regions = list(first.body.regions.values())
+        if not first.body.is_swarm:
+            # The network's outlines have served as the start. As a prior they would count the data twice.
+            # Left free, one that the data do not bear out would go looking for the model's error.
+            significant = [region for key, region in first.body.regions.items() if first.is_significant(key)]
+            regions = [Region.like(region.figure, region.mu, region.kinds.free) for region in significant]
+        self.best = fitter.fit(Body({prior.key_for(region): region for region in regions}), first)
         self._from_network = set(self.best.body.parts)
 
-    def restart(self, regions: list[Region]) -> None:
-        """Try a shape-free image's regions, and the field alone."""
+    def restart(self, log_conductivity: np.ndarray) -> None:
+        """Try a shape-free image's regions, and the field alone, if the first shapes leave something to explain."""
+        if self.best.body.is_swarm or not self.best.is_imperfect:
+            return
+        regions = regions_in(log_conductivity, self._fitter.grid, self._config.most_parts)
         parts = {self._prior.key_for(region): region for region in regions}
         fit = self._fitter.fit(Body(parts))
         starts = [fit.body.parts, {FIELD: self._flat}] if self._flat else [fit.body.parts]
@@ -98,7 +105,7 @@ class Search:
 
     def _round(self) -> list[Callable[[], None]]:
         """List a round's tasks. The body's structure comes before its outlines, and the dearest changes last."""
-        objects = [key for key, each in self.best.body.objects.items() if each.figure.radius < WHOLE]
+        objects = [key for key, each in self.best.body.objects.items() if not each.is_lining]
         # What the network saw stays possible after it has been dropped.
         self._tried = {
             key: self._tried[key] for key in self._from_network - set(self.best.body.objects) if key in self._tried
