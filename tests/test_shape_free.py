@@ -4,10 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from scipy import stats
+from scipy import ndimage, stats
 
 import levrc
 from levrc.evaluation.scores import relative_error
+from levrc.forward.response import add_noise
 from levrc.inverse.image import UNLIKE, PixelImage
 from levrc.inverse.lining import liquid_in
 from levrc.inverse.shapes.body import Body
@@ -66,6 +67,25 @@ def test_the_default_draws_bodies_that_are_no_few_objects(shared, name, most, wa
     measurement, true = body(shared, name)
     result = levrc.reconstruct(measurement)
     assert relative_error(result.contrast, true) < most and codes(result) == warnings
+
+
+@pytest.mark.slow
+def test_bubbles_are_listed_one_by_one(shared):
+    measurement, true = body(shared, "bubbles1")
+    result = levrc.reconstruct(measurement)
+    assert relative_error(result.contrast, true) < 0.11
+    assert abs(len(result.objects) - ndimage.label(true < -0.5)[1]) <= 2
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", ["nested1", "crack2"])
+def test_loud_noise_is_warned_of_where_it_spoils_the_picture_and_is_no_poor_fit(shared, name):
+    measurement, true = body(shared, name)
+    result = levrc.reconstruct(
+        replace(measurement, voltages=add_noise(measurement.voltages, 1e-2, np.random.default_rng(0)))
+    )
+    assert "poor-fit" not in codes(result)
+    assert "unsure-image" in codes(result) or relative_error(result.contrast, true) < 0.25
 
 
 @pytest.mark.slow

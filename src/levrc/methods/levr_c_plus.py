@@ -40,10 +40,14 @@ class ShapeSolver:
             self._state = (refined, refined) if self._follows else None
         shapes, image = estimate_of(refined, grid), refined.image
         is_sure = not refined.excess and shapes.expected_error() < SURE and problem.noise < NOISY / 25
-        if problem.calibration.solids or is_sure or not image:
+        if problem.calibration.solids or is_sure or shapes.model == "empty":
+            return shapes
+        if not (image or self._follows):
+            image = self._shape_free(shapes.corrected or problem)
+        if not image:
             return shapes
         both = _averaged(estimate_of(refined, grid, as_means=True), estimate_from(image, grid), refined, grid)
-        if both.model == "pixels":
+        if both.model == "pixels" or refined.excess:
             return replace(both, response=nearest_response(image, shapes.corrected or problem))
         return both
 

@@ -24,9 +24,9 @@ class SearchConfig:
     most_parts: int = 10
 
     # The prior on a body's structure
-    presence: tuple[float, float] = (0.005, 0.95)  # of a part that the network did not see, and of one that it did
+    presence: tuple[float, float] = (0.02, 0.95)  # of a part that the network did not see, and of one that it did
     sure: float = 0.75  # the probability from which the network counts as sure of a part
-    overruling: float = 8.0  # the odds that it costs to overrule the network, for each usual model error that is left
+    overruling: float = 3.0  # the odds that it costs to overrule the network, for each usual model error that is left
     clearance: float = 0.05  # that solid objects keep from each other
 
     # When to stop

@@ -66,7 +66,8 @@ def refine(
 ) -> Refinement:
     """Search for the body. `network` maps a problem to (background, resistive, conductive) × an image.
 
-    `shape_free` may have no answer. Of solids it is asked only in a lined tank, since the network starts them better.
+    `shape_free` is asked if the network's regions are many or fit poorly, and may have no answer. Of solids it is
+    asked only in a lined tank, since the network starts them better.
     """
     calibration, budget = problem.calibration, Budget.from_problem(problem, config.budget)
     if calibration.setup.is_volume:
@@ -85,7 +86,9 @@ def refine(
         class_probabilities = network(budget.cleaned())
         seen = concentrated(class_probabilities, grid, level)
         fit = _first_fit(fitter.reweighted(budget.weighted), seen)
-    if image := None if calibration.solids else shape_free(budget.cleaned() if unreferenced else problem):
+    has_image = config.shape_free and not calibration.solids and grid.dimensions == 2
+    image, posed = None, budget.cleaned() if unreferenced else problem
+    if has_image and len(fit.body.parts) >= swarm.FEWEST - 1 and (image := shape_free(posed)):
         fit = swarm.fitted(fitter, grid.sample(image.median), fit)
 
     # A lining, or a background that the search has moved, changes every signal, and so calls for another search.
@@ -100,9 +103,10 @@ def refine(
             budget = _learned_from(budget, fit)
         fitter = fitter.reweighted(budget.weighted)
         search = Search(fitter, fit, StructurePrior(seen, grid, calibration, fitter.config), calibration.drift > 0)
-        if image and not (attempt or liquid):
+        is_poor = has_image and search.best.is_imperfect and not (attempt or liquid or fit.body.is_swarm)
+        if is_poor and (image := image or shape_free(posed)):
             search.restart(grid.sample(image.median))
-        converged, assumed = search.run(is_limited=bool(image)), budget.background
+        converged, assumed = search.run(is_limited=has_image or bool(image)), budget.background
         fit, budget = search.best, _learned_from(budget, search.best)
         if liquid := lined_liquid(budget, fit):
             if attempt and abs(liquid - 1) < 3 * config.settled:

@@ -40,9 +40,7 @@ class Search:
         self._from_network = set(self.best.body.parts)
 
     def restart(self, log_conductivity: np.ndarray) -> None:
-        """Try a shape-free image's regions, and the field alone, if the first shapes leave something to explain."""
-        if self.best.body.is_swarm or not self.best.is_imperfect:
-            return
+        """Try a shape-free image's regions, and the field alone."""
         regions = regions_in(log_conductivity, self._fitter.grid, self._config.most_parts)
         parts = {self._prior.key_for(region): region for region in regions}
         fit = self._fitter.fit(Body(parts))
@@ -56,6 +54,12 @@ class Search:
         A round ends early once so much has changed that all is tried again.
         """
         self._most_work = self._config.most_work if is_limited else np.inf
+        # Many free outlines need more steps than one fit takes. Any change would get the credit for those.
+        while is_limited and self.best.is_imperfect and not self._is_spent:
+            before = self.best
+            self.best = max(before, self._fitter.fit(before.body, before), key=lambda fit: fit.evidence)
+            if self.best.evidence < before.evidence + self._config.negligible:
+                break
         for _ in range(3 * self._config.most_parts):
             parts, sharper = self.best.body.structure, self.best.log_precision + 4 * self._config.negligible
             for task in self._round():
