@@ -39,8 +39,8 @@ class ShapeSolver:
             refined = refine(problem, network, self._config, self._shape_free)
             self._state = (refined, refined) if self._follows else None
         shapes, image = estimate_of(refined, grid), refined.image
-        is_sure = not refined.excess and shapes.expected_error() < SURE and problem.noise < NOISY / 25
-        if problem.calibration.solids or is_sure or shapes.model == "empty":
+        is_sure = shapes.model == "empty" or (shapes.expected_error() < SURE and problem.noise < NOISY / 25)
+        if problem.calibration.solids or (is_sure and not refined.excess):
             return shapes
         if not (image or self._follows):
             image = self._shape_free(shapes.corrected or problem)
@@ -79,6 +79,7 @@ def _averaged(shapes: Estimate, pixels: Estimate, refined: Refinement, grid: Gri
         # Both pictures can miss the same detail inside an object, the more so the louder the noise.
         variance=0.6 * variance + 2 * share * (1 - share) * apart + 0.2 * min(noise, 1) * contrast**2,
         probability=probability,
+        background=(1 - share) * shapes.background + share * pixels.background,
         labels=labels,
         unseen=unseen & (labels == 0),
         converged=True,

@@ -66,7 +66,9 @@ def solve(problem: Problem, grid: Grid, settings: Settings) -> Estimate:
     estimate = estimate_from(image, grid)
     if problem.noise > 2 * load_weights(source).card.dataset["max_noise"]:
         return faded(estimate, problem, grid)
-    return replace(estimate, response=nearest_response(image, problem))
+    # Alone, the image is less sure than beside shapes, and noise can hide detail inside its objects.
+    variance = 1.5 * image.variance(grid) + 20 * problem.noise * estimate.contrast**2
+    return replace(estimate, variance=variance, response=nearest_response(image, problem))
 
 
 METHOD = Method("unrolled", solve, ("weights", "model_error"), dimensions=(2,), network=("unrolled",))

@@ -9,7 +9,7 @@ from levrc.geometry import polygons
 from levrc.geometry.outline import Outline
 from levrc.phantoms import shapes
 from levrc.phantoms.phantom import Phantom, Pixels
-from levrc.phantoms.wild import Z, random_field
+from levrc.phantoms.wild import Z, random_field, random_place
 
 
 def broad(rng: Generator, outline: Outline) -> Phantom:
@@ -29,7 +29,7 @@ def _waves(image: np.ndarray, rng: Generator) -> np.ndarray:
 def _mosaic(image: np.ndarray, rng: Generator) -> np.ndarray:
     """Each of some random functions takes the pixels where it is the least."""
     count, bend = rng.integers(3, 12), rng.choice([0, rng.uniform(0, 0.3)])
-    functions = [abs(Z - _place(rng, 1)) ** 2 + bend * random_field(rng, 0.4) for _ in range(count)]
+    functions = [abs(Z - random_place(rng, 1)) ** 2 + bend * random_field(rng, 0.4) for _ in range(count)]
     return rng.normal(0, rng.uniform(0.25, 0.7), count)[np.argmin(functions, axis=0)]
 
 
@@ -41,7 +41,7 @@ def _band(image: np.ndarray, rng: Generator) -> np.ndarray:
     """A level line with a width: whole, or one or two pieces of such lines."""
     width, value, is_whole = _between(rng, 0.01, 0.14), _value(rng, 0.45), rng.random() < 0.45
     for _ in range(1 if is_whole else rng.integers(1, 3)):
-        centre = _place(rng, 0.45)
+        centre = random_place(rng, 0.45)
         distance = _distance(rng, None if is_whole else centre)
         beyond = 0 if is_whole else np.maximum(abs(Z - centre) - rng.uniform(0.2, 0.7), 0)
         image = np.where(np.hypot(distance, beyond) < width, value, image)
@@ -57,7 +57,7 @@ def _scatter(image: np.ndarray, rng: Generator) -> np.ndarray:
     for _ in range(count):
         vertices = largest * rng.uniform(0.4, 1) * shape(rng)
         for _ in range(10):
-            mask = polygons.fill(vertices + _place(rng, reach), Z.real[0], Z.imag[:, 0])
+            mask = polygons.fill(vertices + random_place(rng, reach), Z.real[0], Z.imag[:, 0])
             if overlaps or not (mask & taken).any():
                 image, taken = np.where(mask, common or _value(rng, 0.2), image), taken | mask
                 break
@@ -67,7 +67,7 @@ def _scatter(image: np.ndarray, rng: Generator) -> np.ndarray:
 def _distance(rng: Generator, through: complex | None = None) -> np.ndarray:
     """Give about the signed distance from a level line of a bent bowl or slope."""
     if rng.random() < (0.6 if through is None else 0.2):
-        local = (Z - _place(rng, rng.choice([0.08, 0.4]))) * np.exp(1j * rng.uniform(0, 7))
+        local = (Z - random_place(rng, rng.choice([0.08, 0.4]))) * np.exp(1j * rng.uniform(0, 7))
         function = np.hypot(local.real, local.imag * rng.uniform(1, rng.choice([1.2, 2])))
         level, roughness = rng.uniform(0.3, 1.1), _between(rng, 0.005, 0.12)
     else:
@@ -86,10 +86,6 @@ def _value(rng: Generator, extreme: float) -> float:
     if rng.random() < extreme:
         return rng.uniform(1.5, 4.5) * rng.choice([-1, 1], p=[0.85, 0.15])
     return rng.uniform(0.2, 1.5) * rng.choice([-1, 1])
-
-
-def _place(rng: Generator, most: float) -> complex:
-    return complex(*rng.uniform(-most, most, 2))
 
 
 def _between(rng: Generator, low: float, high: float) -> float:

@@ -23,7 +23,7 @@ def wild(rng: Generator, outline: Outline) -> Phantom:
 def bubbles(rng: Generator) -> np.ndarray:
     image, count = np.ones(Z.shape), rng.integers(12, 18)
     while count:
-        distance, radius = abs(Z - _place(rng, 0.82)), rng.uniform(0.05, 0.13)
+        distance, radius = abs(Z - random_place(rng, 0.82)), rng.uniform(0.05, 0.13)
         if (image[distance < radius + 0.03] == 1).all():
             image[distance < radius], count = 0.05, count - 1
     return image
@@ -31,19 +31,19 @@ def bubbles(rng: Generator) -> np.ndarray:
 
 def crack(rng: Generator) -> np.ndarray:
     near = [
-        _near_curve(rng, _place(rng, 0.4), rng.uniform(0.35, 0.5), rng.uniform(0.01, 0.02))
+        _near_curve(rng, random_place(rng, 0.4), rng.uniform(0.35, 0.5), rng.uniform(0.01, 0.02))
         for _ in range(rng.integers(1, 3))
     ]
     return np.where(np.any(near, axis=0), 0.02, 1)
 
 
 def stroke(rng: Generator) -> np.ndarray:
-    return np.where(_near_curve(rng, _place(rng, 0.1), 1.2, rng.uniform(0.08, 0.13), 1.6), rng.uniform(2.5, 4), 1)
+    return np.where(_near_curve(rng, random_place(rng, 0.1), 1.2, rng.uniform(0.08, 0.13), 1.6), rng.uniform(2.5, 4), 1)
 
 
 def head(rng: Generator) -> np.ndarray:
     skull = _blob(rng, 0, 0.78 + 0.85j, 0.02)
-    lesion = _blob(rng, _place(rng, 0.3), rng.uniform(0.13, 0.2) * (1 + 1j)) < 1
+    lesion = _blob(rng, random_place(rng, 0.3), rng.uniform(0.13, 0.2) * (1 + 1j)) < 1
     return np.select(
         [lesion, abs(skull - 0.98) < rng.uniform(0.03, 0.05)], [rng.uniform(2, 3), rng.uniform(0.1, 0.25)], 1
     )
@@ -51,7 +51,7 @@ def head(rng: Generator) -> np.ndarray:
 
 def chest(rng: Generator) -> np.ndarray:
     organs = [(0.1 + 0.25j, 0.2 + 0.2j), (-0.6j, 0.12 + 0.12j), (-0.45, 0.28 + 0.55j), (0.45, 0.28 + 0.55j)]
-    inside = [_blob(rng, centre + _place(rng, 0.06), axes) < 1 for centre, axes in organs]
+    inside = [_blob(rng, centre + random_place(rng, 0.06), axes) < 1 for centre, axes in organs]
     values = [rng.uniform(1.8, 2.5), 0.2, *rng.uniform(0.25, 0.4, 2), rng.uniform(0.6, 0.8)]
     return np.select([*inside, _blob(rng, 0, 1 + 0.95j, 0.02) > 1], values, 1)
 
@@ -71,7 +71,7 @@ def texture(rng: Generator) -> np.ndarray:
 
 
 def touching(rng: Generator) -> np.ndarray:
-    centres = _place(rng, 0.2) + 0.26 * np.exp(2j * np.pi * (rng.random() + np.arange(3) / 3))
+    centres = random_place(rng, 0.2) + 0.26 * np.exp(2j * np.pi * (rng.random() + np.arange(3) / 3))
     values = rng.permutation([rng.uniform(0.3, 0.5), rng.uniform(1.7, 2.2), rng.uniform(2.8, 3.8)])
     return np.select([_blob(rng, centre, 0.26 + 0.26j) < 1 for centre in centres], list(values), 1)
 
@@ -90,7 +90,7 @@ def random_field(rng: Generator, width: float) -> np.ndarray:
     return blur @ rng.normal(size=(blur.shape[1],) * 2) @ blur.T / np.sum(blur[0] ** 2)
 
 
-def _place(rng: Generator, most: float) -> complex:
+def random_place(rng: Generator, most: float) -> complex:
     return complex(*rng.uniform(-most, most, 2))
 
 

@@ -72,7 +72,10 @@ class Picture:
 
 def bad_electrodes(picture: Picture) -> str | None:
     suspects = sorted({*picture.device.suspects, *picture.frame.suspects})
-    listed, rest = ",".join(map(str, suspects)), "left out. The image is coarser there."
+    listed, rest = (
+        ",".join(map(str, suspects)),
+        "left out. The image is coarser there. A crack or an insulator that reaches the wall looks the same.",
+    )
     if len(suspects) > 1:
         return Remark(f"electrodes {listed} look dead or loose, so they were {rest}", about=listed)
     return Remark(f"electrode {listed} looks dead or loose, so it was {rest}", about=listed) if suspects else None
@@ -191,7 +194,13 @@ def inside_a_shell(picture: Picture) -> str | None:
     shells = [patch for _, patch in patches(estimate.labels, cells) if cells.rim_weights @ patch < 0.5]
     cores = [core for shell in shells for core in cells.components(~shell) if not cells.rim_weights @ core]
     cores = [core for core in cores if radius_of_ball(cells.sizes @ core, cells.dimensions) > ORDINARY_RADIUS]
-    centres = [cells.coordinates[core].mean(axis=0) for core in cores if estimate.expected_error(core) > UNSURE / 2]
+    has_metal = [estimate.contrast[core].max() > 9 for core in cores]  # which is drawn without a variance
+    cores = [
+        core
+        for core, metal in zip(cores, has_metal, strict=True)
+        if metal or estimate.expected_error(core) > UNSURE / 2
+    ]
+    centres = [cells.coordinates[core].mean(axis=0) for core in cores]
     if not centres:
         return None
     return (

@@ -31,7 +31,7 @@ class SearchConfig:
 
     # When to stop
     negligible: float = 6.0  # the odds against a hypothesis at which it no longer counts
-    most_work: float = 1100  # in solves on the coarse mesh, if there is a shape-free image to fall back on
+    most_work: float = 1100  # in solves on the coarse mesh, with a shape-free image to fall back on; twice this without
     steps: int = 6  # of Levenberg-Marquardt under one correction
     corrections: int = 3  # by the fine mesh
     settled: float = 0.01  # the background scales every signal, so a search that moves it by more is done again

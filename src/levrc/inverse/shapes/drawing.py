@@ -134,7 +134,7 @@ def _object(mixture: Mixture, inflation: Inflation, grid: Grid) -> DetectedObjec
 
     mu = (middle - 1) / (middle + 1)
     is_assumed = shares @ [each.material != "any" for each in objects] > 0.5
-    if is_assumed:  # the interval is what the data say, without the narrow prior of plastic or metal
+    if is_assumed or objects[0].kind == "disc":  # the interval is what the data say, without such a narrow prior
         narrowing, assumed = np.transpose([(each.narrowing, each.prior.mean[0]) for each in objects])
         means, precisions = (
             (precisions * means - narrowing * assumed) / (precisions - narrowing),

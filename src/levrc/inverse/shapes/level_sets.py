@@ -17,7 +17,7 @@ BEYOND = 1.6  # the radius at which a region that meets the boundary is closed
 
 def regions_in(log_conductivity: np.ndarray, grid: Grid, most: int) -> list[Region]:
     """Choose the level sets that paint an image best, as in Mumford and Shah's model. The smaller cover the larger."""
-    mu = np.tanh(grid.image(log_conductivity)[grid.inside][grid.nearest_cell] / 2)
+    mu = np.tanh(log_conductivity[grid.nearest_cell] / 2)
     masks = _level_sets(mu)
     edges = np.sum([np.diff(masks, axis=axis).sum(axis=(1, 2)) for axis in (1, 2)], axis=0)
     charges = CHARGE * (1 + max(grid.spacing) * edges)

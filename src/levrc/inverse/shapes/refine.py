@@ -66,8 +66,8 @@ def refine(
 ) -> Refinement:
     """Search for the body. `network` maps a problem to (background, resistive, conductive) × an image.
 
-    `shape_free` is asked if the network's regions are many or fit poorly, and may have no answer. Of solids it is
-    asked only in a lined tank, since the network starts them better.
+    `shape_free` is asked if the network's regions are many or fit poorly, and may have no answer. The network
+    starts a few solids better than it does.
     """
     calibration, budget = problem.calibration, Budget.from_problem(problem, config.budget)
     if calibration.setup.is_volume:
@@ -85,29 +85,38 @@ def refine(
         budget = _learned_from(budget, fit)
         class_probabilities = network(budget.cleaned())
         seen = concentrated(class_probabilities, grid, level)
-        fit = _first_fit(fitter.reweighted(budget.weighted), seen)
-    has_image = config.shape_free and not calibration.solids and grid.dimensions == 2
+        fitter = fitter.reweighted(budget.weighted)
+        fit = _first_fit(fitter, seen)
+    is_plane = grid.dimensions == 2
+    has_image = config.shape_free and is_plane and not calibration.solids
     image, posed = None, budget.cleaned() if unreferenced else problem
-    if has_image and len(fit.body.parts) >= swarm.FEWEST - 1 and (image := shape_free(posed)):
+    signs = [np.sign(each.mu) for each in fit.body.objects.values()]
+    if is_plane and abs(sum(signs)) >= swarm.FEWEST - 1 and (image := shape_free(posed)):
         fit = swarm.fitted(fitter, grid.sample(image.median), fit)
 
     # A lining, or a background that the search has moved, changes every signal, and so calls for another search.
     for attempt in range(4):
         budget = _learned_from(budget, fit)
         if liquid := lined_liquid(budget, fit):
-            image, is_first = image or shape_free(problem), fitter.config is config
-            proposed = regions_in(grid.sample(image.median), grid, config.most_parts) if image and is_first else []
+            is_new = not any(each.is_lining for each in fit.body.objects.values())
+            image = image or shape_free(problem)
+            proposed = regions_in(grid.sample(image.median), grid, config.most_parts) if image and is_new else []
             budget = budget.at_level(budget.level / liquid)
             fitter = fitter.reweighted(budget.weighted, lined_config(config))
             fit = fitter.fit(lined_body(fit, liquid, proposed))
             budget = _learned_from(budget, fit)
         fitter = fitter.reweighted(budget.weighted)
-        search = Search(fitter, fit, StructurePrior(seen, grid, calibration, fitter.config), calibration.drift > 0)
-        is_poor = has_image and search.best.is_imperfect and not (attempt or liquid or fit.body.is_swarm)
+        prior = StructurePrior(seen, grid, calibration, fitter.config)
+        search = Search(fitter, fit, prior, calibration.drift > 0, has_image or bool(liquid) or fit.body.is_swarm)
+        is_poor = (
+            has_image and search.best.is_imperfect and not (attempt or liquid or search.is_spent or fit.body.is_swarm)
+        )
         if is_poor and (image := image or shape_free(posed)):
             search.restart(grid.sample(image.median))
-        converged, assumed = search.run(is_limited=has_image or bool(image)), budget.background
+        converged, assumed = search.run(), budget.background
         fit, budget = search.best, _learned_from(budget, search.best)
+        if search.is_spent and not lined_liquid(budget, fit):  # another search could not even regain this one's parts
+            break
         if liquid := lined_liquid(budget, fit):
             if attempt and abs(liquid - 1) < 3 * config.settled:
                 break

@@ -23,13 +23,19 @@ Change = Mapping[int, Part | None]  # parts by their numbers; None takes one awa
 class Search:
     """A greedy search that keeps the best body, and every hypothesis that it has tried for each part."""
 
-    def __init__(self, fitter: Fitter, first: Posterior, prior: StructurePrior, levelled: bool) -> None:
-        """Start from a first fit. `levelled` is for data that do not show a field's level."""
+    def __init__(
+        self, fitter: Fitter, first: Posterior, prior: StructurePrior, levelled: bool, has_image: bool
+    ) -> None:
+        """Start from a first fit.
+
+        `levelled` is for data that do not show a field's level. `has_image` says that a shape-free one can take over.
+        """
         self._fitter, self._prior, self._config = fitter, prior, fitter.config
         self._flat = Field.flat(fitter.grid, levelled) if fitter.config.field else None
         self._tried: dict[int, dict[str, Hypothesis]] = {}
         self._mirrors: dict[int, Hypothesis] = {}
-        self._most_work = np.inf
+        self._has_image = has_image
+        self._most_work = fitter.config.most_work * (1 if has_image else 2 if fitter.grid.dimensions == 2 else np.inf)
         regions = list(first.body.regions.values())
         if not first.body.is_swarm:
             # The network's outlines have served as the start. As a prior they would count the data twice.
@@ -48,14 +54,13 @@ class Search:
         self._take_best([{**dict.fromkeys(self.best.body.parts), **each} for each in starts], fit)
         self._from_network &= set(self.best.body.parts)
 
-    def run(self, is_limited: bool = False) -> bool:
-        """Search, and say whether it had parts and rounds enough. With an image to fall back on, work `is_limited`.
+    def run(self) -> bool:
+        """Search, and say whether it had parts, rounds and work enough.
 
         A round ends early once so much has changed that all is tried again.
         """
-        self._most_work = self._config.most_work if is_limited else np.inf
         # Many free outlines need more steps than one fit takes. Any change would get the credit for those.
-        while is_limited and self.best.is_imperfect and not self._is_spent:
+        while self._has_image and self.best.is_imperfect and not self.is_spent:
             before = self.best
             self.best = max(before, self._fitter.fit(before.body, before), key=lambda fit: fit.evidence)
             if self.best.evidence < before.evidence + self._config.negligible:
@@ -63,13 +68,13 @@ class Search:
         for _ in range(3 * self._config.most_parts):
             parts, sharper = self.best.body.structure, self.best.log_precision + 4 * self._config.negligible
             for task in self._round():
-                if self._is_spent:
-                    return True
+                if self.is_spent:
+                    return self._has_image or not self.best.is_imperfect
                 task()
                 if parts != self.best.body.structure or self.best.log_precision > sharper:
                     break
             else:
-                return len(parts) < self._config.most_parts
+                return len(parts) < self._config.most_parts or self.best.body.is_swarm
         return False
 
     def mirror(self, level: float) -> None:
@@ -87,7 +92,7 @@ class Search:
         """Give the centres of the regions for which two discs that touch explain the data about as well."""
         fitter, bar, found = self._fitter.without_clearance(), self.best.evidence - self._config.negligible, []
         for key, region in self.best.body.regions.items():
-            if not self._is_spent and (two := proposals.round_halves(region)):
+            if not self.is_spent and (two := proposals.round_halves(region)):
                 body = self.best.body.changed({key: two[0], self._prior.new_key(): two[1]})
                 found += [region.figure.centre] * (fitter.fit(body, self.best, bar).evidence > bar)
         return found
@@ -103,7 +108,7 @@ class Search:
         return [mixture for mixture in mixtures if mixture.hypotheses]
 
     @property
-    def _is_spent(self) -> bool:
+    def is_spent(self) -> bool:
         """Whether the search has had its share of work. Shapes that already explain the data get a third more."""
         return self._fitter.work > self._most_work * (1 if self.best.is_imperfect else 4 / 3)
 
@@ -187,7 +192,7 @@ class Search:
         """Accept the best change that makes the body more probable. A poor fit gains by almost any, so they compete."""
         winner, lead = None, 0.0
         for change in changes:
-            if self._is_spent or not all(map(self._config.allows, change.values())):
+            if self.is_spent or not all(map(self._config.allows, change.values())):
                 continue
             fit, odds = self._fit(self.best.body.changed(change), lead, like)
             if len(change) == 1:

@@ -26,9 +26,7 @@ def fitted(fitter: Fitter, log_conductivity: np.ndarray, rival: Posterior) -> Po
         return rival
     fit = fitter.fit(Body(dict(enumerate(discs))))
     changes = _changes(fit, fitter)
-    while fitter.work < fitter.config.most_work / (1 if fit.evidence > rival.evidence else 2):
-        if not (change := next(changes, None)):
-            break
+    while fitter.work < fitter.config.most_work and (change := next(changes, None)):
         bar = fit.evidence + fitter.config.negligible / 2
         if (trial := fitter.fit(fit.body.changed(change), fit, bar)).evidence > bar:
             fit, changes = trial, _changes(trial, fitter)
@@ -44,7 +42,7 @@ def _discs_in(log_conductivity: np.ndarray, grid: Grid) -> list[Region]:
         return []
     value = float(np.median([peak * (mu[patch] / peak).max() for patch in patches]))
     areas = mu / value * grid.cell_size
-    usual, discs = np.median([areas[patch].sum() for patch in patches]), []
+    usual, discs = np.median([areas[patch].sum() for patch in patches]), list[tuple[np.ndarray, float]]()
     for patch in patches:
         count = int(np.clip(areas[patch].sum() / usual + 0.4, 1, 4))
         centres, owners = kmeans2(grid.coordinates[patch], count, minit="++", seed=0)
