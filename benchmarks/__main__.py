@@ -14,7 +14,7 @@ TABLES = {
     table.__name__: table
     for table in (
         *(performance.speed, performance.gradients, performance.start, performance.scaling),
-        *(performance.frames, performance.hours, performance.volume),
+        *(performance.frames, performance.hours, performance.volume, performance.mesh),
         *(measured.ktc2023, measured.act3, measured.balls, measured.chests, measured.solids),
         *(merit.merit, devices.devices),
     )

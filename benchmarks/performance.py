@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 
 import levrc
-from benchmarks import adjoints, command, learning, recordings, solvers, volumes
+from benchmarks import adjoints, command, head, learning, recordings, solvers, volumes
 from benchmarks.timing import Rows, Timing, measure
 
 SAME = 1e-6  # the largest relative difference between two answers to one problem
@@ -92,6 +92,14 @@ def volume(_: Path) -> Rows:
         yield (f"Forward, {volumes.nodes(size):,} nodes", "", _shown(measure(volumes.forward, size)), "", "")
     pyeit, ours = measure(volumes.pyeit_jacobian, small), measure(volumes.jacobian, small)
     yield _compare(f"Forward + Jacobian, {volumes.nodes(small):,} nodes", pyeit, ours)
+
+
+def mesh(_: Path) -> Rows:
+    yield (f"A head of {head.elements():,} tetrahedra", "Baseline", "levrc", "Ratio", "Difference")
+    yield _compare("Forward", measure(head.plain_forward), measure(head.forward), SAME)
+    for method in ("greit", "tikhonov", "total-variation"):
+        timing = measure(head.image, method)
+        yield (f"`{method}`, from the set-up on", "", _shown(timing), "", f"{timing.answer:.3f} of the head's width")
 
 
 def _compare(title: str, baseline: Timing, ours: Timing, tolerance: float | None = None) -> tuple[str, ...]:

@@ -8,7 +8,6 @@ from benchmarks.plain import PlainForward
 from levrc.formats.setups.file import parse_setup
 from levrc.forward.model import Forward
 from levrc.forward.response import add_noise, voltages
-from levrc.geometry.discretisation import Contacts, Mesh
 from levrc.geometry.electrodes import Electrodes
 from levrc.geometry.outline import Disc
 from levrc.geometry.protocol import trigonometric_patterns
@@ -29,37 +28,16 @@ def test_matches_the_independent_simulator(shared, case):
     assert np.allclose(measurement.currents, np.load(shared / "square32" / "reference.npz")["currents"])
 
 
-def eidors_forward(eidors):
-    nodes, triangles = eidors["nodes"] @ [1, 1j], eidors["triangles"].astype(int)
-    along = [row[np.argsort(np.angle(nodes[row] / nodes[row].mean()))] for row in eidors["electrode_nodes"]]
-    edges = np.concatenate([np.stack([row[:-1], row[1:]], axis=1) for row in along])
-    contacts = Contacts.on_edges(
-        eidors["nodes"], edges, np.tile([0.0, 1.0], (len(edges), 1)), np.repeat(np.arange(32), 4)
-    )
-    return Forward(Mesh(eidors["nodes"], triangles, np.arange(len(triangles)), len(triangles), contacts), "complete")
-
-
-def test_matches_eidors_with_complete_electrodes(shared):
-    eidors = np.load(shared / "eidors" / "square_cem.npz")
-    forward = eidors_forward(eidors)
-    contact, currents = float(eidors["contact_impedance"]), eidors["currents"]
-    solution = forward.solve(eidors["conductivity"], contact)
-    assert difference(voltages(solution.response, currents), eidors["voltages"]) < 1e-8
-    assert difference(voltages(forward.response(1.0, contact), currents), eidors["voltages_homogeneous"]) < 1e-8
-    product = voltages(eidors["direction"] @ forward.jacobian(solution), currents)
-    assert difference(product, eidors["jacobian_times_direction"]) < 1e-8
-
-
 def concentric_voltages(electrodes, currents, radius, conductivity):
     """The gap model's Fourier series."""
     n = np.arange(1, 200_000)[:, None]
     reflection = (1 - conductivity) / (1 + conductivity) * radius ** (2.0 * n)
     gain = (1 + reflection) / (1 - reflection) / (np.pi * n) * np.sinc(n * electrodes.widths[0] / (2 * np.pi)) ** 2
     waves = np.exp(1j * n * np.array(electrodes.centres))
-    return (waves.conj().T @ (gain * waves)).real @ currents
+    return (waves.real.T @ (gain * waves.real) + waves.imag.T @ (gain * waves.imag)) @ currents
 
 
-@pytest.mark.parametrize(("conductivity", "order"), [(1.0, 1.55), (4.0, 0.9)])
+@pytest.mark.parametrize(("conductivity", "order"), [(1.0, 1.55), (4.0, 0.9), (1.5 + 1.5j, 0.9)])
 def test_converges_to_the_concentric_disc(conductivity, order):
     """h² log h, since the current jumps at each electrode's ends. A circle drawn in pixels brings that down to h."""
     electrodes = replace(Electrodes.evenly_spaced(Disc(), 8, 0.4), model="gap")
@@ -90,10 +68,12 @@ def test_cached_uniform_pieces_change_nothing(name):
     assert difference(forward.response(conductivity, 0.05), forward.solve(conductivity, 0.05).response) < 1e-10
 
 
+@pytest.mark.parametrize("unit", [1, 1 + 0.7j])
 @pytest.mark.parametrize("name", SETUPS)
-def test_jacobian_matches_finite_differences(name):
+def test_jacobian_matches_finite_differences(name, unit):
     forward, rng = forward_of(levrc.load_setup(name).electrodes, 32), np.random.default_rng(1)
     conductivity, direction = rng.uniform(0.5, 3, forward.mesh.cell_count), rng.normal(size=forward.mesh.cell_count)
+    conductivity = 0.5 + unit * (conductivity - 0.5)
     slope = (
         forward.response(conductivity + 1e-4 * direction) - forward.response(conductivity - 1e-4 * direction)
     ) / 2e-4

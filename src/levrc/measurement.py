@@ -12,6 +12,7 @@ from levrc.geometry.setup import Setup
 
 MAX_VALUES = 250_000
 ALIKE = 0.5  # the least correlation of two frames from one device
+SLIGHT_PHASE = np.radians(2)  # a smaller one changes nothing that matters in the real parts
 CURRENT_IMBALANCE = 0.02  # of a pattern's total current: allows for currents that were measured or rounded
 
 
@@ -21,7 +22,7 @@ class Measurement:
 
     `currents` is electrodes × patterns in A. `voltages` and `reference` (the same for the empty domain) are
     channels × patterns in V, with NaN where missing. `channels` is electrodes × channels, the weights that form each
-    channel; by default there is one channel for each electrode, to any ground. Complex values lose their common phase.
+    channel; by default there is one channel for each electrode, to any ground. The voltages may be complex.
     """
 
     setup: Setup
@@ -44,8 +45,8 @@ class Measurement:
                 object.__setattr__(self, "channels", np.eye(len(self.setup.electrodes)))
             for key in ("currents", "voltages", "channels", "reference"):
                 if getattr(self, key) is not None:
-                    matrix, notes = in_phase(_matrix(key, getattr(self, key)))
-                    vars(self).update({key: matrix, "notes": self.notes + notes[: key == "voltages"]})
+                    matrix = _matrix(key, getattr(self, key))
+                    vars(self)[key] = in_phase(matrix) if key in ("currents", "channels") else matrix
             self._check_protocol()
             self._check_shape("voltages", self.voltages)
             _raise_first(_value_faults("voltages", self.voltages[None]))
@@ -63,6 +64,19 @@ class Measurement:
     def driven(self) -> np.ndarray:
         """Mark the values that were measured on an electrode of a driven pair."""
         return driven_mask(self.currents, self.channels)
+
+    @property
+    def is_frequency_difference(self) -> bool:
+        """Whether the reference is the same body at another frequency, and so not an empty one."""
+        return any(note.code == "frequency-difference" for note in self.notes)
+
+    def real(self) -> "Measurement":
+        """Copy it with real voltages, each frame without its common phase."""
+        phase, notes = np.degrees(common_phase(self.voltages)), self.notes
+        if abs(phase) > np.degrees(SLIGHT_PHASE):
+            notes += (Remark(f"the voltages have a common phase of {phase:.0f}°, which was taken out.", "phase"),)
+        reference = None if self.reference is None else in_phase(self.reference)
+        return self.with_checked(in_phase(self.voltages), self.name, reference=reference, notes=notes)
 
     def without(self, electrodes: Iterable[int]) -> "Measurement":
         """Copy it without the channels that use these electrodes (counted from 1) and the pairs that drive them.
@@ -129,7 +143,7 @@ class Measurement:
         if self.reference is None:
             return {}
         valid = self._valid_in(frames)
-        likeness = resemblance(frames, self.reference, self.channels, valid)
+        likeness = resemblance(in_phase(frames), in_phase(self.reference), self.channels, valid)
         return {
             int(index): f"the voltages do not resemble the reference's (correlation {likeness[index]:.2f}). "
             "Record both with one protocol and channel order."
@@ -140,7 +154,7 @@ class Measurement:
 
 
 def _value_faults(label: str, frames: np.ndarray) -> dict[int, str]:
-    values = frames.reshape(len(frames), -1)
+    values = in_phase(frames).reshape(len(frames), -1)
     low, high = np.fmin.reduce(values, axis=1), np.fmax.reduce(values, axis=1)
     unplugged = "Check that the device was connected, and measure again."
     kinds = [  # a later one is the better explanation
@@ -214,19 +228,26 @@ def _matrix(key: str, values: object) -> np.ndarray:
     matrix = np.asarray(values)
     if matrix.dtype.kind not in "iufc" or matrix.ndim != 2 or matrix.size == 0:
         raise InputError(f"{key} must be a matrix of numbers, but has shape {matrix.shape} and type {matrix.dtype}.")
-    return matrix
+    return as_floats(matrix)
 
 
-def in_phase(values: np.ndarray) -> tuple[np.ndarray, tuple[Remark, ...]]:
-    """Give the real parts of values after their common phase is taken out, with a note of that phase.
+def as_floats(values: np.ndarray) -> np.ndarray:
+    """Convert numbers to double precision. They stay complex only if one has an imaginary part."""
+    is_complex = np.iscomplexobj(values) and np.nan_to_num(values.imag).any()
+    return np.array(values if is_complex else values.real, complex if is_complex else float, order="C", copy=None)
 
-    Cables and filters delay all voltages alike. The phase is the axis along which the values spread, whatever their
-    ground. One of under two degrees changes nothing that matters, and is left in.
-    """
-    notes: tuple[Remark, ...] = ()
-    if np.iscomplexobj(values) and (finite := values[abs(values) < 1e100]).size:
-        phase = np.degrees(np.angle(np.sum((finite - finite.mean()) ** 2))) / 2
-        if abs(phase) > 2:
-            values = values * np.exp(-1j * np.radians(phase))
-            notes = (Remark(f"the voltages have a common phase of {phase:.0f}°, which was taken out.", "phase"),)
-    return np.ascontiguousarray(values.real, float), notes
+
+def common_phase(frames: np.ndarray) -> np.ndarray:
+    """Give the phase of each of ... × channels × patterns: the axis along which its values spread, on any ground."""
+    finite = np.ma.array(frames, mask=~(abs(frames) < 1e100)).reshape(*frames.shape[:-2], -1)
+    centred = np.ma.filled(finite - finite.mean(axis=-1, keepdims=True), 0)
+    return np.angle(np.sum(centred**2, axis=-1)) / 2
+
+
+def in_phase(frames: np.ndarray) -> np.ndarray:
+    """Give the real parts of ... × channels × patterns, without the phase by which cables and filters delay all."""
+    if not np.iscomplexobj(frames):
+        return frames
+    phase = common_phase(frames)[..., None, None]
+    with np.errstate(invalid="ignore", over="ignore"):
+        return np.ascontiguousarray(np.where(abs(phase) > SLIGHT_PHASE, frames * np.exp(-1j * phase), frames).real)

@@ -52,7 +52,7 @@ def _guess(options: Namespace, name: str) -> dict[str, str]:
 
 def _facts(options: Namespace, name: str, frames: Frames, is_empty: bool) -> dict[str, str]:
     """Describe the first frame, and draw it. `is_empty` lets a file without a reference be its own."""
-    measurement = next(frames.measurements())
+    measurement = next(frames.measurements()).real()
     setup, itself = measurement.setup, is_empty and measurement.reference is None
     device = attempt(examine, measurement.referenced() if itself else measurement, Assumptions(compare=options.compare))
     driving, sensing = measurement.valid.any(axis=0), measurement.valid.any(axis=1)

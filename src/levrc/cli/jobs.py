@@ -35,7 +35,7 @@ def report(outcome: str | InputError) -> bool:
 
 def read(options: Namespace, name: str, setup: Setup | None) -> Frames:
     """Open a file's frames as the options say."""
-    keys = ("reference", "frames", "reference_frames", "average", "frequency")
+    keys = ("reference", "frames", "reference_frames", "average", "frequency", "reference_frequency")
     with telling_warnings():
         frames = open_frames(name, setup=setup, **{key: getattr(options, key) for key in keys})
     with blaming(name):

@@ -11,7 +11,7 @@ from levrc.cli import experiments
 from levrc.cli.messages import BAD_INPUT, reporting
 
 _HYDRA_COMMANDS = {"generate": "simulate a training set", "train": "train a network", "evaluate": "run the studies"}
-_SETUPS = "square32, act3, act5, kit4, ktc2023, chest16, chest32"
+_SETUPS = "square32, act3, act5, kit4, ktc2023, chest16, chest32, an EIDORS model"
 
 
 def start() -> int:
@@ -67,6 +67,7 @@ def build_parser() -> argparse.ArgumentParser:
     add("--threshold", type=float, help="on the network's support, for levr-c (default: the weights' own)")
     add("--radius", type=float, metavar="R", help="the cut-off of calderon (default: the set-up's) or of d-bar")
     add("--noise-figure", type=float, metavar="NF", help="of greit; a larger one is sharper (default: 0.5, or 1 in 3D)")
+    add("--part", metavar="NAME", help="real (default), imaginary or complex, for Gauss-Newton, greit and calderon")
     add("--follow", action="store_true", help="start each frame from the last one's fit, for levr-c-plus")
     add("--workers", type=int, metavar="N", help="processes for many files or frames (default: one for each core)")
 
@@ -105,7 +106,12 @@ def build_parser() -> argparse.ArgumentParser:
 
     simulate = command("simulate", help="turn conductivity images into measurements")
     add = simulate.add_argument
-    add("files", nargs="+", metavar="IMAGE.npy", help="N × N conductivities with row 0 at the top, or layers of them")
+    add(
+        "files",
+        nargs="+",
+        metavar="IMAGE.npy",
+        help="N × N conductivities with row 0 at the top, layers of them, or one for each element of a mesh",
+    )
     add("--setup", required=True, metavar="NAME|FILE.yaml", help=f"{_SETUPS} or a YAML file")
     add("--noise", type=float, default=0.0, help="relative to each pattern's largest voltage (default: 0)")
     add("--noise-floor", type=float, default=0.0, metavar="VOLTS", help="noise of this size on every value")
@@ -128,6 +134,7 @@ def _add_measurement_options(parser: argparse.ArgumentParser) -> None:
     )
     add("--reference", metavar="FILE[:NAME]", help="the empty domain (default: the file's own, or else a simulation)")
     add("--reference-frames", metavar="A:B", help="their mean is the reference; of the file itself, or of --reference")
+    add("--reference-frequency", type=float, metavar="HZ", help="compare each frame with itself at this frequency")
     add("--average", action="store_true", help="take the mean of the frames")
     add(
         "--compare",

@@ -56,18 +56,21 @@ def _one_file(options: Namespace, method: Method, settings: Settings, workers: W
             misfit = result.misfit
             result.save(outputs.file(".npz"))
             result.plot(outputs.file(".png"))
-            if result.setup.is_volume:
+            if result.setup.is_volume or result.setup.meshed:
                 result.save(outputs.file(".vtu"))
         remarks.tell()
     background = "1 (no unit)" if result.relative else f"{result.background:.4g} {result.unit}"
     summary = f"{name}: background {background}, misfit {misfit:.1%} -> {outputs}"
+    if result.susceptivity is not None and len(frames) == 1:
+        low, high = np.nanmin(result.susceptivity), np.nanmax(result.susceptivity)
+        summary += f"\n  susceptivity from {low:.3g} to {high:.3g} ({result.unit}); objects are listed by conductivity"
     return "\n".join([summary, *object_table(result) * (len(frames) == 1)])
 
 
 def _outcomes(
     frames: Frames, method: Method, settings: Settings, follow: bool, workers: Workers
 ) -> Iterator[Result | InputError]:
-    if method.solve_block:
+    if method.solve_block and settings.part == "real":
         with blaming(frames.name):
             yield from film(frames, method, settings)
         return

@@ -38,6 +38,8 @@ class Recipe:
     images: str | None = None  # for the family `images`, their checksum. Their folder's name is the user's own affair
 
     def __post_init__(self) -> None:
+        if "mesh" in self.setup:
+            raise InputError("networks learn on an outline, and not on a mesh. Give a set-up with an `outline`.")
         check_choice("dataset.family", self.family, ["images"] if self.images else FAMILIES)
         if self.images and self.peak is not None:
             raise InputError("dataset.peak has no effect on images. Leave it out.")

@@ -11,7 +11,16 @@ import numpy as np
 from levrc.errors import InputError, blaming, listed, warn
 from levrc.formats.pieces import Piece, arrangement
 from levrc.formats.recording import Recording, plausible_rate
-from levrc.measurement import ALIKE, Measurement, electrode_mask, resemblance
+from levrc.measurement import (
+    ALIKE,
+    Measurement,
+    as_floats,
+    electrode_mask,
+    in_phase,
+    remove_ground,
+    resemblance,
+    undriven_mask,
+)
 
 BLOCK_VALUES = 250_000
 
@@ -29,6 +38,7 @@ class Frames:
     faults: dict[int, str] = field(default_factory=dict)  # of those that were left out
     gains: np.ndarray | None = None  # of the device at each place, if it changed. They are divided out
     stated_rate: float | None = None  # by the user, in place of the file's
+    other_frequency: "Frames | None" = None  # the same frames, to be subtracted after weighting
 
     @classmethod
     def of(cls, template: Measurement, pieces: Sequence[Piece]) -> Self:
@@ -88,20 +98,32 @@ class Frames:
         return self.pieces[number].name_of(place - self._starts[number])
 
     def read(self, places: np.ndarray) -> np.ndarray:
-        """Read frames × channels × patterns, for rising places."""
+        """Read real frames × channels × patterns, for rising places."""
+        return in_phase(self.stored(places))
+
+    def stored(self, places: np.ndarray) -> np.ndarray:
+        """Read frames with any imaginary parts."""
         numbers = self._starts.searchsorted(places, "right") - 1
         parts = [self.pieces[n].read(places[numbers == n] - self._starts[n]) for n in np.unique(numbers)]
         volts = np.where(self.hidden, np.nan, np.concatenate(parts))
+        if self.other_frequency:
+            volts = (
+                _weighted_difference(volts, self.other_frequency.stored(places), self.template)
+                + self.template.reference
+            )
         return volts if self.gains is None else volts / self.gains[places, None, None]
 
-    def blocks(self) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    def blocks(self, real: bool = True) -> Iterator[tuple[np.ndarray, np.ndarray]]:
         """Yield some places at a time, with their frames."""
         size = max(BLOCK_VALUES // self.template.voltages.size, 1)
         for start in range(0, len(self), size):
-            yield self.places[start : start + size], self.read(self.places[start : start + size])
+            yield (
+                self.places[start : start + size],
+                (self.read if real else self.stored)(self.places[start : start + size]),
+            )
 
     def measurements(self) -> Iterator[Measurement]:
-        for places, block in self.blocks():
+        for places, block in self.blocks(real=False):
             for place, voltages in zip(places, block, strict=True):
                 number = int(place) + 1 if self.count > 1 else None
                 seconds = float(self.seconds_of(place))
@@ -129,6 +151,11 @@ class Frames:
         template = replace(self.template, voltages=reference, reference=reference)
         return replace(self, template=template, reference_name=empty.name)
 
+    def against(self, other: "Frames") -> Self:
+        """Compare each frame with itself at another frequency. All then share the first of those as their reference."""
+        places = np.intersect1d(self.places, (other := other.good()).places)
+        return replace(self.with_reference(next(other.measurements())), places=places, other_frequency=other)
+
     def without(self, electrodes: Sequence[int]) -> Self:
         template = self.template.without(electrodes)
         lost = electrode_mask(template.currents, template.channels, electrodes)
@@ -145,10 +172,10 @@ class Frames:
         alone = replace(self, template=replace(self.template, reference=None))._checked()
         total, count = np.zeros((2, *self.template.voltages.shape))
         usual, unlike = alone.usual() if len(alone) else total, dict[int, str]()
-        for places, block in alone.blocks():
-            alike = resemblance(block, usual, self.template.channels, np.isfinite(block + usual)) > ALIKE
+        for places, block in alone.blocks(real=False):
+            alike = resemblance(in_phase(block), usual, self.template.channels, np.isfinite(block + usual)) > ALIKE
             unlike |= dict.fromkeys(places[~alike], "it is unlike the other frames, so it would spoil their mean.")
-            total += np.nansum(block[alike], axis=0)
+            total = total + np.nansum(block[alike], axis=0)
             count += np.isfinite(block[alike]).sum(axis=0)
         alone._leaving(unlike)._tell_faults()
         name = self.name_of(self.places[0]) if len(self) == 1 else self.name
@@ -187,6 +214,22 @@ class Frames:
             )
             runs = [" to ".join(name_within(self.name, self.name_of(place)) for place in each) for each in ends]
             warn("skipped-frames", kept, f"{self.name}: also skipped {listed(runs, 100)}.")
+
+
+def _weighted_difference(volts: np.ndarray, others: np.ndarray, like: Measurement) -> np.ndarray:
+    """Give volts / α − others, in which a liquid that alone changes with the frequency leaves nothing.
+
+    This follows Seo et al., Physiol. Meas. 29:929, 2008. Their α is that of least squares, which objects bias. Here it
+    is the median ratio of the largest values, which objects change least.
+    """
+    valid = undriven_mask(like.valid, like.driven)
+    sizes = abs(remove_ground(like.voltages, like.channels, valid))
+    largest, present = valid & (sizes >= np.quantile(sizes[valid], 0.75)), valid & np.isfinite(volts + others)
+    ours, theirs = (remove_ground(each, like.channels, present)[:, largest] for each in (volts, others))
+    with np.errstate(invalid="ignore", divide="ignore"):
+        ratios = np.ma.masked_invalid(ours / theirs)
+        weights = np.ma.median(ratios.real, axis=1) + 1j * np.ma.median(ratios.imag, axis=1)
+        return as_floats(volts / weights.filled(np.nan)[:, None, None] - others)
 
 
 def name_within(recording: str, frame: str) -> str:

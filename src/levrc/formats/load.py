@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from levrc.errors import InputError, attempt, blaming, check_choice, collecting, listed, warn
+from levrc.errors import InputError, InputNote, attempt, blaming, check_choice, collecting, listed, warn
 from levrc.formats.bare.advice import from_change, read_checked
 from levrc.formats.containers.binary import Records
 from levrc.formats.frames import Frames
@@ -44,6 +44,7 @@ def load_frames(
     `reference` is a recording of the empty domain, whose frames are averaged, and `setup` a name or a YAML file.
     The keyword `frames` is a range such as "1:10" or "1:99:2", and `reference_frames` a range of the reference or, with
     none, of the recording itself. `average=True` gives the frames' mean, and `frequency` picks one of a file's, in Hz.
+    With a `reference_frequency`, each frame is compared with itself at that frequency.
     """
     return list(open_frames(path, reference, setup, **choices).measurements())
 
@@ -53,7 +54,7 @@ def open_frames(
 ) -> Frames:
     """Open the good frames as one array. The arguments are those of `load_frames`."""
     for key in choices:
-        check_choice("keyword", key, ("frames", "reference_frames", "average", "frequency"))
+        check_choice("keyword", key, ("frames", "reference_frames", "average", "frequency", "reference_frequency"))
     with collecting() as remarks:
         frames = _paired(str(path), reference, setup, **choices)
         if outages := [f"{seconds:.0f} s after frame {number}" for number, seconds in frames.outages()]:
@@ -69,11 +70,16 @@ def _paired(
     reference_frames: str | None = None,
     average: bool = False,
     frequency: float | None = None,
+    reference_frequency: float | None = None,
 ) -> Frames:
+    if reference_frequency is not None and not (frequency and reference is None and reference_frames is None):
+        raise InputError("--reference-frequency needs --frequency, and takes the place of any other reference.")
     source, empty_source = Source.of(path), None if reference is None else Source.of(reference)
-    device, parsed = _own_setup([source, *filter(None, [empty_source])]) if setup is None else (load_setup(setup), {})
+    device, parsed = (
+        _own_setup([source, *filter(None, [empty_source])], frequency) if setup is None else (load_setup(setup), {})
+    )
     data = _Opened.of(source, device, frequency, parsed, checked=empty_source is None)
-    recorded = data.frames(path, own_reference=empty_source is None and reference_frames is None)
+    recorded = data.frames(path, own_reference=(empty_source, reference_frames, reference_frequency) == (None,) * 3)
     if frequency is not None and not any(each.frequency for each in data.recordings):
         raise InputError(f"{path}: it names no frequencies, so --frequency has no effect. Leave it out.")
     chosen, advice, empty = recorded.chosen(frames), data.advice, None
@@ -93,6 +99,16 @@ def _paired(
             raise InputError(f"{path}: all the frames to be averaged are the reference. Change --reference-frames.")
         empty = empties.mean().template
     chosen = chosen.mean() if average else chosen
+    if reference_frequency is not None:
+        baseline = _Opened.of(source, device, reference_frequency, {}, checked=False)
+        others = baseline.frames(path).chosen(frames)
+        if (hertz := baseline.recordings[0].frequency) == data.recordings[0].frequency:
+            raise InputError(f"{path}: --frequency and --reference-frequency are the same. Choose two of the file's.")
+        words = (
+            f"the image shows how objects change from {hertz:g} Hz, beyond what the liquid does, and not their values."
+        )
+        warn("frequency-difference", words, kind=InputNote)
+        chosen = chosen.against(others.mean() if average else others)
     chosen = (chosen.with_reference(empty) if empty else chosen).good()
     advice = from_change(list(chosen.sample(200).measurements())) or advice
     return replace(chosen, template=replace(chosen.template, advice=advice))
@@ -101,13 +117,13 @@ def _paired(
 def load_reference(path: str | Path, setup: Setup) -> Measurement:
     """Read what a file gives as the reference of frames that are yet to come."""
     baseline = _Opened.of(Source.of(path), setup, None, {}, checked=True).as_reference_of([])
-    return replace(baseline.frames(str(path)).mean().template, advice=baseline.advice)
+    return replace(baseline.frames(str(path)).mean().template.real(), advice=baseline.advice)
 
 
-def _own_setup(sources: list[Source]) -> tuple[Setup, dict[Source, Contents]]:
+def _own_setup(sources: list[Source], frequency: float | None) -> tuple[Setup, dict[Source, Contents]]:
     """Find the set-up that the files state. Also gives that file's contents, which need not be parsed again."""
     for source in sources:
-        contents = first_contents(source)
+        contents = first_contents(source, frequency)
         if isinstance(contents, Recording) and contents.setup:
             return contents.setup, {source: contents}
         if isinstance(contents, Recording) and contents.from_belt:

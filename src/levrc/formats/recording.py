@@ -4,11 +4,11 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from levrc.errors import InputError, InputNote, check_limit, warn
+from levrc.errors import InputError, check_limit, warn
 from levrc.formats.containers.binary import MAX_STORED_VALUES, Records
 from levrc.formats.containers.sheet import Sheet
 from levrc.geometry.setup import Setup
-from levrc.measurement import MAX_VALUES, in_phase
+from levrc.measurement import MAX_VALUES, as_floats
 
 MAX_FRAMES = 1_000_000  # of those that are held in memory
 RATES = (0.01, 10_000)  # frames a second
@@ -46,6 +46,19 @@ def plausible_rate(stated: object) -> float | None:
     return rate if RATES[0] <= rate <= RATES[1] else None
 
 
+def chosen_frequency(frequencies: np.ndarray, wanted: float | None) -> int:
+    """Give the place of the frequency that is wanted, or else of the first."""
+    listed = ", ".join(f"{frequency:.0f}" for frequency in frequencies)
+    if wanted is None:
+        if len(frequencies) > 1:
+            warn("first-frequency", f"of the frequencies {listed} Hz, the first is used. Choose one with --frequency.")
+        return 0
+    nearest = int(abs(frequencies - wanted).argmin())
+    if not abs(frequencies[nearest] - wanted) <= 0.02 * frequencies[nearest]:
+        raise InputError(f"it has no frequency of {wanted:g} Hz. Choose from: {listed}.")
+    return nearest
+
+
 def scatter(
     values: np.ndarray,
     channel: np.ndarray,
@@ -62,20 +75,18 @@ def scatter(
     check_limit(size, MAX_VALUES, "channels × patterns", "Use fewer.")
     check_limit(frames, min(MAX_FRAMES, 2 * MAX_STORED_VALUES // size), "frames")  # with room for what is not measured
     places = (frame * size + channel * shape[1] + pattern)[present := ~np.isnan(values)]
-    total, count = (np.bincount(places, weights, frames * size) for weights in (values[present], None))
+    total, count = np.zeros(frames * size, np.result_type(values, float)), np.bincount(places, None, frames * size)
+    np.add.at(total, places, values[present])
     with np.errstate(invalid="ignore"):
         return (total / count).reshape(frames, *shape)
 
 
 def numeric(name: str, value: object) -> np.ndarray:
-    """Convert a stored variable to real numbers. Complex ones lose their common phase."""
+    """Convert a stored variable to double precision."""
     if isinstance(value, InputError):
         raise value
     if not isinstance(value, np.ndarray) or value.dtype.kind not in "iufc":
         raise InputError(f"`{name}` is not an array of numbers. Save it as one.")
     check_limit(value.size, MAX_STORED_VALUES, "values")
     with np.errstate(invalid="ignore"):
-        real, notes = in_phase(value)
-    for note in notes:
-        warn(note.code, note, kind=InputNote)
-    return real.reshape(value.shape)
+        return as_floats(value)

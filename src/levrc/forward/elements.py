@@ -27,6 +27,7 @@ class Elements:
 def assemble_elements(mesh: Mesh, electrode_model: str) -> Elements:
     basis, contacts = hat_basis(mesh), mesh.contacts
     gradients = np.stack([(hat.grad * np.sqrt(basis.dx))[..., 0].T for (hat,) in basis.basis], axis=-1)
+    gradients = gradients if mesh.known is None else gradients * np.sqrt(mesh.known)[:, None, None]
     return Elements(
         np.concatenate([mesh.simplices, np.column_stack([contacts.faces, len(mesh.nodes) + contacts.electrode])]),
         np.concatenate([gradients.transpose(0, 2, 1) @ gradients, _contact_matrices(contacts, electrode_model)]),
@@ -48,7 +49,7 @@ def _contact_matrices(contacts: Contacts, electrode_model: str) -> np.ndarray:
     jump = np.column_stack([np.eye(nodes), -np.ones(nodes)])  # u − U at each node, from the contact's unknowns
     matrices = jump.T @ contacts.mass @ jump
     if electrode_model == "gap":
-        matrices /= -np.bincount(contacts.electrode, contacts.mass.sum(axis=(1, 2)))[contacts.electrode, None, None]
+        matrices /= -contacts.sizes[contacts.electrode, None, None]
         matrices[:, :-1, :-1] = matrices[:, -1, -1] = 0
         matrices[0, 0, 0] = 1  # a ground, which carries no current while the currents sum to zero
     return matrices
@@ -66,7 +67,7 @@ def gradient_products(
 ) -> None:
     """out[n, (i, j)] = −scale[n] ∫ ∇uᵢ·∇uⱼ over cells[n], for i ≤ j. Cell c has simplices start[c] to start[c + 1]."""
     count, axes = fields.shape[1], gradients.shape[1]
-    slopes, total = np.zeros((4, count)), np.zeros(out.shape[1])
+    slopes, total = np.zeros((4, count), fields.dtype), np.zeros(out.shape[1], fields.dtype)
     for n in range(len(cells)):
         total.fill(0)
         last = axes * start[cells[n] + 1]

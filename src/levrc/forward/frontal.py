@@ -2,6 +2,8 @@
 
 A front is stored as the upper triangle of a row-major matrix, which LAPACK sees as a column-major lower triangle.
 SciPy's BLAS and LAPACK work on it in place, by address. They are linked by name, so that Numba can cache their callers.
+A complex matrix is symmetric and not Hermitian, so its factor is L Lᵀ too. Its real part is positive definite, and so
+it needs no pivoting.
 """
 
 from typing import Any
@@ -21,6 +23,7 @@ def _link(library: str, name: str, arguments: int) -> Any:
 
 _potrf, _trsm = _link("lapack", "dpotrf", 5), _link("blas", "dtrsm", 11)
 _syrk, _gemm = _link("blas", "dsyrk", 10), _link("blas", "dgemm", 13)
+_ztrsm, _zsyrk, _zgemm = _link("blas", "ztrsm", 11), _link("blas", "zsyrk", 10), _link("blas", "zgemm", 13)
 
 
 @njit(cache=True)
@@ -30,35 +33,51 @@ def address(array: np.ndarray) -> Any:
 
 def argument_buffer() -> np.ndarray:
     """Fortran takes every argument by address. This holds five integers, the letters LRTN, and the numbers ±1."""
-    buffer = np.zeros(10, np.int32)
+    buffer = np.zeros(14, np.int32)
     buffer[5:6].view(np.uint8)[:] = list(b"LRTN")
-    buffer[6:].view(np.float64)[:] = 1, -1
+    buffer[6:].view(np.float64)[:] = 1, 0, -1, 0  # each serves as a real and as a complex number
     return buffer
 
 
 @njit(cache=True)
-def eliminate(front: int, size: int, pivots: int, buffer: np.ndarray) -> bool:
+def eliminate(matrix: np.ndarray, pivots: int, buffer: np.ndarray) -> bool:
     """Cholesky-factor the first `pivots` columns, and leave the Schur complement in the rest of the lower triangle."""
-    buffer[0], buffer[1], buffer[2] = size, pivots, size - pivots
-    base = address(buffer)
-    n, p, shared, info, one, minus_one = base, base + 4, base + 8, base + 16, base + 24, base + 32
+    buffer[0], buffer[1], buffer[2] = len(matrix), pivots, len(matrix) - pivots
+    base, front = address(buffer), address(matrix)
+    n, p, shared, info, one, minus_one = base, base + 4, base + 8, base + 16, base + 24, base + 40
     lower, right, transposed, plain = base + 20, base + 21, base + 22, base + 23
-    below = front + 8 * pivots
-    _potrf(lower, p, front, n, info)
-    _trsm(right, lower, transposed, plain, shared, p, one, front, n, below, n)
-    _syrk(lower, plain, shared, p, minus_one, below, n, one, below + 8 * pivots * size, n)
-    return bool(buffer[4] == 0)
+    below = front + matrix.itemsize * pivots
+    rest = below + matrix.itemsize * pivots * len(matrix)
+    if matrix.itemsize == 8:
+        _potrf(lower, p, front, n, info)
+        _trsm(right, lower, transposed, plain, shared, p, one, front, n, below, n)
+        _syrk(lower, plain, shared, p, minus_one, below, n, one, rest, n)
+        return bool(buffer[4] == 0)
+    for row in range(pivots):  # LAPACK has no Cholesky for these
+        matrix[row, row:pivots] /= np.sqrt(matrix[row, row])
+        for later in range(row + 1, pivots):
+            for column in range(later, pivots):
+                matrix[later, column] -= matrix[row, later] * matrix[row, column]
+    _ztrsm(right, lower, transposed, plain, shared, p, one, front, n, below, n)
+    _zsyrk(lower, plain, shared, p, minus_one, below, n, one, rest, n)
+    return True
 
 
 @njit(cache=True)
-def substitute(panel: int, size: int, pivots: int, known: int, found: int, count: int, buffer: np.ndarray) -> None:
-    """found = (found − known L₂₁) L₁₁⁻¹, for `count` fields at once."""
-    buffer[0], buffer[1], buffer[2], buffer[3] = size, pivots, size - pivots, count
-    base = address(buffer)
-    n, p, shared, k, one, minus_one = base, base + 4, base + 8, base + 12, base + 24, base + 32
-    lower, right, plain = base + 20, base + 21, base + 23
-    _gemm(plain, plain, k, p, shared, minus_one, known, k, panel + 8 * pivots, n, one, found, k)
-    _trsm(right, lower, plain, plain, k, p, one, panel, n, found, k)
+def substitute(
+    panel: np.ndarray, size: int, pivots: int, known: np.ndarray, found: np.ndarray, buffer: np.ndarray
+) -> None:
+    """found = (found − known L₂₁) L₁₁⁻¹, for all fields at once."""
+    buffer[0], buffer[1], buffer[2], buffer[3] = size, pivots, size - pivots, found.shape[1]
+    base, factor, given, out = address(buffer), address(panel), address(known), address(found)
+    n, p, shared, k, one, minus_one = base, base + 4, base + 8, base + 12, base + 24, base + 40
+    lower, right, plain, below = base + 20, base + 21, base + 23, factor + panel.itemsize * pivots
+    if panel.itemsize == 8:
+        _gemm(plain, plain, k, p, shared, minus_one, given, k, below, n, one, out, k)
+        _trsm(right, lower, plain, plain, k, p, one, factor, n, out, k)
+    else:
+        _zgemm(plain, plain, k, p, shared, minus_one, given, k, below, n, one, out, k)
+        _ztrsm(right, lower, plain, plain, k, p, one, factor, n, out, k)
 
 
 @njit(cache=True)
@@ -123,7 +142,7 @@ def factor(
     A front with a positive scale is taken as that multiple of its entry in `schur`; `record` fills `schur` instead.
     The factors are kept in `panels` unless that is empty.
     """
-    work = np.empty(tree.work_size)
+    work = np.empty(tree.work_size, coefficients.dtype)
     for front in range(len(tree.parent) - 1):
         parent, pivots = tree.parent[front], tree.pivots[front]
         if scales[parent] > 0:
@@ -133,7 +152,7 @@ def factor(
             if tree.element_start[front + 1] > tree.element_start[front]:
                 matrix.fill(0)
                 _assemble_leaf(tree, front, matrices, coefficients, matrix)
-            if pivots > 0 and not eliminate(address(matrix), len(matrix), pivots, buffer):
+            if pivots > 0 and not eliminate(matrix, pivots, buffer):
                 raise FloatingPointError("the stiffness matrix is not positive definite")
             if len(panels) > 0:
                 _copy(panels[tree.panel_start[front] :], matrix.ravel()[: pivots * len(matrix)])
@@ -154,13 +173,11 @@ def factor(
 @njit(cache=True)
 def back_substitute(tree: Tree, panels: np.ndarray, fields: np.ndarray, buffer: np.ndarray) -> None:
     """Fill in `fields` (unknowns × fields, in order of elimination), which is zero but for the electrodes' rows."""
-    count = fields.shape[1]
-    known = np.empty((int(np.sqrt(tree.work_size)) + 1, count))
+    known = np.empty((int(np.sqrt(tree.work_size)) + 1, fields.shape[1]), fields.dtype)
     for front in range(len(tree.parent) - 2, -1, -1):
         unknowns, pivots = tree.unknowns[tree.start[front] : tree.start[front + 1]], tree.pivots[front]
         if pivots > 0:
             for row in range(pivots, len(unknowns)):
                 _copy(known[row - pivots], fields[unknowns[row]])
-            panel, found = address(panels) + 8 * tree.panel_start[front], address(fields) + 8 * count * unknowns[0]
-            substitute(panel, len(unknowns), pivots, address(known), found, count, buffer)
+            substitute(panels[tree.panel_start[front] :], len(unknowns), pivots, known, fields[unknowns[0] :], buffer)
     known.fill(0)  # a last use, or Numba frees the array while BLAS holds only its address

@@ -28,7 +28,7 @@ class Solution:
 
 
 class Forward:
-    """Solves −∇·(σ∇u) = 0 on one mesh. `conductivity` has one value for each cell.
+    """Solves −∇·(σ∇u) = 0 on one mesh. `conductivity` has one value for each cell, and may be complex.
 
     `contact` is the contact impedance, one for all electrodes or one for each. The gap model ignores it.
     """
@@ -53,7 +53,7 @@ class Forward:
     def response(self, conductivity: np.ndarray | float, contact: np.ndarray | float = TYPICAL_CONTACT) -> np.ndarray:
         """Solve for the response alone. Pieces of the mesh with uniform conductivity cost almost nothing."""
         coefficients = self._coefficients(conductivity, contact)
-        if self.tree.schur_start[-1] > MOST_KEPT:
+        if self.tree.schur_start[-1] > MOST_KEPT or np.iscomplexobj(coefficients):
             return pack(self._transfer(coefficients))
         empty_coefficients, schur = self._empty
         scales = frontal.uniform_scales(self.tree, coefficients / empty_coefficients)
@@ -61,9 +61,10 @@ class Forward:
 
     def solve(self, conductivity: np.ndarray | float, contact: np.ndarray | float = TYPICAL_CONTACT) -> Solution:
         """Solve for the response, and for the fields that its derivatives need."""
-        panels = np.empty(self.tree.panel_start[-1])
-        transfer = self._transfer(self._coefficients(conductivity, contact), panels=panels)
-        fields = np.zeros((len(self.tree.position), len(transfer)))
+        coefficients = self._coefficients(conductivity, contact)
+        panels = np.empty(self.tree.panel_start[-1], coefficients.dtype)
+        transfer = self._transfer(coefficients, panels=panels)
+        fields = np.zeros((len(self.tree.position), len(transfer)), transfer.dtype)
         fields[-self.electrode_count :] = self.basis @ transfer if self.complete else -self.basis
         frontal.back_substitute(self.tree, panels, fields, argument_buffer())
         return Solution(pack(transfer), fields)
@@ -78,7 +79,7 @@ class Forward:
         """Give ∂Rᵢⱼ/∂σ = −∫ ∇uᵢ·∇uⱼ as cells × response, by the adjoint method. `scale` multiplies each row."""
         cells = np.arange(self.mesh.cell_count) if cells is None else cells
         scale = np.ones(len(cells)) if scale is None else scale
-        out = np.empty((len(cells), len(solution.response))) if out is None else out
+        out = np.empty((len(cells), len(solution.response)), solution.fields.dtype) if out is None else out
         gradient_products(solution.fields, *self._simplices_by_cell, cells, scale, out)
         return out
 
@@ -90,7 +91,12 @@ class Forward:
     def _coefficients(self, conductivity: np.ndarray | float, contact: np.ndarray | float) -> np.ndarray:
         admittance = 1 / np.broadcast_to(contact if self.complete else 1.0, self.electrode_count)
         cells = np.broadcast_to(conductivity, self.mesh.cell_count)
-        return np.concatenate([cells[self.mesh.cell], admittance[self.mesh.contacts.electrode]], dtype=float)
+        return np.concatenate(
+            [
+                cells[self.mesh.cell],
+                admittance[self.mesh.contacts.electrode].astype(complex if np.iscomplexobj(admittance) else float),
+            ]
+        )
 
     def _transfer(
         self,
@@ -102,7 +108,10 @@ class Forward:
         """Qᵀ R Q. Given `schur` but no `scales`, the fronts are recorded in it."""
         record = scales is None and len(schur) > 0
         scales = np.zeros(len(self.tree.parent)) if scales is None else scales
-        matrices = self.elements.matrices
+        matrices, (schur, panels) = (
+            self.elements.matrices,
+            (np.asarray(each, coefficients.dtype) for each in (schur, panels)),
+        )
         upper = frontal.factor(self.tree, matrices, coefficients, scales, schur, record, panels, argument_buffer())
         reduced = self.basis.T @ (np.triu(upper) + np.triu(upper, 1).T) @ self.basis
         return np.linalg.inv(reduced) if self.complete else -reduced

@@ -31,7 +31,7 @@ def pack(matrix: np.ndarray) -> np.ndarray:
 def unpack(response: np.ndarray) -> np.ndarray:
     size = isqrt(2 * response.shape[-1])
     rows, columns = upper_triangle(size)
-    matrix = np.empty((*response.shape[:-1], size, size))
+    matrix = np.empty((*response.shape[:-1], size, size), np.result_type(response, float))
     matrix[..., rows, columns] = matrix[..., columns, rows] = response
     return matrix
 
@@ -52,4 +52,10 @@ def voltages(response: np.ndarray, currents: np.ndarray, channels: np.ndarray | 
 def add_noise(voltages: np.ndarray, level: float, rng: np.random.Generator) -> np.ndarray:
     """Add the paper's noise δ max|f| ξ, with the maximum over each pattern and ξ standard normal. NaN stays NaN."""
     largest = np.nan_to_num(abs(voltages)).max(axis=0)
-    return voltages + level * largest * rng.standard_normal(voltages.shape)
+    return voltages + level * largest * standard_noise(voltages, rng)
+
+
+def standard_noise(like: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """Draw a standard normal number for each value, or for each of its two parts."""
+    real = rng.standard_normal(like.shape)
+    return real + 1j * rng.standard_normal(like.shape) if np.iscomplexobj(like) else real

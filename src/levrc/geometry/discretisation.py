@@ -22,6 +22,16 @@ class Contacts:
     mass: np.ndarray  # contacts × nodes × nodes: ∫ φᵢ φⱼ over the covered part, for the hat functions φ
     electrode: np.ndarray
 
+    @property
+    def sizes(self) -> np.ndarray:
+        """Each electrode's length or area."""
+        return np.bincount(self.electrode, self.mass.sum(axis=(1, 2)))
+
+    def centres(self, nodes: np.ndarray) -> np.ndarray:
+        """Give each electrode's centroid."""
+        moments = np.einsum("fij,fjx->xf", self.mass, nodes[self.faces])
+        return np.transpose([np.bincount(self.electrode, each) / self.sizes for each in moments])
+
     @classmethod
     def on_edges(cls, nodes: np.ndarray, edges: np.ndarray, covered: np.ndarray, electrode: np.ndarray) -> Self:
         """Make the contacts of a plane. `covered` is contacts × (from, to), as fractions of the edge."""
@@ -38,6 +48,7 @@ class Mesh:
     cell: np.ndarray  # the conductivity value that each simplex takes
     cell_count: int
     contacts: Contacts
+    known: np.ndarray | None = None  # a factor on each simplex's conductivity, such as a skull's
 
 
 class Discretisation(ABC):
@@ -77,8 +88,8 @@ class Discretisation(ABC):
         """Build finite elements that each lie in one cell, with the contacts of these electrodes."""
 
     @abstractmethod
-    def gradient(self) -> sparse.csr_array:
-        """Give the matrix from values to their slopes towards the neighbours: (axes × cells) × cells."""
+    def differences(self) -> tuple[sparse.csr_array, np.ndarray]:
+        """Give the matrix of the steps to neighbours, (directions × cells) × cells, and each cell's usual face."""
 
     @abstractmethod
     def smoothed(self, values: np.ndarray, width: float) -> np.ndarray:

@@ -1,10 +1,11 @@
 """Electrodes on an outline. In two dimensions they span the body's depth."""
 
 from dataclasses import dataclass
-from typing import ClassVar, Self
+from typing import Self
 
 import numpy as np
 
+from levrc.geometry.discretisation import Discretisation
 from levrc.geometry.grid import Grid, pixel_grid
 from levrc.geometry.outline import Outline
 from levrc.geometry.polygons import pairs
@@ -21,7 +22,14 @@ class Electrodes:
     widths: tuple[float, ...]
     model: str = "complete"  # or "gap"
 
-    dimensions: ClassVar[int] = 2
+    @property
+    def dimensions(self) -> int:
+        return 2
+
+    @property
+    def origin(self) -> np.ndarray:
+        """Where the scaled origin lies in the user's coordinates, in scaled units."""
+        return np.zeros(self.dimensions)
 
     @classmethod
     def evenly_spaced(
@@ -82,6 +90,14 @@ class Electrodes:
 
     def grid(self, pixels: int) -> Grid:
         return pixel_grid(self.outline, pixels)
+
+    def cells(self, pixels: int) -> Discretisation:
+        """Give the cells to solve on, for images of so many pixels a side."""
+        return self.grid(pixels)
+
+    def uniform(self) -> Self:
+        """Give the same body without any known conductivities of its regions."""
+        return self
 
     def even_grid(self, pixels: int) -> Grid:
         """Give the grid with so many pixels along every axis, as a network has."""

@@ -37,14 +37,16 @@ class Grid(Discretisation):
     def mesh(self, electrodes: "Electrodes") -> Mesh:
         return triangulate(electrodes, self)
 
-    def gradient(self) -> sparse.csr_array:
+    def differences(self) -> tuple[sparse.csr_array, np.ndarray]:
         number = np.pad(np.where(self.inside, self.nearest_cell, -1), (0, 1), constant_values=-1)
         own, identity = np.arange(self.cell_count), sparse.eye_array(self.cell_count, format="csr")
         blocks = []
         for axis, spacing in enumerate(self.spacing, start=1):
             following = np.roll(number, -1, -axis)[(slice(-1),) * self.dimensions][self.inside]
-            blocks.append((identity[np.where(following < 0, own, following)] - identity) / spacing)
-        return sparse.vstack(blocks, format="csr")
+            blocks.append(
+                (identity[np.where(following < 0, own, following)] - identity) * (min(self.spacing) / spacing)
+            )
+        return sparse.vstack(blocks, format="csr"), self.sizes / min(self.spacing)
 
     def smoothed(self, values: np.ndarray, width: float) -> np.ndarray:
         widths, axes = width / np.array(self.spacing[::-1]), range(-self.dimensions, 0)
@@ -115,6 +117,11 @@ class Volume(Grid):
         """Give the value in each column that is farthest from 0."""
         layers = self.by_layer(cells)
         return np.take_along_axis(layers, abs(layers).argmax(axis=-2, keepdims=True), axis=-2)[..., 0, :]
+
+
+def layers_for(outline: Outline, height: float, pixels: int) -> int:
+    """Count the layers at which voxels are nearly cubes."""
+    return max(round(height * pixels / 2 / np.sqrt(np.prod(outline.half_size))), 2)
 
 
 def along_axes(matrices: list[np.ndarray], images: np.ndarray) -> np.ndarray:

@@ -9,7 +9,7 @@ from scipy.spatial.distance import cdist
 
 from levrc.errors import InputError
 from levrc.geometry.electrodes import Electrodes
-from levrc.geometry.grid import Volume, voxel_grid
+from levrc.geometry.grid import Volume, layers_for, voxel_grid
 
 _BYTES = 260  # × voxels^(4/3): twice the peak of the benchmark's solve, which does not keep its factor
 
@@ -23,7 +23,9 @@ class Plates(Electrodes):
     levels: tuple[float, ...]  # and its z
     heights: tuple[float, ...]
 
-    dimensions = 3
+    @property
+    def dimensions(self) -> int:
+        return 3
 
     @property
     def points(self) -> np.ndarray:
@@ -82,7 +84,7 @@ class Plates(Electrodes):
         return max(round((voxels * 2 * np.sqrt(np.prod(self.outline.half_size)) / self.top) ** (1 / 3)), 8)
 
     def grid(self, pixels: int) -> Volume:
-        layers = max(round(self.top * pixels / 2 / np.sqrt(np.prod(self.outline.half_size))), 2)  # voxels near cubes
+        layers = layers_for(self.outline, self.top, pixels)
         needed, present = _BYTES * (layers * pixels**2) ** (4 / 3), psutil.virtual_memory().total
         if needed > present:
             raise InputError(

@@ -1,12 +1,14 @@
 """A device: its outline, electrodes and physical size."""
 
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
 from levrc.errors import InputError
 from levrc.geometry.electrodes import Electrodes
 from levrc.geometry.grid import Grid, pixel_grid
+from levrc.geometry.meshed import MeshElectrodes
 from levrc.geometry.outline import Outline
 from levrc.geometry.protocol import Protocol
 
@@ -24,7 +26,7 @@ class Setup:
     length_scale: float = 1.0  # metres for each scaled unit
     height: float | None = None  # m; without it conductivities are sheet conductances in S
     background: float | None = None  # S/m, if known
-    contact_impedance: float | None = None  # Ω m², if known
+    contact_impedance: float | tuple[float, ...] | None = None  # Ω m², if known: of all electrodes, or of each
     protocol: Protocol | None = None
     pixels: int = 80
     simulation_pixels: int = 160
@@ -46,9 +48,23 @@ class Setup:
         return self.electrodes.dimensions == 3
 
     @property
+    def meshed(self) -> MeshElectrodes | None:
+        """The electrodes with their mesh, if the body is a user's own."""
+        return self.electrodes if isinstance(self.electrodes, MeshElectrodes) else None
+
+    @property
+    def known(self) -> np.ndarray | float:
+        """Each element's known conductivity over the background's, or else 1."""
+        return 1.0 if not self.meshed or self.meshed.known is None else self.meshed.known
+
+    def metres(self, coordinates: np.ndarray) -> np.ndarray:
+        """Convert scaled places (... × x, y and any z) to the user's coordinates."""
+        return self.length_scale * (coordinates + self.electrodes.origin[: coordinates.shape[-1]])
+
+    @property
     def is_ideal(self) -> bool:
         """Whether it describes an ideal device, as the paper's does: no contacts, and a known background."""
-        return self.electrodes.model == "gap" and self.background is not None
+        return self.electrodes.model == "gap" and self.background is not None and not self.meshed
 
     @property
     def is_subject(self) -> bool:
@@ -65,7 +81,7 @@ class Setup:
 
     def plane(self, pixels: int) -> Grid:
         """The grid of the outline alone."""
-        return pixel_grid(self.outline, pixels)
+        return pixel_grid(self.outline, pixels) if self.is_volume else self.grid(pixels)
 
     def protocol_arrays(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Give the protocol's currents, its channels, and the mask of the values that it records."""
@@ -74,8 +90,8 @@ class Setup:
         count = len(self.electrodes)
         return self.protocol.currents(count), self.protocol.channels(count), self.protocol.measured(count)
 
-    def scaled_contact(self, background: float) -> float:
+    def scaled_contact(self, background: float) -> Any:
         """The contact impedance in units where the background conductivity is 1."""
         if self.contact_impedance is None:
             return TYPICAL_CONTACT
-        return self.contact_impedance * background / self.length_scale
+        return np.array(self.contact_impedance) * background / self.length_scale

@@ -16,7 +16,7 @@ from levrc.formats.readers.capture import SUFFIX, Capture
 from levrc.geometry.grid import Grid
 from levrc.geometry.setup import Setup
 from levrc.live.lines import Arrival
-from levrc.measurement import Measurement
+from levrc.measurement import Measurement, in_phase
 from levrc.methods import greit
 from levrc.methods.method import Settings
 from levrc.reconstruction.device_checks import fitted_geometry
@@ -79,6 +79,7 @@ class Feed:
                 raise arrival
             recording, advice = arrival
             measurement, (piece,) = pieces_of({"": recording}, self.setup)
+            measurement = measurement.real()
             if advice and not self.advice:
                 self._tell("warning", advice)
                 self._publish(advice=advice)
@@ -86,7 +87,7 @@ class Feed:
         except InputError as error:
             return self._take_unreadable(str(error).lstrip(":, "))
         for index in range(piece.count):
-            (voltages,) = arrange(piece.read(np.array([index])))
+            (voltages,) = in_phase(arrange(piece.read(np.array([index]))))
             if index in piece.faults:
                 self._take_unreadable(piece.faults[index])
             else:

@@ -13,7 +13,7 @@ from levrc.formats.bare.resemblance import EmptyFrame
 from levrc.formats.bare.vectors import frame_kinds, recording_of
 from levrc.formats.containers.lines import Line, tidied, with_minus_signs
 from levrc.formats.containers.log import best_delimiter
-from levrc.formats.containers.sheet import MOST_OTHERS, Sheet, numbered_order, real_values
+from levrc.formats.containers.sheet import MOST_OTHERS, Sheet, numbered_order
 from levrc.formats.containers.text import decimal_marks, parse_numbers, tidy_text
 from levrc.formats.recording import Recording
 from levrc.geometry.setup import Setup
@@ -88,7 +88,7 @@ class LineReader:
             self._last_delimiter = delimiter
         marks = decimal_marks(numbers, delimiter)
         try:
-            return real_values(np.array([parse_numbers(numbers, marks, 1)]))[0]
+            return np.array(parse_numbers(numbers, marks, 1))
         except InputError as error:
             raise InputError(str(error).removeprefix("line 1: ")) from None
 

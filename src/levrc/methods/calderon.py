@@ -16,7 +16,12 @@ def solve(problem: Problem, grid: Grid, settings: Settings) -> Estimate:
 
 
 METHOD = Method(
-    "calderon", solve, ("weighting", "radius"), dimensions=(2,), tuning={"radius": (0.8, 1.1, 1.4, 1.7, 2.0, 2.4)}
+    "calderon",
+    solve,
+    ("weighting", "radius", "part"),
+    is_linear=True,
+    dimensions=(2,),
+    tuning={"radius": (0.8, 1.1, 1.4, 1.7, 2.0, 2.4)},
 )
 
 

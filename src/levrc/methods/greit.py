@@ -36,7 +36,7 @@ def solve_block(problem: Problem, grid: Grid, settings: Settings, volts: np.ndar
 
 
 def _matrix(problem: Problem, grid: Grid, settings: Settings) -> Greit:
-    return greit_for(problem, grid if grid.size <= FINEST else problem.setup.grid(FINEST), settings.noise_figure)
+    return greit_for(problem, problem.setup.grid(min(grid.size, FINEST)), settings.noise_figure)
 
 
 def _estimates(greit: Greit, grid: Grid, change: np.ndarray, noise: np.ndarray) -> Iterator[Estimate]:
@@ -45,10 +45,17 @@ def _estimates(greit: Greit, grid: Grid, change: np.ndarray, noise: np.ndarray) 
     labels *= abs(contrasts) > VISIBLE * noise[:, None] * greit.spread
     for contrast, label, response in zip(contrasts, labels, change @ greit.responses, strict=True):
         if grid is not greit.grid:
-            contrast, label = grid.sample(greit.grid.image(contrast)), label[greit.grid.cell_of(grid.coordinates)]
+            contrast = grid.sample(greit.grid.image(contrast))
+            label = label[greit.grid.cell_of(grid.coordinates)] * (contrast != 0)
         yield Estimate(np.maximum(contrast, LOWEST_CONTRAST), label, response=response)
 
 
 METHOD = Method(
-    "greit", solve, ("noise_figure",), solve_block=solve_block, tuning={"noise_figure": (0.25, 0.5, 1, 2, 4, 8)}
+    "greit",
+    solve,
+    ("noise_figure", "part"),
+    is_linear=True,
+    solve_block=solve_block,
+    meshes=True,
+    tuning={"noise_figure": (0.25, 0.5, 1, 2, 4, 8)},
 )

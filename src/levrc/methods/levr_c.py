@@ -34,7 +34,7 @@ def on_support(problem: Problem, cells: Discretisation, settings: Settings, supp
 METHOD = Method(
     "levr-c",
     solve,
-    (*tikhonov.METHOD.reads, "weights", "threshold"),
+    ("alpha", "iterations", "update", "weighting", "model_error", "weights", "threshold"),
     network=("levr-c", "levr-c-plus"),
     tuning=tikhonov.METHOD.tuning,
 )

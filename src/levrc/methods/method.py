@@ -33,6 +33,7 @@ class Settings(Assumptions):
 
     radius: float | None = None  # the cut-off in k of Calderón's method or of D-bar
     noise_figure: float | None = None  # of GREIT; by default 0.5, or 1 in a volume, or what the noise allows
+    part: str = "real"  # of the voltages: or `imaginary` or `complex`, which give a susceptivity
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -42,6 +43,7 @@ class Settings(Assumptions):
         check_range("threshold", self.threshold, 1e-6, 1 - 1e-6)
         check_range("radius", self.radius, 0.1, 10.0)
         check_range("noise_figure", self.noise_figure, 0.05, 20.0)
+        check_choice("part", self.part, ("real", "imaginary", "complex"))
         for name, known in [("update", ("published", "minimiser")), ("weighting", ("errors", "paper"))]:
             check_choice(name, getattr(self, name), known)
 
@@ -56,6 +58,8 @@ class Estimate:
     model: str = "pixels"
     background: float = 1.0  # relative to the reference's
     response: np.ndarray | None = None  # the change that it explains, if the image is blurred on purpose and would not
+    susceptivity: np.ndarray | None = None  # ωε over the background's conductivity
+    phase: float = 0.0  # of the background's admittivity
     # Only a method that knows how sure it is gives these.
     probability: np.ndarray | None = None  # (background, resistive, conductive) × cells
     variance: np.ndarray | None = None  # of the contrast
@@ -69,7 +73,7 @@ class Estimate:
     @classmethod
     def from_contrast(cls, contrast: np.ndarray, cells: Discretisation) -> Self:
         """Label a blurred image by its peaks."""
-        return cls(contrast, labels_by_peak(contrast, cells))
+        return cls(contrast, labels_by_peak(contrast.real, cells))
 
     @classmethod
     def from_image(cls, image: np.ndarray, grid: Grid) -> Self:
@@ -109,6 +113,8 @@ class Method:
     solve: Solver
     reads: tuple[str, ...] = ()  # the settings that affect it, beside `pixels`, `compare`, `noise` and `drift`
     dimensions: tuple[int, ...] = (2, 3)
+    meshes: bool = False  # whether it runs on the elements of a set-up's own mesh
+    is_linear: bool = False  # so that it can image the two parts of complex data in turn, if it reads `part`
     network: tuple[str, ...] = ()  # the key in `TASKS` of the weights that it is given: in a plane, and in a volume
     # For recordings: a new solver that starts each frame from the last, or one that takes a block of volts at once.
     follower: Callable[[], Solver] | None = None
@@ -125,7 +131,11 @@ class Method:
         """Check a user's settings, of which None is unset. One that would have no effect is an error."""
         for key, value in given.items():
             check_choice("keyword", key, [each.name for each in fields(Settings)])
-            if value is not None and key not in self.keys:
+            if key == "part" and key not in self.keys and value not in (None, "real"):
+                raise InputError(
+                    f"{self.name} images only the real part. Add --method tikhonov, total-variation or greit."
+                )
+            if value is not None and key not in (*self.keys, "part"):
                 raise InputError(
                     f"{key} has no effect on {self.name}, which takes {', '.join(self.keys)}. Leave it out."
                 )

@@ -25,6 +25,7 @@ def minimise(problem: Problem, cells: Discretisation, settings: Settings, suppor
 METHOD = Method(
     "tikhonov",
     solve,
-    reads=("alpha", "iterations", "update", "weighting", "model_error"),
+    reads=("alpha", "iterations", "update", "weighting", "model_error", "part"),
+    meshes=True,
     tuning={"alpha": (1e-1, 1e-2, 1e-3, 1e-4, 1e-5, 1e-6)},
 )

@@ -17,5 +17,9 @@ def solve(problem: Problem, cells: Discretisation, settings: Settings) -> Estima
 
 
 METHOD = Method(
-    "total-variation", solve, reads=("alpha", "iterations", "weighting", "model_error"), tuning=tikhonov.METHOD.tuning
+    "total-variation",
+    solve,
+    reads=("alpha", "iterations", "weighting", "model_error", "part"),
+    meshes=True,
+    tuning=tikhonov.METHOD.tuning,
 )

@@ -43,9 +43,12 @@ class DeepinvPhysics(deepinv.physics.Physics):
             level = physics.setup.background or float(unit.square().sum() / (unit * data).sum())
             reference = physics(y.new_full((1, *physics.shape), level))[0].cpu().numpy()
             measurement = Measurement(physics.setup, physics.currents, data.cpu().numpy(), physics.channels, reference)
-            images.append(
-                level * (1 + np.nan_to_num(reconstruct(measurement, "tikhonov", pixels=physics.shape[-1]).contrast))
-            )
+            if len(physics.shape) == 1:
+                result = reconstruct(measurement, "tikhonov")
+                images.append(level / result.background * np.asarray(result.element_conductivity))
+            else:
+                contrast = reconstruct(measurement, "tikhonov", pixels=physics.shape[-1]).contrast
+                images.append(level * (1 + np.nan_to_num(contrast)))
         return y.new_tensor(np.array(images))[:, None]
 
     A_adjoint = A_dagger  # a nonlinear operator has none, but deepinv's reconstructors start from it

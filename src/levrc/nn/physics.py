@@ -22,7 +22,8 @@ class Physics(torch.nn.Module):
         voltages = physics(conductivity)    # batch × N × N in S/m -> batch × channels × patterns in V
 
     `setup` is a name, a path, a set-up, or a measurement whose protocol is then used. A volume's images are
-    layers × N × N, as `shape` says. Pixels that are not `inside` the body are ignored, and values that the device does
+    layers × N × N, as `shape` says. A set-up's own mesh takes one value for each element, unless `pixels` are given.
+    Pixels that are not `inside` the body are ignored, and values that the device does
     not record are NaN. It works on the device and in the precision of its input, and has no parameters.
     """
 
@@ -35,9 +36,11 @@ class Physics(torch.nn.Module):
         else:
             self.setup = load_setup(setup)
             self.currents, self.channels, self.measured = self.setup.protocol_arrays()
-        self._cells = self.setup.grid(pixels or self.setup.pixels)
-        self._forward = forward_model(self.setup.electrodes, self._cells)
-        self.inside, self.shape = self._cells.inside, self._cells.inside.shape
+        electrodes = self.setup.electrodes.uniform()
+        self._cells = electrodes.grid(pixels) if pixels else electrodes.cells(self.setup.pixels)
+        self._forward = forward_model(electrodes, self._cells)
+        self.inside = getattr(self._cells, "inside", np.ones(self._cells.cell_count, bool))
+        self.shape = self.inside.shape
         self._constants: dict[tuple[torch.device, torch.dtype], dict[str, Tensor]] = {}
 
     def forward(self, conductivity: Tensor, contact: Tensor | None = None) -> Tensor:

@@ -16,8 +16,8 @@ LABEL_COLOURS = {"background": "#f4f4f4", "resistive": "#2166ac", "conductive": 
 
 
 def extent(setup: Setup) -> tuple[float, float, float, float]:
-    width, depth = (setup.length_scale * half for half in setup.outline.half_size)
-    return -width, width, -depth, depth
+    (left, near), (right, far) = setup.metres(np.outer([-1, 1], setup.outline.half_size))
+    return left, right, near, far
 
 
 def rim_of(setup: Setup) -> np.ndarray:
@@ -32,22 +32,32 @@ def electrode_colours(count: int, suspects: Collection[int], unused: Collection[
 
 def draw_domain(panel: Axes, setup: Setup, suspects: Collection[int] = (), unused: Collection[int] = ()) -> None:
     """Draw the outline and its electrodes. A volume is seen from above."""
-    outline, scale, points = setup.outline, setup.length_scale, setup.electrodes.points
-    rim = scale * rim_of(setup)
-    panel.plot(rim.real, rim.imag, color="0.55", linewidth=0.8)
-    stretches = [scale * outline.point(np.linspace(first, last, 15)) for first, last in setup.electrodes.spans]
-    numbers = range(1, len(stretches) + 1)
-    colours = electrode_colours(len(stretches), suspects, unused)
-    lines = [pairs(stretch) for stretch in stretches]
-    panel.add_collection(LineCollection(lines, colors=colours, linewidths=3, capstyle="butt", zorder=3))
-    for number, stretch, colour in zip(numbers, stretches, colours, strict=True):
-        is_hidden = (abs(points[: number - 1] - points[number - 1]) < 1e-3).any()  # under one of another ring
-        if (len(stretches) <= 48 or number % 4 == 1 or number in suspects) and not is_hidden:
+    outline, electrodes, points = setup.outline, setup.electrodes, setup.electrodes.points
+    colours = electrode_colours(len(points), suspects, unused)
+    stretches = outline.point(np.linspace(electrodes.spans[:, 0], electrodes.spans[:, 1], 15)).T
+    is_flat_mesh = setup.meshed and not setup.is_volume
+    rim = (
+        setup.meshed.body.nodes[setup.meshed.body.surface]
+        if setup.meshed and is_flat_mesh
+        else pairs(rim_of(setup))[None]
+    )
+    panel.add_collection(LineCollection(list(setup.metres(rim)), colors="0.55", linewidths=0.8))
+    if setup.meshed:
+        x, y = setup.metres(pairs(points)).T
+        panel.scatter(x, y, s=12, c=colours, zorder=3)
+    else:
+        lines = list(setup.metres(pairs(stretches)))
+        panel.add_collection(LineCollection(lines, colors=colours, linewidths=3, capstyle="butt", zorder=3))
+    numbered: list[complex] = []  # as many as there is room for
+    for number, (point, stretch, colour) in enumerate(zip(points, stretches, colours, strict=True), start=1):
+        if number in suspects or all(abs(point - other) > 0.11 for other in numbered):
+            numbered.append(point)
             tangent = stretch[-1] - stretch[0]
-            place = stretch[7] - 0.09j * scale * tangent / abs(tangent)
-            panel.text(place.real, place.imag, str(number), color=colour, fontsize=7, ha="center", va="center")
+            place = (point if setup.meshed else stretch[7]) - 0.09j * tangent / abs(tangent)
+            x, y = setup.metres(pairs(place))
+            panel.text(x, y, str(number), color=colour, fontsize=7, ha="center", va="center")
     left, right, bottom, top = extent(setup)
-    margin = 0.17 * scale
+    margin = 0.17 * setup.length_scale
     panel.set(xlim=(left - margin, right + margin), ylim=(bottom - margin, top + margin), aspect="equal")
     panel.set_xlabel("x (m)", fontsize=9)
     panel.set_ylabel("y (m)", fontsize=9)

@@ -10,7 +10,7 @@ import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
-from matplotlib.colors import LogNorm, to_rgba_array
+from matplotlib.colors import CenteredNorm, LogNorm, to_rgba_array
 from matplotlib.figure import Figure, SubFigure
 from matplotlib.image import AxesImage
 from matplotlib.lines import Line2D
@@ -34,10 +34,24 @@ def draw_conductivity(panel: Axes, setup: Setup, conductivity: np.ndarray, backg
     return image
 
 
+def shown(result: "Result") -> tuple[np.ndarray, float, str]:
+    """Give the image to draw, its background and its unit. Known regions would drown what is new, so they go."""
+    if isinstance(result.setup.known, np.ndarray):
+        return 1 + result.contrast, 1.0, "over the known one"
+    return result.conductivity, result.background, result.unit
+
+
 def log_scale(conductivity: np.ndarray, background: float) -> LogNorm:
     """Make a colour scale that is centred on the background."""
     ratio = float(np.clip(np.exp(np.nanmax(abs(np.log(conductivity / background)))), *RATIO_RANGE))
     return LogNorm(background / ratio, background * ratio)
+
+
+def linear_scale(result: "Result") -> CenteredNorm:
+    """Make a colour scale for the susceptivity, centred on its median, on which a faint one stays pale."""
+    values = np.asarray(result.susceptivity)
+    middle = float(np.nanmedian(values))
+    return CenteredNorm(middle, max(np.nanmax(abs(values - middle)), 0.05 * result.background))
 
 
 def add_bar(figure: Figure | SubFigure, image: AxesImage, beside: Axes, unit: str) -> None:
@@ -70,15 +84,23 @@ def _lines(warnings: Sequence[str]) -> list[str]:
 
 
 def picture(result: "Result", probability: np.ndarray, title: str) -> Figure:
-    """Draw the conductivity beside the labels' probabilities."""
+    """Draw the conductivity beside the labels' probabilities, or beside any susceptivity."""
     # The margins are set by hand, since a layout engine draws everything twice.
     foot = 0.55 + 0.16 * len(_lines(result.warnings))
     height = 4.25 + foot
     figure = Figure(figsize=(10, height), dpi=110)
     margins = {"left": 0.075, "right": 0.87, "bottom": foot / height, "top": 1 - 0.45 / height, "wspace": 0.15}
-    left, right = figure.subplots(1, 2, width_ratios=[1.25, 1], gridspec_kw=margins)
-    draw_conductivity(left, result.setup, result.conductivity, result.background, result.unit)
-    _draw_labels(right, result.setup, probability, result.unseen)
+    margins |= {} if result.susceptivity is None else {"right": 0.95, "wspace": 0.3}
+    left, right = figure.subplots(
+        1, 2, width_ratios=[1.25, 1 if result.susceptivity is None else 1.25], gridspec_kw=margins
+    )
+    draw_conductivity(left, result.setup, *shown(result))
+    if result.susceptivity is None:
+        _draw_labels(right, result.setup, probability, result.unseen)
+    else:
+        image = right.imshow(result.susceptivity, DIVERGING, linear_scale(result), extent=extent(result.setup))
+        draw_domain(right, result.setup)
+        figure.colorbar(image, ax=right, shrink=0.8, label=f"susceptivity ({result.unit})")
     add_texts(figure, title, result.warnings)
     return figure
 
@@ -90,7 +112,7 @@ def _draw_labels(panel: Axes, setup: Setup, probability: np.ndarray, unseen: np.
     colours[~grid.inside] = 0
     panel.imshow(colours, extent=extent(setup), interpolation="nearest")
     keys: list[Artist] = [Patch(color=colour, label=name) for name, colour in list(LABEL_COLOURS.items())[1:]]
-    x, y, objects = setup.length_scale * grid.x, setup.length_scale * grid.y, probability[1:].max(axis=0)
+    (x, y), objects = setup.metres(np.column_stack([grid.x, grid.y])).T, probability[1:].max(axis=0)
     if ((objects > 0.1) & (objects < 0.9)).any():
         panel.contour(x, y, objects, [0.1, 0.9], colors="0.25", linewidths=0.6, linestyles=":")
         keys.append(Line2D([], [], color="0.25", linewidth=0.8, linestyle=":", label="10% and\n90% sure"))
@@ -114,10 +136,10 @@ def save_figure(figure: Figure, path: str | Path) -> None:
 
 def save_animation(first: "Result", frames: Sequence[tuple["Result", np.ndarray]], path: Path) -> None:
     """Write a GIF of results, each with its conductivity over the background's as seen from above."""
-    conductivities = np.array([ratio * (1 if first.relative else result.background) for result, ratio in frames])
+    conductivities = np.array([ratio * (1 if first.relative else shown(result)[1]) for result, ratio in frames])
     figure = Figure(figsize=(5.6, 4.8), layout="constrained", dpi=90)
     canvas, panel = FigureCanvasAgg(figure), figure.subplots()
-    image = draw_conductivity(panel, first.setup, conductivities, first.background, first.unit)
+    image = draw_conductivity(panel, first.setup, conductivities, *shown(first)[1:])
     panel.set_title(first.name, fontsize=10)
     # Only these change, or lie over what does. The rest is drawn once.
     moving = [image, *panel.lines, *panel.collections, *panel.texts, panel.title]

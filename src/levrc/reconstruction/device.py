@@ -32,7 +32,8 @@ class Device:
 
 
 def examine(given: Measurement, assumptions: Assumptions) -> Device:
-    """Mend what the data show to be wrong, and pose the problem."""
+    """Mend what the data show to be wrong, and pose the problem for their real parts."""
+    given = given.real()
     clipped = at_rail(np.array([given.voltages, given.referenced().reference])).any(axis=0) & given.valid
     measurement, swapped = with_leads_in_place(
         given.with_checked(np.where(clipped, np.nan, given.voltages), given.name)

@@ -48,7 +48,7 @@ class Imager:
         voltages, shape, count = np.asarray(voltages), self._valid.shape, len(self._patterns)
         if voltages.shape[-2:] != shape:
             raise InputError(f"the voltages have shape {voltages.shape}, but must end in {shape}: channels × patterns.")
-        frames = (in_phase(voltages)[0] if voltages.dtype.kind == "c" else voltages).reshape(-1, self._valid.size)
+        frames = in_phase(voltages).reshape(-1, self._valid.size)
         products = (frames.take(self._values, axis=1) - self._used_reference).astype(np.float32) @ self._directions
         if not abs(products[:, count:]).max(initial=0) < 1:  # NaN fails too
             doubtful = ~(abs(products[:, count:]).max(axis=1) < 1)

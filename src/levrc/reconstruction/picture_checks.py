@@ -66,7 +66,8 @@ class Picture:
 
     def places(self, *coordinates: np.ndarray) -> str:
         """Write places in metres, for a message."""
-        metres = ([round(value, 2) * self.setup.length_scale + 0.0 for value in each] for each in coordinates)
+        origin, scale = self.setup.electrodes.origin, self.setup.length_scale
+        metres = (np.round(each + origin, 2) * scale + 0.0 for each in coordinates)
         return " and ".join(f"({', '.join(f'{value:.2g}' for value in each)}) m" for each in metres)
 
 
@@ -137,7 +138,7 @@ def lined_boundary(picture: Picture) -> str | None:
 
 def swapped_reference(picture: Picture) -> str | None:
     empty = picture.problem.calibration.empty
-    if not (empty.measured and picture.estimate.labels.any()):
+    if not (empty.measured and picture.estimate.labels.any()) or empty.holds_objects:
         return None
     data, reference = (empty.unexplained_by(empty.model, each) for each in (picture.problem.voltages, empty.reference))
     if 2 * np.linalg.norm(data) >= np.linalg.norm(reference):  # no object would undo most of the model's error
@@ -227,9 +228,10 @@ def touching_objects(picture: Picture) -> str | None:
 def one_ring(picture: Picture) -> str | None:
     if (level := picture.setup.electrodes.single_ring_z) is None or not picture.estimate.labels.any():
         return None
+    level = picture.setup.metres(np.array([0, 0, level]))[2]
     return (
         "one ring cannot tell above from below, so what is drawn may lie on either side of z = "
-        f"{level * picture.setup.length_scale:.3g} m, at a height that is unsure. Add electrodes at a second level."
+        f"{level:.3g} m, at a height that is unsure. Add electrodes at a second level."
     )
 
 
@@ -251,7 +253,8 @@ def lost_in_noise(picture: Picture) -> str | None:
             f"the change is nearly lost in the noise: what is drawn at {picture.places(pair.drawn)} could as well be "
             f"at {picture.places(pair.other)}, or be no object. Average more frames."
         )
-    if not picture.estimate.labels.any() and not poor_fit(picture) and hidden > SMALLEST_RADIUS:
+    is_blank = not (picture.estimate.labels.any() or picture.estimate.susceptivity is not None)
+    if is_blank and not poor_fit(picture) and hidden > SMALLEST_RADIUS:
         return f"any change is lost in the noise, which {_could_hide(picture)}. Average more frames."
     if hidden <= ORDINARY_RADIUS:
         return None

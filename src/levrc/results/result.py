@@ -15,28 +15,31 @@ from levrc.formats.containers.binary import read_bytes, unpacking
 from levrc.formats.setups.file import describe_setup, parse_setup
 from levrc.geometry.setup import Setup
 from levrc.inverse.labels import DetectedObject, objects_in
+from levrc.results.vtk import save_vtk
 
 Described = dict[str, Any]
 SIZES = {2: "area", 3: "volume"}
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-# Version 2 adds notes, relative conductivities, frames, objects and uncertainty; 3 codes, assumptions and times.
+# Version 2 adds notes, relative conductivities, frames, objects and uncertainty; 3 codes, assumptions, times,
+# susceptivity and values for elements.
 FORMAT_VERSION = 3
 RELATIVE = "relative"
+WITH_UNIT = ("conductivity", "background", "susceptivity", "element_conductivity", "element_susceptivity")
 _IMAGES = ("conductivity", "contrast", "support", "labels")
-_UNCERTAINTY = ("probability", "unseen")  # images that only some methods give
+_OPTIONAL = ("probability", "unseen", *WITH_UNIT[2:])  # that only some methods, data or set-ups give
 _SCALARS = ("background", "misfit", "noise", "model", "seconds")
 _TEXTS = ("warnings", "notes", "warning_codes", "note_codes", "names", "objects", "assumptions")
 
 
-def described(found: Sequence[DetectedObject], length: float, background: float) -> list[Described]:
+def described(found: Sequence[DetectedObject], setup: Setup, background: float) -> list[Described]:
     """Convert objects to physical units, the largest first."""
     objects = [
         {
             "label": each.label,
-            "centre": (length * each.centre).tolist(),
-            SIZES[len(each.centre)]: length ** len(each.centre) * each.size,
+            "centre": setup.metres(each.centre).tolist(),
+            SIZES[len(each.centre)]: setup.length_scale ** len(each.centre) * each.size,
             "conductivity": each.conductivity,
             "conductivity_interval": each.interval,
         }
@@ -85,6 +88,9 @@ class Result:
     unseen: np.ndarray | None = None  # where a small piece of plastic or metal would go unnoticed
     # The keywords of `reconstruct` that the data left open, as they were settled: `weights`, `drift` and so on.
     assumptions: dict[str, Any] = field(default_factory=dict)
+    element_conductivity: np.ndarray | None = None  # of a set-up's own mesh, in the order of its file
+    susceptivity: np.ndarray | None = None  # ωε in `unit`, if the imaginary part was asked for
+    element_susceptivity: np.ndarray | None = None
 
     @property
     def unit(self) -> str:
@@ -92,34 +98,22 @@ class Result:
         return RELATIVE if self.relative else self.setup.conductivity_unit
 
     def save(self, path: str | Path) -> None:
-        """Write an .npz file or, for a volume and a name that ends in .vtu, a VTK file."""
-        if self.setup.is_volume and Path(path).suffix.lower() == ".vtu":
-            return self._save_vtk(path)
+        """Write an .npz file or, for a volume or a mesh and a name that ends in .vtu, a VTK file."""
+        if Path(path).suffix.lower() == ".vtu" and (self.setup.is_volume or self.setup.meshed):
+            return save_vtk(self, path)
         texts = {key: json.dumps(text) for key, text in texts_of(self).items()}
         members: dict[str, Any] = arrays_of(self) | texts | shared_members(self, stack=False)
         with replacing(path) as scratch, scratch.open("wb") as file:
             np.savez_compressed(file, **members)
         return None
 
-    def _save_vtk(self, path: str | Path) -> None:
-        """Write a volume for ParaView: one hexahedron for each voxel in the body, in metres."""
-        import meshio
-
-        grid, images = self.setup.grid(self.contrast.shape[-1]), {key: getattr(self, key) for key in _IMAGES}
-        if self.probability is not None:
-            images |= {"resistive": self.probability[1], "conductive": self.probability[2]}
-        cube = [[x, y, z] for z in (-1, 1) for x, y in [(-1, -1), (1, -1), (1, 1), (-1, 1)]]
-        steps = 2 * (grid.coordinates - grid.coordinates[0])[:, None] / grid.spacing + cube
-        halves, corners = np.unique(np.round(steps).reshape(-1, 3), axis=0, return_inverse=True)
-        points = self.setup.length_scale * (grid.coordinates[0] + halves / 2 * grid.spacing)
-        values = {name: [image[grid.inside].astype(float)] for name, image in images.items()}
-        with replacing(path) as scratch:
-            meshio.Mesh(points, [("hexahedron", corners.reshape(-1, 8))], cell_data=values).write(scratch, "vtu")
-
     def without_unit(self) -> "Result":
         """Copy it with every conductivity relative to the background."""
         objects = scaled(self.objects, 1 / self.background)
-        return replace(self, conductivity=1 + self.contrast, background=1.0, relative=True, objects=objects)
+        arrays: dict[str, Any] = {
+            key: each / self.background for key, each in arrays_of(self).items() if key in WITH_UNIT
+        }
+        return replace(self, **arrays, relative=True, objects=objects)
 
     def plot(self, path: str | Path | None = None) -> "Figure":
         """Draw the conductivity and the labels, and write the picture if a path is given."""
@@ -145,7 +139,7 @@ def load_results(path: str | Path) -> list[Result]:
                 raise InputError("it does not fit into memory. Take single arrays from it with numpy.load.") from None
         try:
             check_version("result", stored["format_version"], FORMAT_VERSION)
-            frames = {key: stored[key] for key in (*_IMAGES, *_SCALARS, *_UNCERTAINTY) if key in stored}
+            frames = {key: stored[key] for key in (*_IMAGES, *_SCALARS, *_OPTIONAL) if key in stored}
             texts = {key: json.loads(str(stored[key])) for key in _TEXTS if key in stored}
             if stored["background"].ndim == 0:
                 frames = {key: array[None] for key, array in frames.items()}
@@ -153,7 +147,7 @@ def load_results(path: str | Path) -> list[Result]:
             setup, settings = parse_setup(json.loads(str(stored["setup"]))), json.loads(str(stored["settings"]))
             results = [
                 Result(
-                    **{key: frames[key][frame] for key in (*_IMAGES, *_UNCERTAINTY) if key in frames},
+                    **{key: frames[key][frame] for key in (*_IMAGES, *_OPTIONAL) if key in frames},
                     **{key: frames[key][frame].item() for key in _SCALARS if key in frames},
                     method=str(stored["method"]),
                     settings=settings,
@@ -182,12 +176,12 @@ def _with_objects(result: Result) -> Result:
     """List a result's objects from its labels, for a file of version 1."""
     grid = result.setup.grid(len(result.labels))
     found = objects_in(result.labels[grid.inside], result.contrast[grid.inside], grid)
-    return replace(result, objects=described(found, result.setup.length_scale, result.background))
+    return replace(result, objects=described(found, result.setup, result.background))
 
 
 def arrays_of(result: Result) -> dict[str, Any]:
     """Give the arrays that each frame of a file has."""
-    arrays = {key: getattr(result, key) for key in (*_IMAGES, *_UNCERTAINTY, *_SCALARS)}
+    arrays = {key: getattr(result, key) for key in (*_IMAGES, *_OPTIONAL, *_SCALARS)}
     return {key: array for key, array in arrays.items() if array is not None}
 
 

@@ -14,7 +14,7 @@ import numpy as np
 from numpy.lib import format as npy
 
 from levrc.files import replacing
-from levrc.results.result import Result, arrays_of, scaled, shared_members, texts_of
+from levrc.results.result import WITH_UNIT, Result, arrays_of, scaled, shared_members, texts_of
 
 _BLOCK_BYTES = 2**22
 
@@ -56,11 +56,10 @@ class Stack:
 
     def blocks(self, key: str) -> Iterator[np.ndarray]:
         """Read one array back, some frames at a time."""
-        if self._relative and key == "conductivity":
-            return (1 + block for block in self._stored("contrast"))
-        if self._relative and key == "background":
-            return map(np.ones_like, self._stored(key))
-        return self._stored(key)
+        if not (self._relative and key in WITH_UNIT):
+            return self._stored(key)
+        backgrounds = iter(np.concatenate(list(self._stored("background"))))
+        return (np.array([frame / next(backgrounds) for frame in block]) for block in self._stored(key))
 
     def save(self, path: str | Path) -> None:
         with replacing(path) as scratch, zipfile.ZipFile(scratch, "w", compresslevel=1) as archive:

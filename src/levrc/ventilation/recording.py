@@ -47,7 +47,7 @@ def lungs(
     with blaming(path), one_thread():
         if len(read) < FEWEST_FRAMES:
             raise InputError(f"its {len(read)} frames are too few for a breath. Give a whole recording.")
-        template = replace(read.template, setup=upright(read.template.setup, reverse), reference=None)
+        template = replace(read.template.real(), setup=upright(read.template.setup, reverse), reference=None)
         if read.rate and not rate:
             template = replace(
                 template,

@@ -12,7 +12,8 @@ import numpy as np
 
 from levrc.errors import InputError
 from levrc.formats.bare.resemblance import EmptyFrame
-from levrc.formats.containers.sheet import LONG_LINE, MOST_OTHERS, Sheet, real_values
+from levrc.formats.containers.sheet import LONG_LINE, MOST_OTHERS, Sheet
+from levrc.measurement import in_phase
 
 # In terms of `EmptyFrame.relative_residual`:
 USUAL = 0.2  # the head start of a layout that needs no other evidence
@@ -37,7 +38,7 @@ class Layout:
     @cached_property
     def sample(self) -> np.ndarray:
         good = np.setdiff1d(np.arange(len(self.frames)), list(self.faults))
-        return self.frames[good[:: -(-len(good) // 12)]]  # a dozen frames
+        return in_phase(self.frames[good[:: -(-len(good) // 12)], None])[:, 0]  # a dozen frames
 
     def relative_residual(self, expected: EmptyFrame) -> float:
         """Give the median frame's relative residual."""
@@ -110,7 +111,7 @@ def _from_columns(sheet: Sheet, size: int, width: int, columns: slice, preferred
     fitting = sheet.fits(width)[kept]
     if not fitting.any():
         return
-    whole = sheet.values[kept[fitting], :width]
+    whole = sheet.values[kept[fitting], :width].real
     explained = all(_is_clock(column) for column in np.delete(whole, columns, axis=1).T)
     takes_count = len(whole) > 3 and (np.diff(whole[:, columns.start]) == 1).all()
     if takes_count or (not explained and width > 1.25 * count and not columns.step):
@@ -122,12 +123,12 @@ def _from_columns(sheet: Sheet, size: int, width: int, columns: slice, preferred
         words = f"a frame in each {word}{', as the first of each two numbers' if columns.step else where}"
         usual = explained and (preferred or width > count)
         if columns.step and abs(np.corrcoef(np.nan_to_num(whole[0]).reshape(-1, 2).T)[0, 1]) > 0.9:  # imaginary parts
-            values = real_values(values + 1j * sheet.values[kept, 1:width:2])
+            values = values + 1j * sheet.values[kept, 1:width:2]
         times = np.array([sheet.times.get(place, np.nan) for place in sheet.places[kept]]) if sheet.times else None
         yield Layout(words, values, faults, sheet.column_names[columns], usual, not explained, times)
         return
 
-    counters = np.column_stack([sheet.line_counts[kept], np.delete(sheet.values[kept, :width], columns, axis=1)])
+    counters = np.column_stack([sheet.line_counts[kept], np.delete(sheet.values[kept, :width].real, columns, axis=1)])
     restarts = (np.diff(counters, axis=0, prepend=np.inf) < 0)[:, [_is_clock(each) for each in counters.T]].any(axis=1)
     opens = sheet.opens[kept] | (np.diff(kept, prepend=-2) > 1) | restarts
     stream = Stream(values.ravel(), count * np.flatnonzero(opens), {count * line: why for line, why in faults.items()})
@@ -217,7 +218,7 @@ class Stream:
         counts = np.diff(starts, append=len(self.values))
         faults = {int(n): f"it has {counts[n]} values, not {size}" for n in np.flatnonzero(counts != size)}
         faults |= {int(np.searchsorted(starts, place, "right")) - 1: fault for place, fault in self.faults.items()}
-        frames = np.full((len(starts), size), np.nan)
+        frames = np.full((len(starts), size), np.nan, self.values.dtype)
         for frame, start in enumerate(starts):
             if frame not in faults:
                 frames[frame] = self.values[start : start + size]

@@ -11,7 +11,7 @@ from levrc.forward.model import forward_model
 from levrc.forward.response import voltages
 from levrc.geometry.electrodes import Electrodes
 from levrc.geometry.protocol import Protocol
-from levrc.measurement import driven_mask, undriven_mask
+from levrc.measurement import driven_mask, in_phase, undriven_mask
 
 FITS_WELL = 0.5  # a relative_residual that no wrong protocol or layout reaches by chance
 _FLAT = 0.2  # logarithms that vary by less than this have no pattern to explain
@@ -59,7 +59,7 @@ class EmptyFrame:
 
     def _comparable(self, frames: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Give data and model without driven electrodes, whose contacts are unknown, and without any ground."""
-        data = frames[:, self._undriven]
+        data = in_phase(frames[:, None, self._undriven])[:, 0]
         present = abs(data) < 1e100
         pair = np.where(present, [data, np.broadcast_to(self.values[self._undriven], data.shape)], 0)
         if self._floating:
@@ -100,4 +100,4 @@ def _centred_logarithms(values: np.ndarray) -> np.ndarray:
 
 @lru_cache(maxsize=8)
 def _response(electrodes: Electrodes) -> np.ndarray:
-    return forward_model(electrodes, electrodes.grid(electrodes.model_pixels // 2)).response(1.0)
+    return forward_model(electrodes, electrodes.cells(electrodes.model_pixels // 2)).response(1.0)

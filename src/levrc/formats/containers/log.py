@@ -8,7 +8,7 @@ import numpy as np
 from levrc.errors import InputError, check_limit
 from levrc.formats.containers.binary import MAX_BYTES
 from levrc.formats.containers.lines import Line, filled, number_in, tidied, with_minus_signs
-from levrc.formats.containers.sheet import LONG_LINE, MOST_OTHERS, Sheet, numbered_order, real_values, usual_length
+from levrc.formats.containers.sheet import LONG_LINE, MOST_OTHERS, Sheet, numbered_order, usual_length
 from levrc.formats.containers.text import DELIMITERS, MISSING, decimal_marks, parse_numbers
 
 
@@ -85,7 +85,6 @@ def _sheet(rows: list[str], delimiter: str, times: dict[int, float]) -> Sheet:
         numbers = line.numbers[line.run]
         parsed = np.array(parse_numbers((number or "" for number in numbers), marks, line.place))
         row[: len(numbers)] = parsed if is_complex else parsed.real
-    values = real_values(values)
 
     if data[-1].place == len(rows) and width >= LONG_LINE and _ends_inside_a_number(data, values, width):
         spoilt[len(data) - 1] = "its last number is cut off"

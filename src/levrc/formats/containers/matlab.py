@@ -34,6 +34,13 @@ def read_matlab(content: bytes) -> dict[str, Any]:
         return {name: _plain(value) for name, value in variables.items() if not name.startswith("__")}
 
 
+def structs_in(value: Any) -> list[dict[str, Any]]:
+    """List the value, if it is a struct, and every single struct inside it."""
+    if not isinstance(value, dict):
+        return []
+    return [value, *(inner for member in value.values() for inner in structs_in(member))]
+
+
 def _check_elements(data: memoryview, order: str, depth: int) -> int:
     """Walk a version 5 file's tags, and return its unpacked size. SciPy trusts them, and can crash on a bad one."""
     position = unpacked = 0

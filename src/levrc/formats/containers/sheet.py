@@ -8,8 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
-from levrc.errors import InputError, InputNote, warn
-from levrc.measurement import in_phase
+from levrc.errors import InputError
 
 MOST_OTHERS = 8  # numbers on a line that are no voltages
 LONG_LINE = 32  # lines of so many values are whole frames, and so alike
@@ -109,14 +108,3 @@ def numbered_order(names: Sequence[str]) -> list[int]:
         if repeats[number] > 1:
             raise InputError(f"two of its values are named '{names[place]}'. Correct one of the names.")
     return sorted(numbers, key=numbers.__getitem__)
-
-
-def real_values(values: np.ndarray) -> np.ndarray:
-    """Take the common phase out of the complex cells. The others, such as times, stay as they are."""
-    if not np.iscomplexobj(values):
-        return values
-    real, turned = values.real.copy(), (values.imag != 0).any(axis=0)
-    real[:, turned], notes = in_phase(values[:, turned])
-    for note in notes:
-        warn(note.code, note, kind=InputNote)
-    return real

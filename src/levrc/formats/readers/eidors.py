@@ -4,9 +4,12 @@ from typing import Any
 
 import numpy as np
 
-from levrc.errors import InputError
+from levrc.errors import InputError, attempt
+from levrc.formats.containers.matlab import structs_in
 from levrc.formats.readers.file import File, picked_variable
 from levrc.formats.recording import Recording, numeric, scatter
+from levrc.formats.setups.file import parse_setup
+from levrc.formats.setups.mesh_files import StoredMesh, eidors_model
 
 _REFERENCE_NAMES = ("vh", "v_homog", "vhomog", "data_homog", "homg_data", "vref", "v0", "reference")
 
@@ -25,7 +28,7 @@ def read(file: File) -> Recording | None:
     channels, channel = np.unique(np.vstack(senses), axis=0, return_inverse=True)
     pattern = np.repeat(np.arange(len(senses)), [len(sense) for sense in senses])
 
-    selection = next((entry["meas_select"] for entry in _structs(variables) if "meas_select" in entry), None)
+    selection = next((entry["meas_select"] for entry in structs_in(variables) if "meas_select" in entry), None)
     found = {
         name: scatter(frames, channel.ravel(), pattern, (len(channels), len(drives)))
         for name, value in variables.items()
@@ -43,18 +46,14 @@ def read(file: File) -> Recording | None:
             f"{', '.join(found) or 'none'}. Pick one with FILE:NAME. One named `vh` is taken for the reference."
         )
     currents = np.array(drives).T * (1e-3 if milliamps else 1)
-    return Recording(currents, channels.T, found.popitem()[1], reference, baseline_is_frames=picked is not None)
-
-
-def _structs(value: Any) -> list[dict[str, Any]]:
-    """The value, if it is a struct, and every single struct inside it."""
-    return (
-        [value, *(inner for member in value.values() for inner in _structs(member))] if isinstance(value, dict) else []
-    )
+    model = None if file.setup else attempt(eidors_model, variables)
+    setup = attempt(parse_setup, {"mesh": model}, "eidors") if isinstance(model, StoredMesh) else None
+    setup = None if isinstance(setup, InputError) else setup  # a model that was saved in part identifies nothing
+    return Recording(currents, channels.T, found.popitem()[1], reference, setup, baseline_is_frames=picked is not None)
 
 
 def _find_stimulations(variables: dict[str, Any]) -> list[dict[str, Any]]:
-    for member in (member for struct in _structs(variables) for member in struct.values()):
+    for member in (member for struct in structs_in(variables) for member in struct.values()):
         entries = member if isinstance(member, list) else [member]
         if entries and all(isinstance(e, dict) and {"stim_pattern", "meas_pattern"} <= e.keys() for e in entries):
             return entries

@@ -1,4 +1,4 @@
-"""levrc's own measurement format: `currents` and `voltages`, and optionally `channels`, `reference` and `setup`."""
+"""levrc's own measurement format: `currents` and `voltages`, and optionally `channels`, `reference` and more."""
 
 import json
 from pathlib import Path
@@ -8,11 +8,11 @@ import numpy as np
 from levrc.errors import InputError, check_version
 from levrc.files import replacing
 from levrc.formats.readers.file import File, picked_variable
-from levrc.formats.recording import Recording, numeric
+from levrc.formats.recording import Recording, chosen_frequency, numeric
 from levrc.formats.setups.file import describe_setup, parse_setup
 from levrc.measurement import Measurement
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2  # version 1 has one frequency, and is written with real voltages
 _ARRAYS = ("currents", "voltages", "channels", "reference")
 
 
@@ -29,9 +29,24 @@ def read(file: File) -> Recording | None:
         raise InputError("its `setup` is not one that levrc wrote. Remove it, and use --setup.") from None
     if part.lower() not in ("voltages", "reference"):
         raise InputError(f"it is read as a whole. Leave out ':{file.part}'.")
+    frequency = None
+    if "frequencies" in stored:
+        frequencies = numeric("frequencies", stored["frequencies"]).real.ravel()
+        if arrays["voltages"].shape[:-2] != frequencies.shape:
+            raise InputError(f"its voltages must be {len(frequencies)} frequencies × channels × patterns.")
+        frequency = frequencies[chosen := chosen_frequency(frequencies, file.frequency)]
+        arrays |= {key: each[chosen] for key, each in arrays.items() if each.shape == arrays["voltages"].shape}
     frames, reference = arrays[part.lower()][None], arrays.get("reference") if part.lower() == "voltages" else None
     # Every simulated file has a reference, also one that was simulated to be a baseline itself.
-    return Recording(arrays["currents"], arrays.get("channels"), frames, reference, setup, baseline_is_frames=True)
+    return Recording(
+        arrays["currents"],
+        arrays.get("channels"),
+        frames,
+        reference,
+        setup,
+        baseline_is_frames=True,
+        frequency=frequency,
+    )
 
 
 def save(measurement: Measurement, path: str | Path) -> None:

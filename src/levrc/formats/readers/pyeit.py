@@ -26,11 +26,12 @@ def from_pyeit(
 ) -> Measurement:
     """A measurement from a `PyEITProtocol` and vectors in its order, such as those of `EITForward.solve_eit`.
 
-    The geometry comes from `setup`, or from a 2D `PyEITMesh`, or is pyEIT's default: the unit disc, with the first
-    electrode on the left and the others clockwise.
+    The geometry comes from `setup`, or from a `PyEITMesh` (of a flat one, only its outline), or is pyEIT's default:
+    the unit disc, with the first electrode on the left and the others clockwise.
     """
     drives, senses = np.asarray(protocol.ex_mat), np.asarray(protocol.meas_mat)
     numbers = 1 + np.hstack([np.repeat(drives, senses.shape[1], axis=0), senses.reshape(-1, 2)])
+    setup = mesh if setup is None and mesh is not None and np.shape(mesh.element)[1] == 4 else setup
     device = load_setup(setup) if setup is not None else _geometry(mesh, int(numbers.max()))
     if numbers.max() > len(device.electrodes):
         raise InputError(f"the protocol uses {numbers.max()} electrodes, but the set-up has {len(device.electrodes)}.")

@@ -4,10 +4,10 @@ import re
 
 import numpy as np
 
-from levrc.errors import InputError, warn
+from levrc.errors import InputError
 from levrc.formats.containers.text import Row, decimal_marks, parse_number
 from levrc.formats.readers.file import File
-from levrc.formats.recording import Recording, numeric, plausible_rate
+from levrc.formats.recording import Recording, chosen_frequency, numeric, plausible_rate
 from levrc.geometry.electrodes import MAX_ELECTRODES
 from levrc.geometry.protocol import Protocol, pair_matrix
 from levrc.measurement import driven_mask
@@ -30,7 +30,7 @@ def read(file: File) -> Recording | None:
         raise InputError("its header does not give the frequencies and the amplitude. Export it again.")
     lowest, highest, is_logarithmic, number, amplitude, rate, *_, mode = [*settings, *[0] * (9 - len(settings)), 1][:10]
     frequencies = (np.geomspace if is_logarithmic else np.linspace)(lowest, highest, int(number))
-    chosen = _chosen(frequencies, file.frequency)
+    chosen = chosen_frequency(frequencies, file.frequency)
     drives, values = _drives_and_rows(lines[end:], len(frequencies), chosen)
     count = len(file.setup.electrodes) if file.setup else int(drives.max())
     if not ((drives >= 1) & (drives <= min(count, MAX_ELECTRODES))).all() or (drives[:, 0] == drives[:, 1]).any():
@@ -58,18 +58,6 @@ def _numbers(line: Row) -> list[float]:
     number, cells = line
     marks = decimal_marks(cells, ";")
     return [parse_number(cell.lower(), marks, number) for cell in cells]
-
-
-def _chosen(frequencies: np.ndarray, wanted: float | None) -> int:
-    listed = ", ".join(f"{frequency:.0f}" for frequency in frequencies)
-    if wanted is None:
-        if len(frequencies) > 1:
-            warn("first-frequency", f"of the frequencies {listed} Hz, the first is used. Choose one with --frequency.")
-        return 0
-    nearest = int(abs(frequencies - wanted).argmin())
-    if not abs(frequencies[nearest] - wanted) <= 0.02 * frequencies[nearest]:
-        raise InputError(f"it has no frequency of {wanted:g} Hz. Choose from: {listed}.")
-    return nearest
 
 
 def _drives_and_rows(body: list[Row], frequencies: int, chosen: int) -> tuple[np.ndarray, np.ndarray]:

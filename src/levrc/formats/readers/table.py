@@ -22,7 +22,7 @@ from levrc.formats.containers.text import (
     split_line,
 )
 from levrc.formats.readers.file import File
-from levrc.formats.recording import Recording, scatter
+from levrc.formats.recording import Recording, chosen_frequency, scatter
 from levrc.geometry.electrodes import MAX_ELECTRODES
 from levrc.geometry.setup import Setup
 
@@ -38,35 +38,39 @@ def read(file: File) -> Recording | None:
     if (found := _find_header(file.text)) is None:
         return None
     try:
-        return _table(file.text, *found, file.setup)
+        return _table(file.text, *found, file.setup, file.frequency)
     except InputError as error:
         raise FaultyData(str(error)) from None
 
 
-def _table(text: str, header_line: int, delimiter: str, header: list[str], setup: Setup | None) -> Recording:
+def _table(
+    text: str, header_line: int, delimiter: str, header: list[str], setup: Setup | None, frequency: float | None
+) -> Recording:
     """Read the rows one at a time, and keep only their numbers."""
     first = next((line for number, line in content_lines(text) if number > header_line), "")
     if len(split_line(first, delimiter)) == 1:  # the header was typed by hand, with another separator
         delimiter = next((each for each in _DELIMITERS if len(split_line(first, each)) == len(header)), delimiter)
     units = _units_row(text.split("\n", header_line + 1)[header_line:][:1], delimiter, header)
     columns, scales = _columns(header, units or [""] * len(header))
+    imaginary = [place for place, name in enumerate(header) if re.match(r"imag(inary)?\b", name)][:1]
 
-    def rows() -> Iterator[Row]:
+    def all_rows() -> Iterator[Row]:
         lines = ((number, line) for number, line in content_lines(text) if number > header_line + bool(units))
         return ((number, cells) for number, line in lines if (cells := split_line(line, delimiter)) != header)
 
-    written = (cells[column] for _, cells in islice(rows(), 20_000) for column in columns if column < len(cells))
+    written = (cells[column] for _, cells in islice(all_rows(), 20_000) for column in columns if column < len(cells))
     marks = decimal_marks(filter(is_number, written), delimiter)
+    rows, frequency = _at_frequency(all_rows, header, units, marks, frequency)
     place, name = header.index("frame") if "frame" in header else len(header), ""
     parsed, names, faults = array("d"), dict[str, int](), dict[str, str]()
     for number, cells in rows():
         name = cells[place] if place < min(len(cells), len(header)) else name  # a row that was cut goes with the last
         frame = names.setdefault(name, len(names))
         try:
-            parsed.extend([*_row_values((number, cells), header, columns, marks), number, frame])
+            parsed.extend([*_row_values((number, cells), header, columns + imaginary, marks), number, frame])
         except InputError as error:
             faults.setdefault(name, str(error).removesuffix("."))
-    table = np.frombuffer(parsed).reshape(-1, len(COLUMNS) + 2)
+    table = np.frombuffer(parsed).reshape(-1, len(COLUMNS) + len(imaginary) + 2)
     table = table[~np.isin(table[:, -1], [names[each] for each in faults])] if faults else table
     if not len(table):
         raise InputError(next(iter(faults.values()), "the table has a header but no rows. Export it again") + ".")
@@ -74,6 +78,7 @@ def _table(text: str, header_line: int, delimiter: str, header: list[str], setup
     electrodes = len(setup.electrodes) if setup else int(np.clip(np.nan_to_num(table[:, :4]).max(), 1, MAX_ELECTRODES))
     _check(table, electrodes)
     numbers, current, volts = table[:, :4].astype(np.int16), table[:, 4], table[:, 5]
+    volts = volts + 1j * scales[5] * table[:, 6] if imaginary else volts
     if "frame" not in header and len(np.unique(numbers, axis=0)) <= len(numbers) / 2:
         _check_repeats(header, rows)
     counts = np.bincount(table[:, -1].astype(int), minlength=len(names))
@@ -85,7 +90,27 @@ def _table(text: str, header_line: int, delimiter: str, header: list[str], setup
     recording = from_quadruples(numbers, current, volts, electrodes, frames)
     # Faulty frames at the end have no rows, and keep their places too.
     stack = np.pad(np.asarray(recording.frames), [(0, len(names) - len(recording.frames)), (0, 0), (0, 0)])
-    return replace(recording, frames=stack, faults={order[each]: fault for each, fault in faults.items()})
+    return replace(
+        recording, frames=stack, frequency=frequency, faults={order[each]: fault for each, fault in faults.items()}
+    )
+
+
+def _at_frequency(
+    rows: Callable[[], Iterator[Row]], header: list[str], units: list[str], marks: set[str], wanted: float | None
+) -> tuple[Callable[[], Iterator[Row]], float | None]:
+    """Keep the rows of the frequency that is wanted, if a column has them. Also gives that frequency in Hz."""
+    place = next((place for place, name in enumerate(header) if name.startswith("freq")), None)
+    if place is None or wanted is None:
+        return rows, None
+    prefix = re.search("([km]?)hz", header[place] + "".join(units[place : place + 1]))
+    lines = {cells[place]: number for number, cells in rows() if place < len(cells)}
+    factor = {"k": 1e3, "m": 1e6}.get(prefix[1] if prefix else "", 1)
+    hertz = {cell: factor * parse_number(cell, marks, number) for cell, number in lines.items()}
+    frequencies = np.unique(np.nan_to_num([0, *hertz.values()]))[1:]
+    if not len(frequencies):
+        return rows, None
+    chosen = frequencies[chosen_frequency(frequencies, wanted)]
+    return lambda: (row for row in rows() if hertz.get("".join(row[1][place : place + 1]), chosen) == chosen), chosen
 
 
 def _row_values(row: Row, header: list[str], columns: list[int], marks: set[str]) -> list[float]:
@@ -103,7 +128,7 @@ def _check_repeats(header: list[str], rows: Callable[[], Iterator[Row]]) -> None
         if re.match("time|freq", name) and len({tuple(cells[place : place + 1]) for _, cells in rows()}) > 1:
             raise InputError(
                 f"its values repeat at several of '{name}'. Add a column `frame` for one image each, "
-                f"or remove '{name}' to average them."
+                f"or remove '{name}' to average them." + " --frequency picks one." * name.startswith("freq")
             )
 
 
@@ -157,7 +182,7 @@ def _columns(header: list[str], units: list[str]) -> tuple[list[int], np.ndarray
 
 
 def _check(values: np.ndarray, electrodes: int) -> None:
-    """Refuse impossible rows. After the six columns, each has its line's number."""
+    """Refuse impossible rows. The last but one number of each is its line's."""
     numbers = np.arange(1, electrodes + 1)
     grounded = (values[:, 3] == 0).all()
     misnumbered = ~np.isin(values[:, : 3 if grounded else 4], numbers).all(axis=1)
@@ -170,7 +195,7 @@ def _check(values: np.ndarray, electrodes: int) -> None:
     }
     for message, wrong in faults.items():
         if wrong.any():
-            raise InputError(f"line {values[wrong.argmax(), len(COLUMNS)]:.0f}: {message}.")
+            raise InputError(f"line {values[wrong.argmax(), -2]:.0f}: {message}.")
 
 
 def with_lost_signs(numbers: np.ndarray, voltages: np.ndarray, setup: Setup) -> np.ndarray:
@@ -178,7 +203,7 @@ def with_lost_signs(numbers: np.ndarray, voltages: np.ndarray, setup: Setup) -> 
 
     That must come before pairs are put in order, or a pair and its reverse would cancel.
     """
-    if (voltages < 0).any() or not numbers.all():
+    if np.iscomplexobj(voltages) or (voltages < 0).any() or not numbers.all():
         return voltages
     unit = np.eye(len(setup.electrodes))
     transfer = empty_voltages(setup.electrodes, unit - unit.mean(), unit)

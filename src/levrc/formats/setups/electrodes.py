@@ -48,13 +48,13 @@ def parse_electrodes(
     if section.integer("count", len(centres), 4, MAX_ELECTRODES) != len(centres):
         raise InputError(f"electrodes.count differs from the {len(centres)} electrodes listed. Correct one of them.")
     model = section.choice("model", ("complete", "gap"), "complete")
-    ring = Electrodes(outline, tuple(centres.tolist()), _sizes(section, "width", len(centres), scale), model)
+    ring = Electrodes(outline, tuple(centres.tolist()), sizes_in(section, "width", len(centres), scale), model)
     if levels is not None:
         return _plates(section, ring, points, levels, scale, height)
     if "height" in section:
         raise InputError("electrodes.height is for a 3D set-up. Add their `levels`, or remove it.")
     _check_places(abs(outline.depth(points)) > _ASTRAY, "is not on the outline. Give both in the same metres.")
-    _check_apart(_overlap_along_outline(ring))
+    check_apart(_overlap_along_outline(ring))
     return ring
 
 
@@ -75,7 +75,7 @@ def _arcs(section: Fields, outline: Outline) -> np.ndarray:
     return np.array(Electrodes.evenly_spaced(outline, count, 0, first, direction == "clockwise").centres)
 
 
-def _sizes(section: Fields, key: str, count: int, scale: float) -> tuple[float, ...]:
+def sizes_in(section: Fields, key: str, count: int, scale: float) -> tuple[float, ...]:
     sizes = section.numbers(key) / scale
     if len(sizes) not in (1, count) or sizes.min() < 1e-6:
         raise InputError(f"electrodes.{key} must be positive: one {key} in metres, or one for each electrode.")
@@ -107,7 +107,7 @@ def _plates(
         top=top,
         places=tuple(np.where(on_wall, outline.point(np.array(ring.centres)), points).tolist()),
         levels=tuple(levels.tolist()),
-        heights=_sizes(section, "height" if "height" in section else "width", len(ring), scale),
+        heights=sizes_in(section, "height" if "height" in section else "width", len(ring), scale),
     )
     x, y, z = plates.corners.T
     _check_places(
@@ -123,7 +123,7 @@ def _plates(
     in_one_plane = ~on_wall & (levels[:, None] == levels) & _overlap(plates.points.real, plates.widths)
     on_one_wall = on_wall & on_wall[:, None] & _overlap_along_outline(ring)
     hint = " A short list of levels is taken in turn; for rings above one another, give a level for each."
-    _check_apart((in_one_plane | on_one_wall) & _overlap(upwards, plates.heights), hint * repeats)
+    check_apart((in_one_plane | on_one_wall) & _overlap(upwards, plates.heights), hint * repeats)
     return plates
 
 
@@ -143,7 +143,7 @@ def _check_places(wrong: np.ndarray, complaint: str) -> None:
         raise InputError(f"electrode {wrong.argmax() + 1} {complaint}")
 
 
-def _check_apart(overlapping: np.ndarray, hint: str = "") -> None:
+def check_apart(overlapping: np.ndarray, hint: str = "") -> None:
     for first, second in np.argwhere(np.triu(overlapping, 1)) + 1:
         raise InputError(
             f"electrodes {first} and {second} overlap. Check their places and their width in metres.{hint}"

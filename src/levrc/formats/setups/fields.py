@@ -30,6 +30,7 @@ class Fields:
                 raise unknown(f"{section} key".strip(), written, keys)
             if known[letters(written)] in self.values:
                 raise InputError(f"{self.prefix}{written} is given twice. Keep one.")
+            value = value.tolist() if isinstance(value, np.ndarray) else value
             if value not in (None, "", "null", "none", "None", "~"):
                 self.values[known[letters(written)]] = value
 
@@ -77,12 +78,12 @@ class Fields:
         return np.array([self._parse(key, value) for value in (values if isinstance(values, list) else [values])])
 
     def pairs(self, key: str) -> np.ndarray:
-        return self._rows(key, [2], "pairs, such as [[1, 2], [3, 4]]")
+        return self.rows(key, [2], "pairs, such as [[1, 2], [3, 4]]")
 
     def points(self, key: str) -> np.ndarray:
-        return self._rows(key, [2, 3], "pairs [x, y], or else of [x, y, z]")
+        return self.rows(key, [2, 3], "pairs [x, y], or else of [x, y, z]")
 
-    def _rows(self, key: str, lengths: Sequence[int], words: str) -> np.ndarray:
+    def rows(self, key: str, lengths: Sequence[int], words: str) -> np.ndarray:
         rows = self.get(key)
         found = {len(row) if isinstance(row, list) else 0 for row in rows} if isinstance(rows, list) else set()
         if len(found) != 1 or found.pop() not in lengths:

@@ -2,7 +2,7 @@
 
 import os
 import re
-from dataclasses import asdict, fields
+from dataclasses import asdict, fields, replace
 from importlib.resources import files
 from pathlib import Path
 from typing import Any
@@ -15,13 +15,15 @@ from levrc.formats.containers.binary import read_bytes
 from levrc.formats.containers.text import decode
 from levrc.formats.setups.electrodes import ELECTRODE_KEYS, describe_electrodes, parse_electrodes
 from levrc.formats.setups.fields import Fields, letters
+from levrc.formats.setups.mesh_files import pyeit_mesh
+from levrc.formats.setups.meshes import MESH_ELECTRODE_KEYS, known_conductivity, parse_meshed, stored_mesh
 from levrc.geometry import polygons
 from levrc.geometry.outline import Disc, Outline, Polygon
 from levrc.geometry.plates import Plates
 from levrc.geometry.protocol import DRIVES, MEASURES, ORDERS, Protocol
 from levrc.geometry.setup import LARGEST_USUAL, MAX_PIXELS, MIN_PIXELS, Setup
 
-# Version 2 adds `front` and `voltage_unit: unknown`, and 3 volumes. Version 4 adds `length_unit` and
+# Version 2 adds `front` and `voltage_unit: unknown`, and 3 volumes. Version 4 adds meshes, `length_unit` and
 # `driven_neighbours`, assumes no current, and refuses keys that have no effect. The oldest version that serves is
 # written, since it is in datasets' names.
 FORMAT_VERSION = 4
@@ -42,6 +44,8 @@ _KEYS = (
     "calderon_radius",
     "front",
     "length_unit",
+    "mesh",
+    "regions",
 )
 
 
@@ -57,21 +61,25 @@ class _Loader(yaml.BaseLoader):
 
 
 def load_setup(source: str | Path | Setup | dict[str, Any]) -> Setup:
-    """Load a built-in set-up by name, or a user's from a YAML file or a dictionary of its keys."""
+    """Load a set-up by its name, or from a YAML file, a dictionary of its keys, an EIDORS model or a pyEIT mesh."""
     if isinstance(source, Setup):
         return source
     if not isinstance(source, str | os.PathLike):
-        return parse_setup(source)
+        return parse_setup(pyeit_mesh(source) if hasattr(source, "el_pos") else source, folder=Path())
     name, path = str(source).lower(), Path(source)
     if name in BUILT_IN:
         return parse_setup(_read_yaml((files("levrc") / "setups" / f"{name}.yaml").read_text("utf-8")), name)
     if not path.suffix and not path.exists():
         raise unknown("set-up", source, [*BUILT_IN, "a YAML file"])
     with blaming(path):
-        if path.suffix.lower() in (".mat", ".npz", ".npy", ".h5", ".xlsx", ".csv"):
-            raise InputError("this is a file of data. A set-up is a YAML file, which `levrc inspect` can write.")
         name = os.fsencode(path.stem).decode(errors="replace")
-        return parse_setup(_read_yaml(decode(read_bytes(path, limit=2**20))), name)
+        if path.suffix.lower() == ".mat":
+            return parse_setup({"mesh": path}, name, Path())
+        if path.suffix.lower() in (".msh", ".vtu", ".vtk", ".vol", ".inp", ".mesh"):
+            raise InputError("a mesh has no electrodes. Write a set-up file with `mesh:` and `electrodes:`.")
+        if path.suffix.lower() in (".npz", ".npy", ".h5", ".xlsx", ".csv"):
+            raise InputError("this is a file of data. A set-up is a YAML file, which `levrc inspect` can write.")
+        return parse_setup(_read_yaml(decode(read_bytes(path, limit=2**20))), name, path.parent)
 
 
 def _read_yaml(text: str) -> object:
@@ -87,47 +95,77 @@ def _read_yaml(text: str) -> object:
         raise InputError(f"this is not valid YAML{place}. Check the indentation, colons and brackets.") from None
 
 
-def parse_setup(mapping: object, default_name: str = "unnamed") -> Setup:
-    """Check the mapping of a set-up file, and convert it to scaled units."""
+def parse_setup(mapping: object, default_name: str = "unnamed", folder: Path | None = None) -> Setup:
+    """Check the mapping of a set-up file, and convert it to scaled units. A mesh's file is looked for in `folder`."""
     # The version comes first, since a newer one may have keys that this one does not know.
     stated = mapping.items() if isinstance(mapping, dict) else ()
     version = next((value for key, value in stated if letters(key) == "formatversion"), FORMAT_VERSION)
     check_version("set-up", version, FORMAT_VERSION)
     top, is_strict = Fields(mapping, "", _KEYS), float(version) >= 4
-    shape = Fields(top.get("outline"), "outline", ("shape", "radius", "width", "depth", "vertices"))
-    outline, centre, scale = _outline(shape)
     units = {"m": 1, "cm": 0.01, "mm": 0.001, "in": 0.0254}
     unit = units[top.choice("length_unit", list(units), "m")]
     keys = Fields(top.get("protocol", {}), "protocol", [field.name for field in fields(Protocol)])
-    section = Fields(top.get("electrodes"), "electrodes", ELECTRODE_KEYS)
-    electrodes = parse_electrodes(section, outline, centre, scale, top.optional_number("height"))
-    pixels, simulation_pixels = Setup.pixels, Setup.simulation_pixels
-    if isinstance(electrodes, Plates):
-        pixels, simulation_pixels = electrodes.model_pixels, electrodes.pixels_for(36_000)
+    body, sections = (_meshed if "mesh" in top else _outlined)(top, unit, folder)
+    electrodes = body.electrodes
     name = top.get("name", default_name)
     if not isinstance(name, str):
         raise InputError("name must be one line of text. Put it in quotes.")
-    setup = Setup(
+    setup = replace(
+        body,
         name=name,
-        electrodes=electrodes,
-        length_scale=unit * scale,
-        height=unit * top.number("height") if "height" in top else None,
-        background=top.optional_number("background"),
-        contact_impedance=section.optional_number("contact_impedance")
+        contact_impedance=_contact(sections[0], len(electrodes))
         if electrodes.model == "complete" or not is_strict
         else None,
-        protocol=_protocol(keys, len(electrodes), is_strict) if "protocol" in top else None,
-        pixels=top.integer("pixels", pixels, MIN_PIXELS, MAX_PIXELS),
-        simulation_pixels=top.integer("simulation_pixels", simulation_pixels, MIN_PIXELS, MAX_PIXELS),
+        protocol=_protocol(keys, len(electrodes), is_strict) if "protocol" in top else body.protocol,
+        pixels=top.integer("pixels", body.pixels, MIN_PIXELS, MAX_PIXELS),
+        simulation_pixels=top.integer("simulation_pixels", body.simulation_pixels, MIN_PIXELS, MAX_PIXELS),
         calderon_radius=top.number("calderon_radius", Setup.calderon_radius, 0.1, 5),
         # The built-in chest was once stored without its front.
         front=top.number("front", 90, -360, 360) if "front" in top or top.get("name", "") == CHEST else None,
         states_length_unit="length_unit" in top,
-        states_current="current" in keys or not is_strict,
+        states_current="current" in keys or "protocol" not in top or not is_strict,
     )
-    for each in (shape, section, keys) if is_strict else ():
+    for each in (*sections, keys) if is_strict else ():
         each.check_all_read()
     return setup
+
+
+def _outlined(top: Fields, unit: float, _: object) -> tuple[Setup, list[Fields]]:
+    """Make the body of an outline. Also gives the sections that were read, with the electrodes' first."""
+    if "regions" in top:
+        raise InputError("regions are parts of a `mesh`. Add one, or remove them.")
+    shape = Fields(top.get("outline"), "outline", ("shape", "radius", "width", "depth", "vertices"))
+    outline, centre, scale = _outline(shape)
+    section, height = Fields(top.get("electrodes"), "electrodes", ELECTRODE_KEYS), top.optional_number("height")
+    electrodes = parse_electrodes(section, outline, centre, scale, height)
+    finest = electrodes.pixels_for(36_000) if isinstance(electrodes, Plates) else Setup.simulation_pixels
+    body = Setup("", electrodes, unit * scale, height and unit * height, top.optional_number("background"))
+    return replace(body, pixels=electrodes.model_pixels, simulation_pixels=finest), [section, shape]
+
+
+def _meshed(top: Fields, unit: float, folder: Path | None) -> tuple[Setup, list[Fields]]:
+    """Make the body of a mesh. The electrodes and the protocol that its file has serve, unless others are given."""
+    mesh = stored_mesh(top.get("mesh"), folder)
+    own = mesh.electrodes if "electrodes" not in top else None
+    section = Fields(top.get("electrodes", own or None), "electrodes", MESH_ELECTRODE_KEYS)
+    known = known_conductivity(mesh, top)
+    electrodes, scale, background = parse_meshed(mesh, section, unit, known, top.optional_number("background"))
+    is_volume = electrodes.dimensions == 3
+    for key in ("outline", "simulation_pixels", "calderon_radius", *["height"] * is_volume):
+        if key in top:
+            raise InputError(f"{key} has no effect beside this mesh. Remove it.")
+    height = scale * electrodes.top if is_volume else unit * top.number("height") if "height" in top else None
+    body = Setup("", electrodes, scale, height, background, protocol=mesh.protocol if own else None)
+    return replace(body, pixels=3 * electrodes.model_pixels // 2), [section]
+
+
+def _contact(section: Fields, count: int) -> float | tuple[float, ...] | None:
+    if "contact_impedance" not in section:
+        return None
+    values = section.numbers("contact_impedance")
+    if len(values) not in (1, count) or values.min() <= 0:
+        raise InputError("electrodes.contact_impedance must be positive: one number, or one for each electrode.")
+    return tuple(values.tolist()) if np.ptp(values) else float(values[0])
 
 
 def describe_setup(setup: Setup) -> dict[str, Any]:
@@ -145,16 +183,23 @@ def describe_setup(setup: Setup) -> dict[str, Any]:
         for key, value in asdict(setup.protocol).items()
         if value != () and (value or key != "driven_neighbours")
     }
-    plain = {key: getattr(setup, key, None) for key in _KEYS[:-1] if key != "front" or setup.is_subject}
+    plain = {key: getattr(setup, key, None) for key in _KEYS[:-3] if key != "front" or setup.is_subject}
     plain |= {"length_unit": "m"} if setup.states_length_unit and scale > LARGEST_USUAL / 2 else {}
     is_second = "front" in plain or (protocol and UNKNOWN in protocol.values())
     is_fourth = "length_unit" in plain or "driven_neighbours" in (protocol or {})
-    return plain | {
+    contact = {"contact_impedance": np.array(setup.contact_impedance).tolist()}
+    is_fourth |= bool(setup.meshed) or isinstance(setup.contact_impedance, tuple)
+    plain |= {
         "format_version": 4 if is_fourth else 3 if setup.is_volume else 2 if is_second else 1,
         "outline": outline,
-        "electrodes": electrodes | {"contact_impedance": setup.contact_impedance},
+        "electrodes": electrodes | contact,
         "protocol": protocol,
     }
+    if not setup.meshed:
+        return plain
+    own = setup.meshed.description
+    unused = dict.fromkeys(["outline", "simulation_pixels", "calderon_radius", *["height"] * setup.is_volume])
+    return plain | unused | own | {"electrodes": own["electrodes"] | contact}
 
 
 def _outline(section: Fields) -> tuple[Outline, complex, float]:

@@ -58,7 +58,7 @@ class Calibration:
         is_ideal = self.setup.is_ideal and self.gains is None
         shown = float(np.clip(empty.misfit / MESH_MISFIT - 1, 0, 1)) if is_ideal else 1.0
         self.model_error = shown * USUAL_MODEL_ERROR if stated.model_error is None else stated.model_error
-        self.drift = (not is_ideal) * USUAL_DRIFT if stated.drift is None else stated.drift
+        self.drift = (not is_ideal or empty.holds_objects) * USUAL_DRIFT if stated.drift is None else stated.drift
         self.solids = not is_ideal if stated.solids is None else stated.solids
 
     @property
@@ -74,7 +74,12 @@ def calibrate(measurement: Measurement, assumptions: Assumptions) -> Calibration
     if empty is None:
         empty = np.zeros(0) if setup.background else measurement.voltages
     arrays = (measurement.currents, measurement.channels, measurement.valid, empty)
-    key = (setup, measurement.reference is None, *(array.tobytes() for array in arrays))
+    key = (
+        setup,
+        measurement.reference is None,
+        measurement.is_frequency_difference,
+        *(array.tobytes() for array in arrays),
+    )
     stated = Assumptions(**{each.name: getattr(assumptions, each.name) for each in fields(Assumptions)})
     return _calibrate(_CacheKey(key, measurement), stated)
 

@@ -32,16 +32,17 @@ class EmptyDomain:
     def __init__(self, measurement: Measurement) -> None:
         setup, self.valid, self.channels = measurement.setup, measurement.valid, measurement.channels
         self.setup, self.measured = setup, measurement.reference is not None
-        self.driven = measurement.driven
+        self.driven, self.holds_objects = measurement.driven, measurement.is_frequency_difference
         self.grid, pitch = setup.grid(setup.electrodes.model_pixels), setup.electrodes.pitch
-        self.forward = forward_model(setup.electrodes, self.grid)
+        self.cells = setup.electrodes.cells(self.grid.size)
+        self.forward = forward_model(setup.electrodes, self.cells)
         per_current = pitch / np.where(self.valid.any(axis=0), abs(measurement.currents).max(axis=0), np.inf)
         self.currents = measurement.currents * per_current
 
         self.typical = self.voltages(self.forward.response(1.0, CONTACT_RANGE[0]))
         largest = abs(self.typical * self.valid).max(axis=0)
         self.largest = np.maximum(largest, 1e-3 * largest.max())  # of each pattern
-        # WhitenedData like this, the paper's noise of level δ has the standard deviation δ on every value.
+        # Weighted like this, the paper's noise of level δ has the standard deviation δ on every value.
         self.space = DataSpace(self.currents, self.channels, self.valid, 1 / self.largest)
 
         self.fits = True  # whether a uniform conductor explains the voltages as they are
@@ -59,7 +60,7 @@ class EmptyDomain:
         self.voltage_scale = per_current * self.background * self.polarity
         if measurement.reference is None:
             # A volume's finer mesh is little truer, and would only add its own errors to those that are fitted.
-            finest = self.grid if setup.is_volume else setup.grid(setup.simulation_pixels)
+            finest = self.cells if setup.is_volume else setup.electrodes.cells(setup.simulation_pixels)
             self.reference = self.model_on(forward_model(setup.electrodes, finest))
         else:
             self.reference = np.where(self.valid, self.scaled(measurement.reference), 0)
@@ -97,9 +98,9 @@ class EmptyDomain:
     @cached_property
     def sensitivity(self) -> tuple[np.ndarray, np.ndarray]:
         """Coordinates all over the domain, and the response to a unit of contrast × size at each."""
-        grid, cells = self.grid, self.grid.interior
+        cells = self.cells.cell_of(places := self.grid.coordinates[self.grid.interior])
         jacobian = self.forward.jacobian(self.forward.solve(1.0, self.contact), cells)
-        return grid.coordinates[cells], jacobian / grid.cell_size
+        return places, jacobian / self.cells.sizes[cells, None]
 
     @cached_property
     def central_effect(self) -> np.ndarray:

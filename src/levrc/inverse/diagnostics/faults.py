@@ -72,7 +72,7 @@ def with_leads_in_place(measurement: Measurement) -> tuple[Measurement, tuple[st
 
 @lru_cache(maxsize=2)
 def _uniform_transfer(electrodes: Electrodes) -> np.ndarray:
-    response = forward_model(electrodes, electrodes.grid(electrodes.model_pixels)).response(1.0)
+    response = forward_model(electrodes, electrodes.cells(electrodes.model_pixels)).response(1.0)
     return voltages(response, np.eye(len(electrodes)))
 
 

@@ -30,7 +30,7 @@ class Misfit(NamedTuple):
 def response_of(problem: Problem, contrast: np.ndarray, cells: Discretisation) -> np.ndarray:
     """Solve for the change of the response that a picture causes, as it is drawn."""
     empty = problem.calibration.empty
-    return empty.forward.response(1 + contrast[cells.cell_of(empty.grid.coordinates)], empty.contact) - empty.response
+    return empty.forward.response(1 + contrast[cells.cell_of(empty.cells.coordinates)], empty.contact) - empty.response
 
 
 def misfit(problem: Problem, response_change: np.ndarray, background: float = 1.0) -> Misfit:

@@ -45,10 +45,11 @@ class NoiseModel:
 
         A drifting gain scales the reference. A uniform contrast scales the model, which lacks the reference's noise
         and faults. If only one were discounted, a fit could trade it for the other, and so explain those faults by a
-        false background.
+        false background. But where the reference has the objects in it, they are what the two differ by.
         """
         calibration = self.calibration
-        return calibration.drift * self.space.reduce(np.stack([calibration.reference, calibration.empty.model]))
+        uniform = calibration.reference if calibration.empty.holds_objects else calibration.empty.model
+        return calibration.drift * self.space.reduce(np.stack([calibration.reference, uniform]))
 
     @cached_property
     def contact_drifts(self) -> np.ndarray:

@@ -14,6 +14,7 @@ import numpy as np
 from levrc.forward.model import Solution, check_jacobian_size, forward_model
 from levrc.forward.response import pack
 from levrc.geometry.discretisation import Discretisation
+from levrc.geometry.meshed import MeshElectrodes
 from levrc.geometry.plates import Plates
 from levrc.inverse.noise.model import NoiseModel
 from levrc.inverse.pixels.penalties import SupportPenalty, TotalVariation
@@ -39,8 +40,9 @@ class DataTerm(NamedTuple):
 def data_term(problem: Problem, cells: Discretisation, by_errors: bool = True) -> DataTerm:
     """Weigh the data for a fit of these cells. Without `by_errors` the weights are the paper's, whatever the errors."""
     check_jacobian_size(cells, problem.space.matrix.shape[1])
-    model, size = problem.noise_model, np.sqrt(np.mean(problem.whitened**2))
-    error = np.sqrt(max(problem.noise**2 - PAPER_NOISE**2, 0) + (problem.calibration.model_error * size) ** 2)
+    model, size = problem.noise_model, np.sqrt(np.mean(abs(problem.whitened) ** 2))
+    allowed = 0 if problem.setup.meshed else PAPER_NOISE  # behind a skull, even that noise is most of the signal
+    error = np.sqrt(max(problem.noise**2 - allowed**2, 0) + (problem.calibration.model_error * size) ** 2)
     weights = 1 / np.hypot(1 / _paper_weight(model), by_errors * error / TOLERATED_ERROR / model.space.weights)
     # Drifts are discounted down to a typical noise, so the weights keep the noise model's size for that step.
     gain = np.sqrt(np.mean(np.broadcast_to(weights / model.space.weights, model.valid.shape)[model.valid] ** 2))
@@ -53,7 +55,9 @@ def _paper_weight(model: NoiseModel) -> float:
     """Find the weight on plain values under which a small inclusion at the centre has its effect in the paper."""
     empty, electrodes = model.calibration.empty, model.calibration.electrodes
     count = len(electrodes)
-    if isinstance(electrodes, Plates):  # the paper has √L / π for a unit of contrast × area, which is a whole column
+    if isinstance(
+        electrodes, Plates | MeshElectrodes
+    ):  # the paper has √L / π for a unit of contrast × area, which is a whole column
         response, in_paper = empty.central_effect, np.sqrt(count / electrodes.top) / np.pi
     else:  # it changes the response to the two slowest patterns alone
         response, in_paper = pack(np.diag(np.arange(count - 1) < 2)), electrodes.outline.perimeter / np.sqrt(count)
@@ -63,17 +67,17 @@ def _paper_weight(model: NoiseModel) -> float:
 def gauss_newton(
     problem: Problem, cells: Discretisation, term: DataTerm, penalty: Penalty, iterations: int
 ) -> np.ndarray:
-    """Give each cell's contrast. A step is halved until the objective falls."""
+    """Give each cell's contrast, which is complex if the data are. A step is halved until the objective falls."""
     (matrix, data), contact = term, problem.calibration.empty.contact
     forward = forward_model(problem.setup.electrodes, cells)
-    contrast, solution = np.zeros(cells.cell_count), forward.solve(1.0, contact)
+    contrast, solution = np.zeros(cells.cell_count, data.dtype), forward.solve(data.dtype.type(1), contact)
     empty = solution.response  # modelling only the change from the reference cancels most of the mesh's error
 
     def residual(solution: Solution) -> np.ndarray:
         return data - matrix @ (solution.response - empty)
 
     def objective(contrast: np.ndarray, solution: Solution) -> float:
-        return float(np.sum(residual(solution) ** 2) + penalty.in_objective * penalty.cost(contrast))
+        return float(np.sum(abs(residual(solution)) ** 2) + penalty.in_objective * penalty.cost(contrast))
 
     # Where only stopping regularises, a tank's fit stops where the model's own error begins.
     enough = (not penalty.in_objective) * problem.calibration.model_error * np.linalg.norm(data)
@@ -82,9 +86,10 @@ def gauss_newton(
             break
         before = objective(contrast, solution)
         step = penalty.step(partial(forward.jacobian, solution), contrast, residual(solution))
-        lowest = np.maximum(LARGEST_DROP * (1 + contrast), MIN_CONDUCTIVITY) - 1
+        lowest = np.maximum(LARGEST_DROP * (1 + contrast.real), MIN_CONDUCTIVITY) - 1
         for length in 0.5 ** np.arange(10):
-            trial = np.maximum(contrast + length * step, lowest)
+            trial = contrast + length * step
+            np.maximum(trial.real, lowest, out=trial.real)
             trial_solution = forward.solve(1 + trial, contact)
             if objective(trial, trial_solution) <= before:
                 contrast, solution = trial, trial_solution

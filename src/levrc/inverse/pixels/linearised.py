@@ -21,7 +21,7 @@ class Linearisation:
         self._jacobian = forward.jacobian(forward.solve(1.0, model.calibration.empty.contact))
         weighted = self._jacobian @ model.whitened_matrix.T
         # Without this weight, the few cells that touch the electrodes would explain everything.
-        sensitivity = np.linalg.norm(weighted, axis=1)
+        sensitivity = np.linalg.norm(weighted, axis=1) / (self._sizes / self._sizes[0])
         self.prior_std = np.minimum(np.median(sensitivity) / np.maximum(sensitivity, 1e-300), 3) ** 0.5
         self._spread = self.prior_std / np.sqrt(self._sizes)
         weighted *= self._spread[:, None]

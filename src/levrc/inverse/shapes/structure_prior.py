@@ -29,7 +29,8 @@ class StructurePrior:
         self._unseen = float(logit(config.presence[0]))
         self._odds = [self._unseen]  # that each part is there, by its number
         self._materials = {"any": 0.5, "extreme": 0.5 if calibration.solids else 0.02}
-        self._deep = calibration.has_free_gains  # or as good as: the reference is unlike a 2D model's
+        # A reference that is unlike the empty 2D model gives an object the signal of one with a halo.
+        self._deep = calibration.has_free_gains or calibration.empty.holds_objects
 
     def new_key(self, odds: float | None = None) -> int:
         """Number one more part, with the log odds that it is there. By default they are those of an unseen one."""

@@ -1,0 +1,122 @@
+"""Meshes as other programs store them: any file that meshio reads, an EIDORS model, or a mesh of pyEIT's."""
+
+import io
+from contextlib import redirect_stderr, redirect_stdout
+from dataclasses import dataclass, field
+from itertools import product
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from levrc.errors import InputError, blaming
+from levrc.formats.containers.binary import read_bytes, unpacking
+from levrc.formats.containers.matlab import read_matlab, structs_in
+from levrc.geometry.protocol import ORDERS, Protocol
+
+
+@dataclass(frozen=True, eq=False)
+class StoredMesh:
+    """What a file says, unchecked. Nodes count from 0."""
+
+    nodes: np.ndarray
+    elements: np.ndarray
+    regions: dict[str, np.ndarray] = field(default_factory=dict)  # a mask of the elements for each name
+    boundaries: dict[str, np.ndarray] = field(default_factory=dict)  # the nodes of each name
+    electrodes: dict[str, Any] = field(default_factory=dict)  # the set-up's section, if the file has them
+    protocol: Protocol | None = None
+
+
+def read_mesh(path: Path) -> StoredMesh:
+    """Read a mesh, with its named or numbered parts."""
+    with blaming(path):
+        content = read_bytes(path)
+        if path.suffix.lower() != ".mat":
+            return _from_meshio(path)
+        if mesh := eidors_model(read_matlab(content)):
+            return mesh
+        raise InputError("it holds no EIDORS model, which is a structure with `nodes`, `elems` and `electrode`.")
+
+
+def eidors_model(variables: dict[str, Any]) -> StoredMesh | None:
+    """Take the first `fwd_model` among a MATLAB file's variables. Its regions are those of `mat_idx`, from 1."""
+    model = next((each for each in structs_in(variables) if {"nodes", "elems", "electrode"} <= each.keys()), None)
+    if model is None:
+        return None
+    with unpacking("EIDORS"):
+        elements, electrodes = np.asarray(model["elems"], int) - 1, _listed(model["electrode"])
+        groups = enumerate(_listed(model.get("mat_idx", [])), start=1)
+        regions = {str(number): np.isin(1 + np.arange(len(elements)), group) for number, group in groups}
+        nodes = [np.unique(each["nodes"] if np.size(each["nodes"]) else each["faces"]) - 1 for each in electrodes]
+        section: dict[str, Any] = {"nodes": [each.tolist() for each in nodes]}
+        if max(map(len, nodes)) > 1:
+            section["contact_impedance"] = [float(np.real(each["z_contact"]).item()) for each in electrodes]
+        protocol = _protocol(_listed(model.get("stimulation", [])), len(nodes))
+        return StoredMesh(np.asarray(model["nodes"], float), elements, regions, {}, section, protocol)
+
+
+def pyeit_mesh(mesh: Any) -> dict[str, Any]:
+    """Describe a `PyEITMesh` as a set-up. Its electrodes are single nodes."""
+    return {"mesh": {"nodes": mesh.node, "elements": mesh.element}, "electrodes": {"nodes": np.c_[mesh.el_pos]}}
+
+
+def _listed(value: Any) -> list[Any]:
+    """Give the entries of a MATLAB array of structures or cells. One with a single entry has come without its list."""
+    return value if isinstance(value, list) else [value] if isinstance(value, dict) else []
+
+
+def _protocol(stimulations: list[dict[str, Any]], count: int) -> Protocol | None:
+    """Find the protocol of pairs that records what an EIDORS stimulation does, if there is one."""
+    if not stimulations:
+        return None
+    drives = np.transpose([np.ravel(each["stim_pattern"]).real for each in stimulations])
+    senses = np.vstack([each["meas_pattern"] for each in stimulations]).real
+    drives = drives * (1e-3 if str(stimulations[0].get("stimulation")).lower() == "ma" else 1)
+    drive_pairs, pairs = (
+        list(zip((1 + a.argmax(0)).tolist(), (1 + a.argmin(0)).tolist(), strict=True)) for a in (drives, senses.T)
+    )
+    for side, order, driven in product((0, 1), ORDERS, (False, True)):
+        listed = tuple(sorted(set(pairs), key=lambda pair: pair[side]))
+        protocol = Protocol("pairs", 0, tuple(drive_pairs), "pairs", 0, listed, order, driven, current=float(drives.max()))
+        recorded = protocol.channels(count).T[protocol.recording_order(count)[0]]
+        if np.array_equal(recorded, senses) and np.allclose(protocol.currents(count), drives, atol=0):
+            return protocol
+    return None
+
+
+def _from_meshio(path: Path) -> StoredMesh:
+    import meshio
+
+    try:
+        with redirect_stdout(io.StringIO()), redirect_stderr(io.StringIO()):
+            mesh = meshio.read(path)
+    except (Exception, SystemExit):  # it exits on a damaged file
+        raise InputError("meshio cannot read it. Export the mesh again, such as to .msh or .vtu.") from None
+    top = max((block.dim for block in mesh.cells), default=0)
+    if top < 2 or any(each.dim == top and not each.type.startswith(("triangle", "tetra")) for each in mesh.cells):
+        kinds = ", ".join(dict.fromkeys(block.type for block in mesh.cells)) or "none"
+        raise InputError(f"its cells are: {kinds}. Mesh the body with triangles alone, or tetrahedra alone.")
+    regions, boundaries = _groups(mesh, top), _groups(mesh, top - 1)
+    elements, faces = ([each.data[:, : dim + 1] for each in mesh.cells if each.dim == dim] for dim in (top, top - 1))
+    boundaries = {name: np.unique(np.vstack(faces)[mask]) for name, mask in boundaries.items()}
+    return StoredMesh(mesh.points, np.vstack(elements), regions, dict(mesh.point_sets) | boundaries)
+
+
+def _groups(mesh: Any, dimension: int) -> dict[str, np.ndarray]:
+    """Give a mask of the cells of one dimension for each of their names and tags."""
+    blocks = [n for n, block in enumerate(mesh.cells) if block.dim == dimension]
+    if not blocks:
+        return {}
+    tags = [
+        np.concatenate([data[n] for n in blocks]).ravel()
+        for key, data in mesh.cell_data.items()
+        if key != "gmsh:geometrical"
+    ]
+    tag = next((each.astype(int) for each in tags if not (each % 1).any()), np.zeros(0, int))
+    groups = {str(number): tag == number for number in np.unique(tag)}
+    if "gmsh:physical" in mesh.cell_data:
+        groups |= {name: tag == number for name, (number, own) in mesh.field_data.items() if own == dimension}
+    for name, chosen in mesh.cell_sets.items():
+        if not name.startswith("gmsh:") and len(chosen) == len(mesh.cells):
+            groups[name] = np.concatenate([np.isin(np.arange(len(mesh.cells[n])), chosen[n]) for n in blocks])
+    return {name: mask for name, mask in groups.items() if mask.any()}
