@@ -18,7 +18,7 @@ from levrc.inverse.shapes.solids import directions
 
 RADIUS = 0.09
 LESION = (0.025, -0.015, 0.03)
-LARGE = 2600  # nodes on the scalp, for about 100,000 tetrahedra
+LARGE = 2850  # nodes on the scalp, for just over 100,000 tetrahedra
 CURRENTS = Protocol("pairs").currents(32)
 
 

@@ -11,7 +11,7 @@ from levrc.files import write_text
 
 
 def pages(root: Path) -> list[Path]:
-    return [root / "README.md", *sorted(root.glob("docs/*.md"))]
+    return [root / "README.md", root / "CONTRIBUTING.md", *sorted(root.glob("docs/*.md"))]
 
 
 def with_tables(page: str, results: Path) -> str:

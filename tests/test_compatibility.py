@@ -2,6 +2,7 @@
 
 import json
 import shutil
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -14,10 +15,11 @@ from levrc.learned.inputs import network_inputs, network_output
 from levrc.learned.sharpening import Sharpening
 from levrc.networks.weights import Weights
 from levrc.training.run import train
+from tests.chest import Chest, draeger
 from tests.support import ROOT, TINY, centre_of, configured, trained
 
 V1 = ROOT / "tests" / "fixtures" / "v1"
-V2 = V1.with_name("v2")
+V2, V3, V4 = (V1.with_name(name) for name in ("v2", "v3", "v4"))
 EXPECTED = json.loads((V1 / "expected.json").read_text())
 
 
@@ -53,8 +55,9 @@ def test_frames_that_were_saved_live(folder, seconds):
     assert abs(centre_of(levrc.reconstruct(rod, "greit"), 1) - (0.4 + 0.3j)) < 0.15
 
 
-def test_dataset():
-    block = Dataset(V1 / "dataset.zarr").read(0)
+@pytest.mark.parametrize("folder", [V1, V2])
+def test_dataset(folder):
+    block = Dataset(folder / "dataset.zarr").read(0)
     assert block.calderon.shape == (2, 16, 16) and block.contrast.max() == pytest.approx(EXPECTED["largest contrast"])
 
 
@@ -80,12 +83,12 @@ def test_a_setup_and_results_of_version_2():
 
 
 def test_a_setup_of_version_3():
-    setup = levrc.load_setup(V1.with_name("v3") / "setup.yaml")
+    setup = levrc.load_setup(V3 / "setup.yaml")
     assert np.allclose(setup.length_scale * setup.electrodes.coordinates[[0, 1], 2], [0.05, 0.11]) and setup.is_volume
 
 
 def test_a_setup_of_version_4():
-    setup = levrc.load_setup(V1.with_name("v4") / "setup.yaml")
+    setup = levrc.load_setup(V4 / "setup.yaml")
     assert setup.length_scale == pytest.approx(0.15) and setup.protocol.measured(32).sum() == 736
 
 
@@ -117,8 +120,9 @@ def test_a_checkpoint_keeps_its_layer_when_the_network_that_it_began_from_is_tra
     assert Sharpening(**ours.sharpening)(image) == pytest.approx(Sharpening(**theirs.sharpening)(image), abs=1e-3)
 
 
-def test_training_goes_on_from_a_checkpoint_of_version_2(tmp_path):
-    checkpoint = shutil.copy(V2 / "levr-c.ckpt", tmp_path)
+@pytest.mark.parametrize("folder", [V2, V3])
+def test_training_goes_on_from_a_later_checkpoint(tmp_path, folder):
+    checkpoint = shutil.copy(folder / "levr-c.ckpt", tmp_path)
     stored = torch.load(checkpoint, weights_only=True)["levrc"]
     options = [*EXPECTED["overrides"], "trainer.max_epochs=3", "dataset.seed=5", f"resume={checkpoint}"]
     weights = trained(tmp_path, *options)
@@ -135,5 +139,34 @@ def test_released_networks_are_shown_what_they_learned_from_on_any_device(device
 
 
 def test_a_result_of_version_3_has_its_codes_and_assumptions():
-    (result,) = levrc.load_results(V1.with_name("v3") / "result.npz")
+    (result,) = levrc.load_results(V3 / "result.npz")
     assert result.warnings[0].code == "rescaled" and result.assumptions["weights"] == "disc-plus"
+
+
+@pytest.mark.parametrize("method", ["deep-calderon", "fc-unet", "unrolled"])  # the first is a user's own network
+def test_weights_of_version_3_give_the_image_that_they_gave(method):
+    measurement = Dataset(V1 / "dataset.zarr").read(0).measurement(0)
+    result = levrc.reconstruct(measurement, method, weights=V3 / f"{method}.safetensors", pixels=16)
+    assert result.contrast == pytest.approx(np.load(V3 / "outputs.npz")[method], rel=1e-2, abs=1e-3)
+
+
+def test_a_mesh_with_complex_data_as_a_setup_a_measurement_and_a_result():
+    measurement, (stored,) = levrc.load(V2 / "complex-pipe.npz"), levrc.load_results(V3 / "complex-pipe.npz")
+    for setup in (levrc.load_setup(V4 / "pipe.yaml"), measurement.setup, stored.setup):
+        assert len(setup.known) == 308 and set(np.round(setup.known * setup.background, 9)) == {0.03, 0.3}
+    result = levrc.reconstruct(measurement, "total-variation", part="complex", pixels=16)
+    for each in (result, stored):
+        assert each.objects[0]["centre"] == pytest.approx([2.04, 1.05], abs=0.005)
+        assert each.element_susceptivity.max() == pytest.approx(0.09, rel=0.2)
+
+
+def test_the_files_that_only_other_programs_read_keep_their_keys(cli):
+    Path("weak.eit").write_bytes(draeger(Chest(left=0.04).frames()))
+    assert cli("lungs", "weak.eit")[0] == 0
+    options = ["methods=[calderon]", "cases=case-1.1", "phantoms=2", "logger=csv", "parallel.workers=1"]
+    assert cli("evaluate", "studies=[cases]", *options, "out=scores")[0] == 0
+    lungs, stored = (json.loads(Path(each).read_text()) for each in ("outputs/weak.json", V2 / "lungs.json"))
+    assert lungs.keys() >= stored.keys() and lungs["left_share"] == pytest.approx(stored["left_share"], abs=1)
+    scores, stored = (json.loads(Path(each).read_text()) for each in ("scores/metrics.json", V3 / "metrics.json"))
+    assert scores["cases"].keys() >= stored["cases"].keys()
+    assert scores["cases"]["case-1.1/zero"] == pytest.approx(stored["cases"]["case-1.1/zero"])

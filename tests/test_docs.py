@@ -93,6 +93,18 @@ def test_act5s_sphere_with_no_reference(follow, shared):
     assert not result.warnings and result.background == pytest.approx(act5s_water(shared), rel=0.05)
 
 
+def test_the_pipes_rod_is_found_on_its_mesh(follow):
+    (rod,) = follow("docs/meshes.md")["result"].objects
+    assert rod["label"] == 1 and rod["centre"] == pytest.approx([0.04, 0.05], abs=0.005)
+
+
+@pytest.mark.slow
+def test_a_permittivity_shows_and_act3s_agar_has_hardly_any(follow):
+    assert np.nanmax(follow("docs/complex.md")["result"].susceptivity) == pytest.approx(0.09, rel=0.35)
+    (act3,) = levrc.load_results("outputs/Rensselaer_EIT_Phantom.npz")
+    assert np.nanmax(abs(act3.susceptivity)) < 0.1 * np.ptp(act3.conductivity[np.isfinite(act3.conductivity)])
+
+
 def test_the_architectures_method_reader_and_warning_work_together(follow, tmp_path, monkeypatch):
     added = follow("docs/architecture.md")
     monkeypatch.setitem(METHODS, "one-step", added["METHOD"])

@@ -2,6 +2,7 @@
 
 from math import ceil
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -19,7 +20,7 @@ LARGEST_RATIO = 1e8
 
 def simulate(
     conductivity: np.ndarray,
-    setup: str | Path | Setup,
+    setup: str | Path | Setup | dict[str, Any],
     *,
     noise: float = 0.0,
     noise_floor: float = 0.0,

@@ -170,8 +170,6 @@ class Search:
             yield from self._halves(proposals.smooth_halves, objects)
             if self._flat and FIELD not in body.parts:
                 yield {FIELD: self._flat}
-                if faint := [key for key, each in body.objects.items() if abs(each.mu) < 0.25]:
-                    yield {FIELD: self._flat} | dict.fromkeys(faint)
 
     def _halves(self, halve: Callable[[Object], list[Object]], keys: Iterable[int]) -> Iterator[Change]:
         for key in keys:
