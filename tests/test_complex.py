@@ -1,5 +1,6 @@
 """Complex voltages, and the difference of two frequencies."""
 
+import re
 from dataclasses import replace
 from pathlib import Path
 
@@ -51,7 +52,7 @@ def test_the_imaginary_part_alone_leaves_the_conductivity_at_the_backgrounds():
     assert abs(peak_of(result)[0] - PLACE) < 0.1 and not np.nan_to_num(result.contrast).any()
 
 
-@pytest.mark.parametrize("kind", ["npz", "npy", "log", "table"])
+@pytest.mark.parametrize("kind", ["npz", "npy", "log", "matlab", "columns", "table", "polar"])
 def test_the_imaginary_part_is_kept_from_the_file_to_the_result(cli, tmp_path, kind):
     measurement = measured(1 + 0.3j)
     for name, volts in [("rod", measurement.voltages), ("empty", measurement.reference)]:
@@ -61,8 +62,14 @@ def test_the_imaginary_part_is_kept_from_the_file_to_the_result(cli, tmp_path, k
             levrc.save(replace(measurement, voltages=volts, reference=None), path)
         elif kind == "npy":
             np.save(path, [values, values])
-        elif kind == "log":
-            path.write_text(2 * (" ".join(f"{each.real:.9f}{each.imag:+.9f}j" for each in values) + "\n"))
+        elif kind in ("log", "matlab"):
+            line = " ".join(f"{each.real:.9f}{each.imag:+.9f}j" for each in values) + "\n"
+            path.write_text(2 * (line if kind == "log" else re.sub(r"(?<=\d)([+-])(\S*)j", r" \1 \2i", line)))
+        elif kind == "columns":
+            np.savetxt(path, np.c_[values.real, values.imag], "%.9g", ",", header="re,im", comments="")
+        elif kind == "polar":
+            rows = [(*row[:5], abs(row[5]), np.angle(row[5], deg=True)) for row in table_rows(measurement, volts)]
+            np.savetxt(path, rows, "%.9g", ",", header="source,sink,plus,minus,current,voltage,phase (deg)")
         else:
             rows = [(*row[:5], 1e3 * row[5].real, 1e3 * row[5].imag) for row in table_rows(measurement, volts)]
             np.savetxt(path, rows, "%.9g", ",", header="source,sink,plus,minus,current,voltage (mV),imaginary")
@@ -95,11 +102,17 @@ def sweep(path, ratios):
         np.savez(path, currents=low.currents, channels=low.channels, voltages=volts, frequencies=[1e3, 1e5])
     else:
         rows = [
-            (*row[:5], row[5].real, row[5].imag, f)
-            for f, each in zip([1, 100], volts, strict=True)
+            (*row[:4], k * row[4], k * row[5].real, 1e3 * k * row[5].imag, f, 1)
+            for f, k, each in zip([1, 100], [1, 5], volts, strict=True)  # a higher frequency allows more current
             for row in table_rows(low, each)
         ]
-        np.savetxt(path, rows, "%.9g", ",", header="source,sink,plus,minus,current,voltage,imaginary,frequency (kHz)")
+        np.savetxt(
+            path,
+            rows,
+            "%.9g",
+            ",",
+            header="source,sink,plus,minus,current,voltage,imaginary (mV),frequency (kHz),frame",
+        )
     return levrc.load(path, setup=SETUP, frequency=1e5, reference_frequency=1e3)
 
 
@@ -123,3 +136,14 @@ def test_a_reference_frequency_needs_another_frequency_and_no_other_reference(tm
     sweep(tmp_path / "sweep.npz", (1, 2))
     with pytest.raises(levrc.InputError, match="--reference-frequency"):
         levrc.load(tmp_path / "sweep.npz", setup=SETUP, reference_frequency=1e3, **choices)
+
+
+def test_a_difference_of_frequencies_is_the_same_from_any_file_and_after_saving(tmp_path):
+    table, arrays = (sweep(tmp_path / name, (0.4, 0.9)) for name in ("sweep.csv", "sweep.npz"))
+    levrc.save(arrays, tmp_path / "saved.npz")
+    first, *others = (
+        levrc.reconstruct(each, "tikhonov", pixels=24) for each in (arrays, table, levrc.load(tmp_path / "saved.npz"))
+    )
+    assert all(each.contrast == pytest.approx(first.contrast, abs=0.01, nan_ok=True) for each in others)
+    with pytest.raises(levrc.InputError, match="Pick one with --frequency"):
+        levrc.load(tmp_path / "sweep.csv", setup=SETUP)

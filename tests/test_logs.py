@@ -109,7 +109,7 @@ def read(folder, text, setup=SETUP, **options):
     (folder / "log.txt").write_text(text)
     with warnings.catch_warnings(record=True, action="always") as caught:
         frames = levrc.load_frames(folder / "log.txt", setup=setup, **options)
-    return abs(np.array([flat(frame) for frame in frames])), " ".join(str(each.message) for each in caught)
+    return abs(np.array([flat(frame.real()) for frame in frames])), " ".join(str(each.message) for each in caught)
 
 
 @pytest.mark.parametrize("style", LOGS)

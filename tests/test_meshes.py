@@ -17,6 +17,7 @@ import levrc
 from benchmarks.head import LESION, RADIUS, head_description, with_lesion
 from levrc.geometry.protocol import Protocol
 from tests.meshes import centres, ground_description, pipe_description
+from tests.support import codes
 from tests.test_forward import difference
 
 METHODS = ["greit", "tikhonov", "total-variation"]
@@ -72,6 +73,9 @@ def test_the_forward_solve_and_its_derivative_are_those_of_eidors(shared, tmp_pa
     conductivity, direction = (torch.tensor(eidors[key])[None] for key in ("conductivity", "direction"))
     assert difference(physics(conductivity)[0], eidors["voltages"]) < 1e-9
     assert difference(physics.jacobian(conductivity)[0] @ direction[0], eidors["jacobian_times_direction"]) < 1e-9
+    product = torch.tensor(eidors["jacobian_times_direction"])
+    (slope,) = torch.autograd.grad(physics(conductivity.requires_grad_())[0], conductivity, product)
+    assert float(slope[0] @ direction[0]) == pytest.approx(float(product.square().sum()), rel=1e-8)
     simulated = levrc.simulate(eidors["conductivity"], replace(setup, protocol=Protocol(current=1.0)))
     assert (
         difference(simulated.voltages @ np.linalg.pinv(simulated.currents) @ eidors["currents"], eidors["voltages"])
@@ -203,6 +207,7 @@ FAULTS = {
     "do not lie in a plane": changed(np.c_[NODES, NODES[:, 0] ** 2]),
     "electrode 1, .* far from": changed(positions=PIPE["electrodes"]["positions"] - [0.03, 0]),
     "electrodes 1 and 2 overlap": changed(width=0.06),
+    "1 and 2 overlap": PIPE | {"electrodes": {"nodes": len(NODES) - np.add.outer([1, 2, 20, 40], np.arange(4))}},
     "unknown region": PIPE | {"regions": {"skull": 0.01}},
     "outline has no effect": PIPE | {"outline": {"shape": "disc", "radius": 1}},
     "one of `positions`": changed(nodes=None) | {"electrodes": {"count": 16}},
@@ -233,3 +238,25 @@ def test_physics_takes_true_conductivities_for_elements_or_for_pixels():
         assert physics(torch.full((1, *physics.shape), 0.2).double())[0].numpy() == pytest.approx(
             expected, rel=1e-6, nan_ok=True
         )
+
+
+def test_a_tag_names_its_array_if_there_are_several(tmp_path):
+    sleeve = np.linalg.norm(centres(PIPE) - [2, 1], axis=1) < 0.04
+    data = {"ids": [np.arange(len(sleeve))], "fibres": [np.ones((len(sleeve), 3))], "part": [1 + sleeve]}
+    meshio.Mesh(np.c_[NODES, 0 * NODES[:, 0]], [("triangle", ELEMENTS)], cell_data=data).write(tmp_path / "pipe.vtu")
+    description = PIPE | {"mesh": tmp_path / "pipe.vtu", "background": 0.3}
+    assert np.array_equal(levrc.load_setup(description | {"regions": {"part=2": 0.03}}).known < 1, sleeve)
+    with pytest.raises(levrc.InputError, match="Choose from: part=1, part=2"):
+        levrc.load_setup(description | {"regions": {2: 0.03}})
+
+
+def test_point_electrodes_with_no_reference_get_a_warning():
+    points = PIPE | {"electrodes": {"positions": PIPE["electrodes"]["positions"]}}
+    result = levrc.reconstruct(replace(with_ball(points, ROD, 0.015, 0.2), reference=None), "greit")
+    assert "no-reference" in codes(result)
+
+
+def test_electrodes_in_the_order_of_their_names_get_a_warning():
+    positions = PIPE["electrodes"]["positions"][sorted(range(16), key=lambda n: str(n + 1))]
+    result = levrc.reconstruct(replace(pipe_data(), setup=levrc.load_setup(changed(positions=positions))), "greit")
+    assert "reference-unlike-model" in codes(result)

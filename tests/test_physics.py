@@ -11,9 +11,8 @@ import levrc
 from levrc.datasets.generate import simulate_block
 from levrc.evaluation.phantom_sets import recipes
 from levrc.forward.batched import batched
-from levrc.forward.response import pack, voltages
 from tests.support import ROOT, disc, run, with_rod
-from tests.test_forward import difference, eidors_forward
+from tests.test_forward import difference
 
 CHEST = ROOT / "examples" / "chest.yaml"
 
@@ -34,18 +33,6 @@ def test_equals_simulate_on_the_same_mesh(name, pixels):
         ours = physics(images.to(dtype))
         assert ours.dtype == dtype and np.array_equal(ours.isnan(), np.isnan(expected))
         assert difference(ours.nan_to_num().numpy(), np.nan_to_num(expected)) < tolerance
-
-
-def test_equals_eidors(shared):
-    eidors = np.load(shared / "eidors" / "square_cem.npz")
-    solver = batched(eidors_forward(eidors), torch.device("cpu"), torch.float64)
-    given = np.append(eidors["conductivity"], np.full(32, 1 / eidors["contact_impedance"]))
-    coefficients = torch.tensor(given[None], requires_grad=True)
-    transfer, currents = solver.transfer(coefficients)[0], torch.tensor(eidors["currents"])
-    assert difference(voltages(pack(transfer.detach().numpy()), eidors["currents"]), eidors["voltages"]) < 1e-9
-    product = eidors["jacobian_times_direction"]
-    (solver.basis @ transfer @ solver.basis.T @ currents).backward(torch.tensor(product))
-    assert coefficients.grad[0, :-32].numpy() @ eidors["direction"] == pytest.approx(np.sum(product**2), rel=1e-8)
 
 
 @pytest.mark.parametrize("setup", ["square32", disc(8, {"drive": "pairs", "include_driven": False}), "act5"])

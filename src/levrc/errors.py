@@ -22,13 +22,6 @@ class InputWarning(UserWarning):
     kept: "Remark"  # what results say of it, which names no file
 
 
-class InputNote(InputWarning):
-    """A reader has done something that is no cause for doubt. It goes into results, and is not shown."""
-
-
-warnings.filterwarnings("ignore", category=InputNote)
-
-
 class Remark(str):
     """The text of a warning or a note. Programs go by its `code`, so that the text may be reworded."""
 
@@ -41,30 +34,26 @@ class Remark(str):
         return remark
 
 
-def warn(code: str, text: str, private: str = "{}", kind: type[InputWarning] = InputWarning) -> None:
+def warn(code: str, text: str, private: str = "{}") -> None:
     """Issue a reader's warning. Results keep `text`. The user sees it inside `private`, which may name files."""
-    warning = kind(Remark(private.replace("{}", text), code))
+    warning = InputWarning(Remark(private.replace("{}", text), code))
     warning.kept = Remark(text, code)
     warnings.warn(warning, stacklevel=2)
 
 
 @contextmanager
-def collecting(prefix: str = "") -> Iterator[dict[str, tuple[Remark, ...]]]:
-    """Gather the readers' `warnings` and `notes` as results keep them, after a prefix. They are still issued."""
-    kept: dict[str, tuple[Remark, ...]] = {}
+def collecting(prefix: str = "") -> Iterator[list[Remark]]:
+    """Gather the readers' warnings as results keep them, after a prefix. They are still issued."""
+    kept: list[Remark] = []
     try:
-        with warnings.catch_warnings(record=True) as caught:
-            warnings.simplefilter("always")
+        with warnings.catch_warnings(record=True, action="always") as caught:
             yield kept
     finally:
         ours = [each.message for each in caught if isinstance(each.message, InputWarning)]
         for each in ours:
             each.kept = Remark(prefix + each.kept, each.kept.code)
-            if prefix or type(each) is InputWarning:  # a part of a reading hands its notes on to the whole
-                warnings.warn(each, stacklevel=3)
-        kept["warnings"] = tuple(dict.fromkeys(each.kept for each in ours if type(each) is InputWarning))
-        # A folder's files each give a note of their own, and the first stands for all.
-        kept["notes"] = tuple({each.kept.code: each.kept for each in ours[::-1] if type(each) is InputNote}.values())
+            warnings.warn(each, stacklevel=3)
+        kept += dict.fromkeys(each.kept for each in ours)
 
 
 @contextmanager

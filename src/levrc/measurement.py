@@ -36,6 +36,7 @@ class Measurement:
     notes: tuple[Remark, ...] = ()
     frame: int | None = None  # its number in a recording, from 1
     seconds: float = np.nan  # since that began
+    reference_frequency: float | None = None  # in Hz, if the reference is the same body at another one, and not empty
 
     def __post_init__(self) -> None:
         with blaming(self.name):
@@ -64,11 +65,6 @@ class Measurement:
     def driven(self) -> np.ndarray:
         """Mark the values that were measured on an electrode of a driven pair."""
         return driven_mask(self.currents, self.channels)
-
-    @property
-    def is_frequency_difference(self) -> bool:
-        """Whether the reference is the same body at another frequency, and so not an empty one."""
-        return any(note.code == "frequency-difference" for note in self.notes)
 
     def real(self) -> "Measurement":
         """Copy it with real voltages, each frame without its common phase."""

@@ -82,16 +82,18 @@ def _outcomes(
 
 def object_table(result: Result) -> list[str]:
     """List a result's objects, as lines for a terminal."""
-    objects, decimals = result.objects, 3 - round(np.log10(result.setup.length_scale))
-    if not objects:
+    if not (objects := result.objects):
         return ["  no objects"]
     dimensions = result.contrast.ndim
     size = f"{SIZES[dimensions]} (m{'²³'[dimensions - 2]})"
     places = [f"{axis} (m)" for axis in "xyz"[:dimensions]]
     rows = [["object", *places, size, f"conductivity ({result.unit})", "90% interval"]]
     for each in objects[:_MOST_ROWS]:
-        centre = [round(coordinate, decimals) + 0.0 for coordinate in each["centre"]]
-        numbers = map("{:.3g}".format, [*centre, each[SIZES[dimensions]], each["conductivity"]])
+        numbers = [
+            *result.setup.written(each["centre"], 3),
+            f"{each[SIZES[dimensions]]:.3g}",
+            f"{each['conductivity']:.3g}",
+        ]
         rows.append(
             ["resistive" if each["label"] == 1 else "conductive", *numbers, _words(each["conductivity_interval"])]
         )

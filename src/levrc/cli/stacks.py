@@ -73,10 +73,11 @@ def write_stack(
             tell("warning", f"skipped {error}")
         stack.save(outputs.file(".npz"))
         stack.first.plot(outputs.file(".png"))
-        save_animation(stack.first, sampled, outputs.file(".gif"))
-        texts = {"warnings": frames.template.warnings, "notes": list(remarks.notes.values())}
-        page.head = encoder.head("", frames.rate, **texts)
-        write_page(outputs.file(".html"), [page])
+        if stack.first.settings.get("part") != "imaginary":  # these two show the conductivity
+            save_animation(stack.first, sampled, outputs.file(".gif"))
+            texts = {"warnings": frames.template.warnings, "notes": list(remarks.notes.values())}
+            page.head = encoder.head("", frames.rate, **texts)
+            write_page(outputs.file(".html"), [page])
         return stack.first, float(np.median(np.concatenate(list(stack.blocks("misfit")))))
 
 

@@ -1,1 +1,1 @@
-"""CorrectedData and writing set-ups and measurements."""
+"""Reading and writing set-ups and measurements."""

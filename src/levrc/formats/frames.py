@@ -106,21 +106,17 @@ class Frames:
         numbers = self._starts.searchsorted(places, "right") - 1
         parts = [self.pieces[n].read(places[numbers == n] - self._starts[n]) for n in np.unique(numbers)]
         volts = np.where(self.hidden, np.nan, np.concatenate(parts))
-        if self.other_frequency:
-            volts = (
-                _weighted_difference(volts, self.other_frequency.stored(places), self.template)
-                + self.template.reference
-            )
+        if other := self.other_frequency:
+            others = arrangement(self.template, other.template)(other.stored(places))
+            volts = self.template.reference + _weighted_difference(volts, others, self.template)
         return volts if self.gains is None else volts / self.gains[places, None, None]
 
     def blocks(self, real: bool = True) -> Iterator[tuple[np.ndarray, np.ndarray]]:
         """Yield some places at a time, with their frames."""
         size = max(BLOCK_VALUES // self.template.voltages.size, 1)
         for start in range(0, len(self), size):
-            yield (
-                self.places[start : start + size],
-                (self.read if real else self.stored)(self.places[start : start + size]),
-            )
+            places = self.places[start : start + size]
+            yield places, self.read(places) if real else self.stored(places)
 
     def measurements(self) -> Iterator[Measurement]:
         for places, block in self.blocks(real=False):
@@ -151,10 +147,12 @@ class Frames:
         template = replace(self.template, voltages=reference, reference=reference)
         return replace(self, template=template, reference_name=empty.name)
 
-    def against(self, other: "Frames") -> Self:
+    def against(self, other: "Frames", hertz: float) -> Self:
         """Compare each frame with itself at another frequency. All then share the first of those as their reference."""
         places = np.intersect1d(self.places, (other := other.good()).places)
-        return replace(self.with_reference(next(other.measurements())), places=places, other_frequency=other)
+        paired = self.with_reference(next(other.measurements()))
+        template = replace(paired.template, reference_frequency=hertz)
+        return replace(paired, template=template, places=places, other_frequency=other)
 
     def without(self, electrodes: Sequence[int]) -> Self:
         template = self.template.without(electrodes)

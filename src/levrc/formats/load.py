@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from levrc.errors import InputError, InputNote, attempt, blaming, check_choice, collecting, listed, warn
+from levrc.errors import InputError, attempt, blaming, check_choice, collecting, listed, warn
 from levrc.formats.bare.advice import from_change, read_checked
 from levrc.formats.containers.binary import Records
 from levrc.formats.frames import Frames
@@ -55,11 +55,11 @@ def open_frames(
     """Open the good frames as one array. The arguments are those of `load_frames`."""
     for key in choices:
         check_choice("keyword", key, ("frames", "reference_frames", "average", "frequency", "reference_frequency"))
-    with collecting() as remarks:
+    with collecting() as kept:
         frames = _paired(str(path), reference, setup, **choices)
         if outages := [f"{seconds:.0f} s after frame {number}" for number, seconds in frames.outages()]:
             warn("outage", f"no frame came for {listed(outages, 10)}.", f"{path}: {{}}")
-    return replace(frames, template=replace(frames.template, warnings=remarks["warnings"], notes=remarks["notes"]))
+    return replace(frames, template=replace(frames.template, warnings=tuple(kept)))
 
 
 def _paired(
@@ -73,7 +73,7 @@ def _paired(
     reference_frequency: float | None = None,
 ) -> Frames:
     if reference_frequency is not None and not (frequency and reference is None and reference_frames is None):
-        raise InputError("--reference-frequency needs --frequency, and takes the place of any other reference.")
+        raise InputError("--reference-frequency goes with --frequency, and with no --reference or --reference-frames.")
     source, empty_source = Source.of(path), None if reference is None else Source.of(reference)
     device, parsed = (
         _own_setup([source, *filter(None, [empty_source])], frequency) if setup is None else (load_setup(setup), {})
@@ -85,9 +85,8 @@ def _paired(
     chosen, advice, empty = recorded.chosen(frames), data.advice, None
     if empty_source:
         with collecting("in the reference, "):
-            baseline = _Opened.of(empty_source, device, frequency, parsed, checked=True).as_reference_of(
-                data.recordings
-            )
+            opened = _Opened.of(empty_source, device, frequency, parsed, checked=True)
+            baseline = opened.as_reference_of(data.recordings)
             empties, advice = baseline.frames(str(reference)).chosen(reference_frames), baseline.advice
             _check_names(recorded.pieces, empties.pieces)
             empty = empties.mean().template
@@ -104,11 +103,7 @@ def _paired(
         others = baseline.frames(path).chosen(frames)
         if (hertz := baseline.recordings[0].frequency) == data.recordings[0].frequency:
             raise InputError(f"{path}: --frequency and --reference-frequency are the same. Choose two of the file's.")
-        words = (
-            f"the image shows how objects change from {hertz:g} Hz, beyond what the liquid does, and not their values."
-        )
-        warn("frequency-difference", words, kind=InputNote)
-        chosen = chosen.against(others.mean() if average else others)
+        chosen = chosen.against(others.mean() if average else others, float(hertz or reference_frequency))
     chosen = (chosen.with_reference(empty) if empty else chosen).good()
     advice = from_change(list(chosen.sample(200).measurements())) or advice
     return replace(chosen, template=replace(chosen.template, advice=advice))

@@ -74,7 +74,9 @@ def _first_good(piece: Piece, setup: Setup) -> Measurement:
                 raise InputError(f"{name}: {piece.faults[index]}")
             (voltages,) = piece.read(np.array([index]))
             channels = cast(np.ndarray, recording.channels)
-            return Measurement(setup, recording.currents, voltages, channels, recording.reference, name)
+            hertz = None if recording.reference is None else recording.reference_frequency
+            arrays = (recording.currents, voltages, channels, recording.reference)
+            return Measurement(setup, *arrays, name, reference_frequency=hertz)
         except InputError as error:
             first_error = first_error or error
     raise first_error or InputError(f"{piece.name}: it holds no frame. Export it again.")

@@ -30,6 +30,7 @@ class Recording:
     rate: float | None = None  # frames a second, if the file says
     times: np.ndarray | None = None  # of the frames in seconds, NaN where the file has none
     frequency: float | None = None  # in Hz, if the file says
+    reference_frequency: float | None = None  # if the `reference` is the same body at another frequency
     is_bare: bool = False  # so that its currents are those of the set-up
     from_belt: bool = False  # of a device that is made for chests, and whose scale is unknown
 

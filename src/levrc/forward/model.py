@@ -91,12 +91,7 @@ class Forward:
     def _coefficients(self, conductivity: np.ndarray | float, contact: np.ndarray | float) -> np.ndarray:
         admittance = 1 / np.broadcast_to(contact if self.complete else 1.0, self.electrode_count)
         cells = np.broadcast_to(conductivity, self.mesh.cell_count)
-        return np.concatenate(
-            [
-                cells[self.mesh.cell],
-                admittance[self.mesh.contacts.electrode].astype(complex if np.iscomplexobj(admittance) else float),
-            ]
-        )
+        return np.concatenate([cells[self.mesh.cell], admittance[self.mesh.contacts.electrode].astype(float)])
 
     def _transfer(
         self,
@@ -108,10 +103,8 @@ class Forward:
         """Qᵀ R Q. Given `schur` but no `scales`, the fronts are recorded in it."""
         record = scales is None and len(schur) > 0
         scales = np.zeros(len(self.tree.parent)) if scales is None else scales
-        matrices, (schur, panels) = (
-            self.elements.matrices,
-            (np.asarray(each, coefficients.dtype) for each in (schur, panels)),
-        )
+        schur, panels = (np.asarray(each, coefficients.dtype) for each in (schur, panels))
+        matrices = self.elements.matrices
         upper = frontal.factor(self.tree, matrices, coefficients, scales, schur, record, panels, argument_buffer())
         reduced = self.basis.T @ (np.triu(upper) + np.triu(upper, 1).T) @ self.basis
         return np.linalg.inv(reduced) if self.complete else -reduced

@@ -53,9 +53,7 @@ class MeshElectrodes(Electrodes):
 
     @property
     def model_pixels(self) -> int:
-        return (
-            80 if self.dimensions == 2 else max(round((24_000 * self.outline.perimeter / 8 / self.top) ** (1 / 3)), 8)
-        )
+        return 80 if self.dimensions == 2 else max(round((3000 * self.outline.perimeter / self.top) ** (1 / 3)), 8)
 
     @property
     def single_ring_z(self) -> float | None:
@@ -68,26 +66,25 @@ class MeshElectrodes(Electrodes):
         return self if self.known is None else replace(self, known=None, digest=f"uniform {self.digest}")
 
     def grid(self, pixels: int) -> Grid:
-        return _drawing(self, pixels, layers_for(self.outline, self.top, pixels) if self.dimensions == 3 else 0)
+        return _mesh_grid(self, pixels, layers_for(self.outline, self.top, pixels) if self.dimensions == 3 else 0)
 
-    def cells(self, pixels: int) -> "Elements":
-        return Elements(self, pixels)
+    def cells(self, pixels: int) -> "ElementCells":
+        return ElementCells(self, pixels)
 
     def mesh_of(self, cell: np.ndarray, count: int) -> Mesh:
         """Give the finite elements, with the number of each one's cell."""
         return Mesh(self.body.nodes, self.body.corners, cell, count, self.contacts, self.known)
 
 
-class Drawing(Grid):
+class MeshGrid(Grid):
     """The pixels that lie in a mesh. `elements` has the one under each."""
 
     def cut(self, electrodes: MeshElectrodes) -> Self:
         """Keep the pixels that the mesh covers."""
         self._electrodes, owners = electrodes, electrodes.body.owners(self.axes)
         self._lay_out(self.axes, self.spacing, np.maximum(self.depth, 1e-9) * (owners >= 0))
-        self._lay_out(
-            self.axes, self.spacing, self.image(np.minimum(electrodes.body.depth(self.coordinates), self.depths))
-        )
+        depths = np.minimum(electrodes.body.depth(self.coordinates), self.depths)
+        self._lay_out(self.axes, self.spacing, self.image(depths))
         self.elements = owners[self.inside]
         return self
 
@@ -95,24 +92,23 @@ class Drawing(Grid):
         return electrodes.mesh_of(self.cell_of(electrodes.body.centres), self.cell_count)
 
     def _sized(self, shape: tuple[int, ...]) -> Grid:
-        return _drawing(self._electrodes, shape[-1], shape[0] if len(shape) == 3 else 0)
+        return _mesh_grid(self._electrodes, shape[-1], shape[0] if len(shape) == 3 else 0)
 
 
-class _VolumeDrawing(Drawing, Volume):
+class _MeshVolume(MeshGrid, Volume):
     def by_layer(self, cells: np.ndarray) -> np.ndarray:
         return self.image(cells)[..., pixel_grid(self.outline, self.size).inside]
 
 
 @lru_cache(maxsize=8)
-def _drawing(electrodes: MeshElectrodes, pixels: int, layers: int) -> Drawing:
+def _mesh_grid(electrodes: MeshElectrodes, pixels: int, layers: int) -> MeshGrid:
     outline = electrodes.outline
-    return (_VolumeDrawing(outline, electrodes.top, pixels, layers) if layers else Drawing(outline, pixels)).cut(
-        electrodes
-    )
+    grid = _MeshVolume(outline, electrodes.top, pixels, layers) if layers else MeshGrid(outline, pixels)
+    return grid.cut(electrodes)
 
 
 @dataclass(frozen=True)
-class Elements(Discretisation):
+class ElementCells(Discretisation):
     """One cell for each element. Its images have `size` pixels a side, on which no solve depends."""
 
     electrodes: MeshElectrodes

@@ -1,5 +1,6 @@
 """A device: its outline, electrodes and physical size."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -60,6 +61,10 @@ class Setup:
     def metres(self, coordinates: np.ndarray) -> np.ndarray:
         """Convert scaled places (... × x, y and any z) to the user's coordinates."""
         return self.length_scale * (coordinates + self.electrodes.origin[: coordinates.shape[-1]])
+
+    def written(self, metres: Iterable[float], digits: int) -> list[str]:
+        """Write coordinates to so many digits of the body's size, however far it is from the origin."""
+        return [f"{round(each, digits - round(np.log10(self.length_scale))) + 0.0:.12g}" for each in metres]
 
     @property
     def is_ideal(self) -> bool:

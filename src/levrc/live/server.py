@@ -9,7 +9,7 @@ from functools import partial
 from http import HTTPStatus
 from itertools import takewhile
 from threading import Thread
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 from websockets.exceptions import ConnectionClosed
@@ -17,7 +17,6 @@ from websockets.http11 import Request, Response
 from websockets.sync.server import ServerConnection, serve
 
 from levrc.errors import InputError
-from levrc.geometry.grid import Grid
 from levrc.live.feed import Feed, View
 from levrc.measurement import Measurement
 from levrc.plots.page import CONTRAST, PageEncoder, live_page
@@ -108,9 +107,9 @@ class _Watcher:
                 np.array([getattr(each, key) for each in frames]) for key in ("frame", "seconds", "voltages")
             )
             pictures = view.pictures(volts)
-            contrasts = cast(Grid, view.picture.cells).from_above(
-                np.array([each.estimate.contrast for each in pictures])
-            )
+            grid = view.picture.setup.grid(view.picture.setup.pixels)
+            images = view.picture.cells.image(np.array([each.estimate.contrast for each in pictures]))
+            contrasts = grid.from_above(images[:, grid.inside])
             warnings = [run_checks(FRAME_WARNINGS, each) for each in pictures]
             message["block"] = encoder.block(100 * contrasts, numbers, seconds, warnings)
         return message

@@ -33,6 +33,10 @@ def background_not_as_stated(device: Device) -> str | None:
 
 def reference_unlike_model(device: Device) -> str | None:
     undriven = device.measurement.valid & ~device.measurement.driven
+    gains = device.calibration.gains
+    # Free gains and signs fit electrodes in any order, and for a mesh no other set-up is tried.
+    if device.measurement.setup.meshed and gains and gains.free and np.ptp(np.sign(gains.values[undriven])):
+        return "the reference fits only with a free gain and sign for each value. Check the order of the electrodes."
     if (undriven & ~device.problem.space.valid).sum() <= 0.4 * undriven.sum():
         return None
     return "much of the reference is unlike the set-up's empty domain, and was left out. Check the set-up."
@@ -71,7 +75,7 @@ def very_large(device: Device) -> str | None:
         return None
     return (
         f"the set-up's lengths are taken as metres, so the body is {2 * setup.length_scale:.3g} m wide. "
-        "State their unit, as in `length_unit: mm`."
+        "State their unit, as `length_unit: m` or `length_unit: mm`."
     )
 
 
@@ -91,6 +95,12 @@ def free_gains(device: Device) -> str | None:
         f"the reference fits only with a free gain for each value (they spread by {gains.spread:.0%}), as in a "
         "deep tank or with uneven amplifiers. So ratios to it were used, and it cannot confirm the set-up."
     )
+
+
+def frequency_difference(device: Device) -> str | None:
+    if not (hertz := device.given.reference_frequency):
+        return None
+    return f"the image shows how objects change from {hertz:g} Hz, beyond what the liquid does, and not their values."
 
 
 def no_unit(device: Device) -> str | None:

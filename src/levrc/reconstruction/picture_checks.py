@@ -66,17 +66,13 @@ class Picture:
 
     def places(self, *coordinates: np.ndarray) -> str:
         """Write places in metres, for a message."""
-        origin, scale = self.setup.electrodes.origin, self.setup.length_scale
-        metres = (np.round(each + origin, 2) * scale + 0.0 for each in coordinates)
-        return " and ".join(f"({', '.join(f'{value:.2g}' for value in each)}) m" for each in metres)
+        return " and ".join(f"({', '.join(self.setup.written(self.setup.metres(each), 2))}) m" for each in coordinates)
 
 
 def bad_electrodes(picture: Picture) -> str | None:
     suspects = sorted({*picture.device.suspects, *picture.frame.suspects})
-    listed, rest = (
-        ",".join(map(str, suspects)),
-        "left out. The image is coarser there. A crack or an insulator that reaches the wall looks the same.",
-    )
+    listed = ",".join(map(str, suspects))
+    rest = "left out. The image is coarser there. A crack or an insulator that reaches the wall looks the same."
     if len(suspects) > 1:
         return Remark(f"electrodes {listed} look dead or loose, so they were {rest}", about=listed)
     return Remark(f"electrode {listed} looks dead or loose, so it was {rest}", about=listed) if suspects else None
@@ -105,11 +101,8 @@ def poor_fit(picture: Picture) -> str | None:
 
 
 def no_reference(picture: Picture) -> str | None:
-    if (
-        picture.problem.calibration.empty.measured
-        or picture.estimate.corrected
-        or picture.setup.electrodes.model == "gap"
-    ):
+    is_exact = picture.setup.electrodes.model == "gap" and not picture.setup.meshed
+    if picture.problem.calibration.empty.measured or picture.estimate.corrected or is_exact:
         return None
     return "no reference was given, so errors of the electrode model show in the image. Add --reference."
 
@@ -228,10 +221,10 @@ def touching_objects(picture: Picture) -> str | None:
 def one_ring(picture: Picture) -> str | None:
     if (level := picture.setup.electrodes.single_ring_z) is None or not picture.estimate.labels.any():
         return None
-    level = picture.setup.metres(np.array([0, 0, level]))[2]
+    z = picture.setup.written(picture.setup.metres(np.array([0, 0, level])), 3)[2]
     return (
         "one ring cannot tell above from below, so what is drawn may lie on either side of z = "
-        f"{level:.3g} m, at a height that is unsure. Add electrodes at a second level."
+        f"{z} m, at a height that is unsure. Add electrodes at a second level."
     )
 
 

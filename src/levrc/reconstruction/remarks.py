@@ -41,6 +41,7 @@ DEVICE_NOTES = (
     device.fitted_geometry,
     device.signs,
     device.free_gains,
+    device.frequency_difference,
     device.no_unit,
     device.values_left_out,
     device.not_ideal,

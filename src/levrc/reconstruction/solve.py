@@ -40,14 +40,12 @@ def reconstruct(
     return solve(measurement, chosen, chosen.settings(**settings))
 
 
-def solve(measurement: Measurement, method: Method, settings: Settings, cells: Discretisation | None = None) -> Result:
-    """Calibrate the device, run a method on `cells` (by default the set-up's pixels), and judge its picture."""
-    return result_of(solve_scaled(measurement, method, settings, cells), method, settings)
+def solve(measurement: Measurement, method: Method, settings: Settings) -> Result:
+    """Calibrate the device, run a method, and judge its picture."""
+    return result_of(solve_scaled(measurement, method, settings), method, settings)
 
 
-def solve_scaled(
-    measurement: Measurement, method: Method, settings: Settings, cells: Discretisation | None = None
-) -> Picture:
+def solve_scaled(measurement: Measurement, method: Method, settings: Settings) -> Picture:
     """Examine the device, run a method and take the misfit, all in scaled units."""
     setup = measurement.setup
     if setup.meshed and not method.meshes:
@@ -63,7 +61,7 @@ def solve_scaled(
             measurement, phase = (measurement, 0.0) if settings.part == "real" else turned(measurement)
             device = examine(measurement, settings)
             problem, weights = device.problem, None
-            cells = cells or problem.setup.electrodes.cells(settings.pixels or setup.pixels)
+            cells = problem.setup.electrodes.cells(settings.pixels or setup.pixels)
             if task := method.task_for(setup):
                 sources = [settings.weights] if settings.weights else TASKS[task].shipped
                 weights = choose_weights(task, problem.setup, sources, problem)

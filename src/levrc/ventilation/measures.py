@@ -7,6 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from levrc.errors import InputError
 from levrc.formats.setups.file import describe_setup, parse_setup
 from levrc.geometry import polygons
 from levrc.geometry.grid import Grid
@@ -22,6 +23,8 @@ def upright(setup: Setup, reverse: bool) -> Setup:
     angle, setup = 0 if setup.front is None else 90 - setup.front, replace(setup, front=90.0)
     if not (angle or reverse):
         return setup
+    if setup.meshed:
+        raise InputError("a mesh cannot be turned or mirrored. Give one with its front at the top, and no --reverse.")
     described, turn = describe_setup(setup), np.exp(1j * np.radians(angle))
     outline, electrodes = described["outline"], described["electrodes"]
     if "vertices" in outline:

@@ -61,7 +61,7 @@ def _outlier_frames(frames: np.ndarray, expected: EmptyFrame) -> list[int]:
 
 def with_signs(magnitudes: np.ndarray, empty: np.ndarray) -> np.ndarray:
     """Give magnitudes the empty domain's signs, which an inclusion seldom changes."""
-    return abs(magnitudes) * np.where(empty < 0, -1, 1)
+    return np.where((magnitudes.real < 0) == (empty < 0), magnitudes, -magnitudes)
 
 
 def frame_kinds(setup: Setup) -> list[EmptyFrame]:

@@ -16,7 +16,8 @@ _CLUTTER = re.compile(
     r"|(?<=[\d\])])\s+(#|//)\s.*"  # a comment
     r"|\*[\dA-Fa-f]{2}\s*$"  # a checksum
     r"""|^b['"]|(\\[rn])+['"]\s*$|np\.[a-z]+\d+(?=\()"""  # how Python prints bytes and NumPy's numbers
-    r"|(?<=[:=]) +|(?<=\d) (?=[mµu]?[Vv]\b)"  # spaces that would part a number from its label or its unit
+    r"|(?<=[:=]) +|(?<=[\dij]) (?=[mµu]?[Vv]\b)"  # spaces that would part a number from its label or its unit
+    r"|(?<=\d) (?=[+-] [\d.e+-]+[ij]\b)|(?<=\d [+-]) (?=[\d.e+-]+[ij]\b)"  # or from its imaginary part
 )
 _NUMBER = (
     r"[\s\[({<]*(?P<number>[+-]?[\d.,]+(e[+-]?\d+)?)"

@@ -91,6 +91,8 @@ def _sheet(rows: list[str], delimiter: str, times: dict[int, float]) -> Sheet:
 
     lengths, places = np.array([line.length for line in data]), np.array([line.place for line in data])
     names = () if numbered_order(header) else tuple(header[typical.run])
+    if re.fullmatch(r"re(al)?\b[^,]*,im(ag|aginary)?\b[^,]*", ",".join(names)):  # one value on each line
+        values, lengths, spans, names = values[:, :2] @ [[1], [1j]], lengths // 2, spans // 2, ()
     opens = np.diff(places, prepend=-1) > 1
     return Sheet(values, lengths, spans, places, opens, spoilt, names, tuple(line.label for line in data), times=times)
 

@@ -68,7 +68,7 @@ class File:
         return read_npz(self.content) if self.head.startswith(_ZIP) and self.sheets is None else {}
 
     def arrays(self, *names: str) -> list[np.ndarray] | None:
-        """Give these variables as real arrays, or None if one of them is not there."""
+        """Give these variables as arrays of numbers, or None if one of them is not there."""
         if not set(names) <= self.variables.keys():
             return None
         if self.part:

@@ -13,7 +13,7 @@ from levrc.formats.setups.file import describe_setup, parse_setup
 from levrc.measurement import Measurement
 
 FORMAT_VERSION = 2  # version 1 has one frequency, and is written with real voltages
-_ARRAYS = ("currents", "voltages", "channels", "reference")
+_ARRAYS = ("currents", "voltages", "channels", "reference", "reference_frequency")
 
 
 def read(file: File) -> Recording | None:
@@ -46,6 +46,9 @@ def read(file: File) -> Recording | None:
         setup,
         baseline_is_frames=True,
         frequency=frequency,
+        reference_frequency=float(arrays["reference_frequency"].real.max())
+        if "reference_frequency" in arrays
+        else None,
     )
 
 

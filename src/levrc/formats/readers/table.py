@@ -52,7 +52,6 @@ def _table(
         delimiter = next((each for each in _DELIMITERS if len(split_line(first, each)) == len(header)), delimiter)
     units = _units_row(text.split("\n", header_line + 1)[header_line:][:1], delimiter, header)
     columns, scales = _columns(header, units or [""] * len(header))
-    imaginary = [place for place, name in enumerate(header) if re.match(r"imag(inary)?\b", name)][:1]
 
     def all_rows() -> Iterator[Row]:
         lines = ((number, line) for number, line in content_lines(text) if number > header_line + bool(units))
@@ -67,19 +66,21 @@ def _table(
         name = cells[place] if place < min(len(cells), len(header)) else name  # a row that was cut goes with the last
         frame = names.setdefault(name, len(names))
         try:
-            parsed.extend([*_row_values((number, cells), header, columns + imaginary, marks), number, frame])
+            parsed.extend([*_row_values((number, cells), header, columns, marks), number, frame])
         except InputError as error:
             faults.setdefault(name, str(error).removesuffix("."))
-    table = np.frombuffer(parsed).reshape(-1, len(COLUMNS) + len(imaginary) + 2)
+    table = np.frombuffer(parsed).reshape(-1, len(columns) + 2)
     table = table[~np.isin(table[:, -1], [names[each] for each in faults])] if faults else table
     if not len(table):
         raise InputError(next(iter(faults.values()), "the table has a header but no rows. Export it again") + ".")
-    table[:, : len(COLUMNS)] *= scales
+    table[:, : len(columns)] *= scales
     electrodes = len(setup.electrodes) if setup else int(np.clip(np.nan_to_num(table[:, :4]).max(), 1, MAX_ELECTRODES))
     _check(table, electrodes)
     numbers, current, volts = table[:, :4].astype(np.int16), table[:, 4], table[:, 5]
-    volts = volts + 1j * scales[5] * table[:, 6] if imaginary else volts
-    if "frame" not in header and len(np.unique(numbers, axis=0)) <= len(numbers) / 2:
+    if len(columns) > len(COLUMNS):
+        is_polar = header[columns[-1]].startswith("phase")
+        volts = volts * np.exp(1j * table[:, 6]) if is_polar else volts + 1j * table[:, 6]
+    if len(np.unique(np.c_[numbers, table[:, -1].astype(np.int32)], axis=0)) <= len(numbers) / 2:
         _check_repeats(header, rows)
     counts = np.bincount(table[:, -1].astype(int), minlength=len(names))
     if len(others := counts[(counts > 0) & (np.arange(len(names)) != frame)]) and counts[frame] < others.min():
@@ -124,12 +125,11 @@ def _row_values(row: Row, header: list[str], columns: list[int], marks: set[str]
 
 
 def _check_repeats(header: list[str], rows: Callable[[], Iterator[Row]]) -> None:
+    kinds = "freq" if "frame" in header else "time|freq"
     for place, name in enumerate(header):
-        if re.match("time|freq", name) and len({tuple(cells[place : place + 1]) for _, cells in rows()}) > 1:
-            raise InputError(
-                f"its values repeat at several of '{name}'. Add a column `frame` for one image each, "
-                f"or remove '{name}' to average them." + " --frequency picks one." * name.startswith("freq")
-            )
+        if re.match(kinds, name) and len({tuple(cells[place : place + 1]) for _, cells in rows()}) > 1:
+            mend = "Pick one with --frequency" if "freq" in name else "Add a column `frame` for one image each"
+            raise InputError(f"its values repeat at several of '{name}'. {mend}, or remove '{name}' to average them.")
 
 
 def _find_header(text: str) -> tuple[int, str, list[str]] | None:
@@ -161,7 +161,7 @@ def _units_row(following: list[str], delimiter: str, header: list[str]) -> list[
 
 
 def _columns(header: list[str], units: list[str]) -> tuple[list[int], np.ndarray]:
-    """Where each of the six columns is, and its factor to A or V."""
+    """Find the six columns and any `imaginary` or `phase` one, each with its factor to A, V or radians."""
     places, scales = [], []
     for name in COLUMNS:
         matches = [(i, m[2] or "") for i, cell in enumerate(header) if (m := _HEADING.fullmatch(cell)) and m[1] == name]
@@ -172,13 +172,22 @@ def _columns(header: list[str], units: list[str]) -> tuple[list[int], np.ndarray
         if len(matches) > 1:
             raise InputError(f"the table has {len(matches)} columns for '{name}'. Keep one.")
         place, unit = matches[0]
-        unit = re.sub(r"[\s()\[\]-]", "", unit or units[place])
-        spelling = {"current": "([mµun]?)a|amps?|", "voltage": "([mµun]?)v|volts?|"}.get(name, "().*")
-        if not (known := re.fullmatch(spelling, unit)):
-            raise InputError(f"the unit of column '{header[place]}' is unknown. Use A or V, perhaps after m, u or n.")
         places.append(place)
-        scales.append(float("1" + SI_PREFIXES.get(known[1], "")))
+        scales.append(_factor(name, unit or units[place], header[place]))
+    for place, cell in enumerate(header):
+        if match := re.fullmatch(r"imag(?:inary)?(?:[ _]part)?\b(.*)", cell):
+            unit = match[1] or units[place]
+            return [*places, place], np.array([*scales, _factor("voltage", unit, cell) if unit else scales[-1]])
+        if match := re.match(r"phase\W*(rad|deg|°)", f"{cell} {units[place]}"):
+            return [*places, place], np.array([*scales, 1 if match[1] == "rad" else np.pi / 180])
     return places, np.array(scales)
+
+
+def _factor(name: str, unit: str, heading: str) -> float:
+    spelling = {"current": "([mµun]?)a|amps?|", "voltage": "([mµun]?)v|volts?|"}.get(name, "().*")
+    if not (known := re.fullmatch(spelling, re.sub(r"[\s()\[\]-]", "", unit))):
+        raise InputError(f"the unit of column '{heading}' is unknown. Use A or V, perhaps after m, u or n.")
+    return float("1" + SI_PREFIXES.get(known[1], ""))
 
 
 def _check(values: np.ndarray, electrodes: int) -> None:
@@ -203,7 +212,7 @@ def with_lost_signs(numbers: np.ndarray, voltages: np.ndarray, setup: Setup) -> 
 
     That must come before pairs are put in order, or a pair and its reverse would cancel.
     """
-    if np.iscomplexobj(voltages) or (voltages < 0).any() or not numbers.all():
+    if (voltages.real < 0).any() or not numbers.all():
         return voltages
     unit = np.eye(len(setup.electrodes))
     transfer = empty_voltages(setup.electrodes, unit - unit.mean(), unit)

@@ -145,6 +145,4 @@ def _check_places(wrong: np.ndarray, complaint: str) -> None:
 
 def check_apart(overlapping: np.ndarray, hint: str = "") -> None:
     for first, second in np.argwhere(np.triu(overlapping, 1)) + 1:
-        raise InputError(
-            f"electrodes {first} and {second} overlap. Check their places and their width in metres.{hint}"
-        )
+        raise InputError(f"electrodes {first} and {second} overlap. Check their places and their width.{hint}")

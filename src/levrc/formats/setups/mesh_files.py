@@ -21,7 +21,7 @@ class StoredMesh:
 
     nodes: np.ndarray
     elements: np.ndarray
-    regions: dict[str, np.ndarray] = field(default_factory=dict)  # a mask of the elements for each name
+    regions: dict[str, np.ndarray] = field(default_factory=dict)  # the elements of each name
     boundaries: dict[str, np.ndarray] = field(default_factory=dict)  # the nodes of each name
     electrodes: dict[str, Any] = field(default_factory=dict)  # the set-up's section, if the file has them
     protocol: Protocol | None = None
@@ -46,7 +46,9 @@ def eidors_model(variables: dict[str, Any]) -> StoredMesh | None:
     with unpacking("EIDORS"):
         elements, electrodes = np.asarray(model["elems"], int) - 1, _listed(model["electrode"])
         groups = enumerate(_listed(model.get("mat_idx", [])), start=1)
-        regions = {str(number): np.isin(1 + np.arange(len(elements)), group) for number, group in groups}
+        regions = {
+            str(number): np.flatnonzero(np.isin(1 + np.arange(len(elements)), group)) for number, group in groups
+        }
         nodes = [np.unique(each["nodes"] if np.size(each["nodes"]) else each["faces"]) - 1 for each in electrodes]
         section: dict[str, Any] = {"nodes": [each.tolist() for each in nodes]}
         if max(map(len, nodes)) > 1:
@@ -75,9 +77,10 @@ def _protocol(stimulations: list[dict[str, Any]], count: int) -> Protocol | None
     drive_pairs, pairs = (
         list(zip((1 + a.argmax(0)).tolist(), (1 + a.argmin(0)).tolist(), strict=True)) for a in (drives, senses.T)
     )
+    current = float(drives.max())
     for side, order, driven in product((0, 1), ORDERS, (False, True)):
         listed = tuple(sorted(set(pairs), key=lambda pair: pair[side]))
-        protocol = Protocol("pairs", 0, tuple(drive_pairs), "pairs", 0, listed, order, driven, current=float(drives.max()))
+        protocol = Protocol("pairs", 0, tuple(drive_pairs), "pairs", 0, listed, order, driven, current=current)
         recorded = protocol.channels(count).T[protocol.recording_order(count)[0]]
         if np.array_equal(recorded, senses) and np.allclose(protocol.currents(count), drives, atol=0):
             return protocol
@@ -88,35 +91,40 @@ def _from_meshio(path: Path) -> StoredMesh:
     import meshio
 
     try:
-        with redirect_stdout(io.StringIO()), redirect_stderr(io.StringIO()):
+        with redirect_stdout(said := io.StringIO()), redirect_stderr(said):
             mesh = meshio.read(path)
-    except (Exception, SystemExit):  # it exits on a damaged file
-        raise InputError("meshio cannot read it. Export the mesh again, such as to .msh or .vtu.") from None
+    except (Exception, SystemExit) as error:  # it exits on a damaged file
+        reason = " ".join((said.getvalue() or str(error)).split())[:100]
+        raise InputError(
+            f"meshio cannot read it ({reason}). Export the mesh in another format, such as .vtk."
+        ) from None
     top = max((block.dim for block in mesh.cells), default=0)
     if top < 2 or any(each.dim == top and not each.type.startswith(("triangle", "tetra")) for each in mesh.cells):
         kinds = ", ".join(dict.fromkeys(block.type for block in mesh.cells)) or "none"
         raise InputError(f"its cells are: {kinds}. Mesh the body with triangles alone, or tetrahedra alone.")
     regions, boundaries = _groups(mesh, top), _groups(mesh, top - 1)
     elements, faces = ([each.data[:, : dim + 1] for each in mesh.cells if each.dim == dim] for dim in (top, top - 1))
-    boundaries = {name: np.unique(np.vstack(faces)[mask]) for name, mask in boundaries.items()}
+    boundaries = {name: np.unique(np.vstack(faces)[own]) for name, own in boundaries.items()}
     return StoredMesh(mesh.points, np.vstack(elements), regions, dict(mesh.point_sets) | boundaries)
 
 
 def _groups(mesh: Any, dimension: int) -> dict[str, np.ndarray]:
-    """Give a mask of the cells of one dimension for each of their names and tags."""
+    """Number the cells of one dimension that have each name or tag. With several arrays of tags, a tag is ARRAY=TAG."""
     blocks = [n for n, block in enumerate(mesh.cells) if block.dim == dimension]
     if not blocks:
         return {}
-    tags = [
-        np.concatenate([data[n] for n in blocks]).ravel()
-        for key, data in mesh.cell_data.items()
-        if key != "gmsh:geometrical"
-    ]
-    tag = next((each.astype(int) for each in tags if not (each % 1).any()), np.zeros(0, int))
-    groups = {str(number): tag == number for number in np.unique(tag)}
-    if "gmsh:physical" in mesh.cell_data:
-        groups |= {name: tag == number for name, (number, own) in mesh.field_data.items() if own == dimension}
+    keys = {"gmsh:physical"} & mesh.cell_data.keys() or mesh.cell_data.keys()
+    arrays = {key: np.concatenate([mesh.cell_data[key][n] for n in blocks]) for key in keys}
+    tags = {key: each.ravel() for key, each in arrays.items() if each.size == len(each) and not (each % 1).any()}
+    groups = {}
+    for key in sorted(tags, key=lambda key: len(np.unique(tags[key]))):
+        values, counts = np.unique(tags[key], return_counts=True)
+        names = [f"{key}=" * (len(tags) > 1) + f"{value:.0f}" for value in values]
+        groups |= dict(zip(names, np.split(tags[key].argsort(), counts.cumsum()[:-1]), strict=True))
+    if "gmsh:physical" in tags:
+        groups |= {name: groups.get(str(tag), []) for name, (tag, own) in mesh.field_data.items() if own == dimension}
     for name, chosen in mesh.cell_sets.items():
         if not name.startswith("gmsh:") and len(chosen) == len(mesh.cells):
-            groups[name] = np.concatenate([np.isin(np.arange(len(mesh.cells[n])), chosen[n]) for n in blocks])
-    return {name: mask for name, mask in groups.items() if mask.any()}
+            masks = [np.isin(np.arange(len(mesh.cells[n])), chosen[n]) for n in blocks]
+            groups[name] = np.flatnonzero(np.concatenate(masks))
+    return {name: cells for name, cells in groups.items() if len(cells)}

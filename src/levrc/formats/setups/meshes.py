@@ -46,7 +46,8 @@ def known_conductivity(mesh: StoredMesh, top: Fields) -> np.ndarray | None:
         values = np.full(len(mesh.elements), top.optional_number("background") or np.nan)
         for name, value in regions.items():
             check_choice("region", str(name), mesh.regions)
-            values[mesh.regions[str(name)]] = Fields({"value": value}, f"regions.{name}", ["value"]).number("value")
+            region = Fields({"conductivity": value}, f"regions.{name}", ["conductivity"])
+            values[mesh.regions[str(name)]] = region.number("conductivity")
     if len(values) != len(mesh.elements) or not (values > 0).all():
         raise InputError(
             f"regions must give each of the {len(mesh.elements)} elements a positive conductivity. List all "
@@ -90,10 +91,14 @@ def parse_meshed(
     centres = contacts.centres(body.nodes)
     reach = np.array(placed.get("width", [1e-6 * scale] * len(places))) / scale / 2
     check_apart(np.linalg.norm(centres[:, None] - centres, axis=2) < 0.9 * np.add.outer(reach, reach))
+    shared = np.array(
+        [[len({*one} & {*other}) for one in placed.get("nodes", [])] for other in placed.get("nodes", [])]
+    )
+    check_apart(np.atleast_2d(shared >= body.dimensions))  # neighbours may meet in a node or an edge
     are_points = "width" not in placed and len(contacts.faces) == len(places) == np.count_nonzero(contacts.mass)
     placed["model"] = section.choice("model", ("complete", "gap"), "gap" if are_points else "complete")
 
-    if known is not None and not background:
+    if known is not None:
         order = known.argsort()
         background = float(known[order][np.cumsum(body.sizes[order]).searchsorted(body.sizes.sum() / 2)])
     description = {"mesh": {"nodes": nodes.tolist(), "elements": corners.tolist()}, "electrodes": placed}
@@ -129,7 +134,9 @@ def _mended(mesh: StoredMesh) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         raise InputError("the mesh's elements name nodes that it lacks, or that are not finite. Nodes count from 0.")
     dimensions, size = elements.shape[1] - 1, np.ptp(nodes[used], axis=0).max() + 1e-300
     if np.ptp(nodes[used, dimensions:], axis=0).max(initial=0) > 1e-6 * size:
-        raise InputError("the mesh's triangles do not lie in a plane of one z. Fill a surface with tetrahedra.")
+        raise InputError(
+            "the mesh's triangles do not lie in a plane of one z. Turn a section into x and y, or mesh the volume."
+        )
     _, first, same = np.unique(np.round(nodes[used] / size, 9) + 0.0, axis=0, return_index=True, return_inverse=True)
     numbers = np.full(len(nodes), -1)
     numbers[used] = first.argsort().argsort()[same]

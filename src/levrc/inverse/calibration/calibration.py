@@ -77,7 +77,7 @@ def calibrate(measurement: Measurement, assumptions: Assumptions) -> Calibration
     key = (
         setup,
         measurement.reference is None,
-        measurement.is_frequency_difference,
+        measurement.reference_frequency,
         *(array.tobytes() for array in arrays),
     )
     stated = Assumptions(**{each.name: getattr(assumptions, each.name) for each in fields(Assumptions)})

@@ -32,7 +32,7 @@ class EmptyDomain:
     def __init__(self, measurement: Measurement) -> None:
         setup, self.valid, self.channels = measurement.setup, measurement.valid, measurement.channels
         self.setup, self.measured = setup, measurement.reference is not None
-        self.driven, self.holds_objects = measurement.driven, measurement.is_frequency_difference
+        self.driven, self.holds_objects = measurement.driven, measurement.reference_frequency is not None
         self.grid, pitch = setup.grid(setup.electrodes.model_pixels), setup.electrodes.pitch
         self.cells = setup.electrodes.cells(self.grid.size)
         self.forward = forward_model(setup.electrodes, self.cells)

@@ -55,9 +55,8 @@ def _paper_weight(model: NoiseModel) -> float:
     """Find the weight on plain values under which a small inclusion at the centre has its effect in the paper."""
     empty, electrodes = model.calibration.empty, model.calibration.electrodes
     count = len(electrodes)
-    if isinstance(
-        electrodes, Plates | MeshElectrodes
-    ):  # the paper has √L / π for a unit of contrast × area, which is a whole column
+    if isinstance(electrodes, Plates | MeshElectrodes):
+        # The paper has √L / π for a unit of contrast × area, which is a whole column.
         response, in_paper = empty.central_effect, np.sqrt(count / electrodes.top) / np.pi
     else:  # it changes the response to the two slowest patterns alone
         response, in_paper = pack(np.diag(np.arange(count - 1) < 2)), electrodes.outline.perimeter / np.sqrt(count)

@@ -89,10 +89,8 @@ class TotalVariation:
         self._rim, self._matrix = (levelled * cells.rim_weights).astype(np.float32), matrix.astype(np.float32)
         differences, faces = cells.differences()
         self._gradient, usual = differences.astype(np.float32), np.median(faces)
-        self._bounds, self._weight = (
-            (np.sqrt(weights) * faces / usual).astype(np.float32),
-            float(WEIGHT * alpha * usual),
-        )
+        self._bounds = (np.sqrt(weights) * faces / usual).astype(np.float32)
+        self._weight = float(WEIGHT * alpha * usual)
         # Each step goes on from the last one's dual.
         self._dual = np.zeros(differences.shape[0], np.float32).reshape(-1, cells.cell_count)
 
