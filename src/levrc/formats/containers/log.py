@@ -11,6 +11,8 @@ from levrc.formats.containers.lines import Line, filled, number_in, tidied, with
 from levrc.formats.containers.sheet import LONG_LINE, MOST_OTHERS, Sheet, numbered_order, usual_length
 from levrc.formats.containers.text import DELIMITERS, MISSING, decimal_marks, parse_numbers
 
+_PARTS = ("re|real", "im|imag|imaginary")
+
 
 def read_sheets(text: str) -> list[Sheet]:
     """Give the text's numbers as one sheet, or as none if it has no numbers."""
@@ -91,8 +93,10 @@ def _sheet(rows: list[str], delimiter: str, times: dict[int, float]) -> Sheet:
 
     lengths, places = np.array([line.length for line in data]), np.array([line.place for line in data])
     names = () if numbered_order(header) else tuple(header[typical.run])
-    if re.fullmatch(r"re(al)?\b[^,]*,im(ag|aginary)?\b[^,]*", ",".join(names)):  # one value on each line
-        values, lengths, spans, names = values[:, :2] @ [[1], [1j]], lengths // 2, spans // 2, ()
+    parts = [[n for n, name in enumerate(names) if re.match(rf"({each})\b", name)] for each in _PARTS]
+    if all(len(columns) == 1 for columns in parts):  # one complex value on each line
+        values, names = values[:, parts[0]] + 1j * values[:, parts[1]], ()
+        lengths = spans = np.ones_like(lengths)
     opens = np.diff(places, prepend=-1) > 1
     return Sheet(values, lengths, spans, places, opens, spoilt, names, tuple(line.label for line in data), times=times)
 
