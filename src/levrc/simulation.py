@@ -84,9 +84,8 @@ def _on_cells(image: np.ndarray, setup: Setup) -> tuple[np.ndarray, Discretisati
     grid = setup.grid(size)
     layers = len(grid.inside)
     image = image[((np.arange(layers) + 0.5) * len(image) / layers).astype(int)]  # a volume may come with any number
-    return (
-        (image[grid.inside][grid.cell_of(elements.coordinates)], elements) if elements else (image[grid.inside], grid)
-    )
+    values = image[grid.inside]
+    return (values[grid.cell_of(elements.coordinates)], elements) if elements else (values, grid)
 
 
 def _finer(grid: Grid, setup: Setup) -> Grid:

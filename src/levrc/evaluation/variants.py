@@ -50,10 +50,8 @@ def _network_alone(problem: Problem, grid: Grid, settings: Settings) -> Estimate
 
 def variant(name: str, true: np.ndarray | None = None) -> Method:
     """Look up a method or one of its variants. That on the true support needs the `true` contrast."""
-    plus, solvers = (
-        levr_c_plus.METHOD,
-        {f"levr-c-plus/without {key}": ShapeSolver(each) for key, each in OMISSIONS.items()},
-    )
+    plus = levr_c_plus.METHOD
+    solvers = {f"levr-c-plus/without {key}": ShapeSolver(each) for key, each in OMISSIONS.items()}
     variants = {
         "zero": Method(name, _zero),
         "true-support": Method(

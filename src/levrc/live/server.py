@@ -48,9 +48,7 @@ def serving(feed: Feed, port: int) -> Iterator[str]:
 def _answer(connection: ServerConnection, request: Request) -> Response | None:
     """Answer a request, or give None to let a WebSocket open. Other sites' pages have another origin or host."""
     hosts, origins = (set(request.headers.get_all(key)) for key in ("Host", "Origin"))
-    is_local = [
-        re.fullmatch(r"(127\.0\.0\.1|localhost|\[::1\])(:\d+)?", host) for host in hosts
-    ]  # a tunnel has any port
+    is_local = [re.fullmatch(r"(127\.0\.0\.1|localhost|\[::1\])(:\d+)?", host) for host in hosts]  # tunnels: any port
     if not (hosts and all(is_local) and origins <= {f"http://{host}" for host in hosts}):
         return connection.respond(HTTPStatus.FORBIDDEN, "Only levrc's own page may ask.\n")
     path = request.path.partition("?")[0]

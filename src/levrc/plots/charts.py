@@ -8,9 +8,7 @@ from matplotlib.figure import Figure
 
 from levrc.plots.domain import DIVERGING
 
-Lines = Mapping[
-    str, Sequence[Sequence[float] | np.ndarray]
-]  # x and y, and optionally the half-width of a band around y
+Lines = Mapping[str, Sequence[Sequence[float] | np.ndarray]]  # x, y and any half-width of a band around y
 
 
 def line_plots(panels: Mapping[str, Lines], x_label: str, log_x: bool = True) -> Figure:

@@ -36,11 +36,8 @@ def draw_domain(panel: Axes, setup: Setup, suspects: Collection[int] = (), unuse
     colours = electrode_colours(len(points), suspects, unused)
     stretches = outline.point(np.linspace(electrodes.spans[:, 0], electrodes.spans[:, 1], 15)).T
     is_flat_mesh = setup.meshed and not setup.is_volume
-    rim = (
-        setup.meshed.body.nodes[setup.meshed.body.surface]
-        if setup.meshed and is_flat_mesh
-        else pairs(rim_of(setup))[None]
-    )
+    body = setup.meshed.body if setup.meshed and is_flat_mesh else None
+    rim = body.nodes[body.surface] if body else pairs(rim_of(setup))[None]
     panel.add_collection(LineCollection(list(setup.metres(rim)), colors="0.55", linewidths=0.8))
     if setup.meshed:
         x, y = setup.metres(pairs(points)).T

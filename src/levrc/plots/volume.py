@@ -32,11 +32,8 @@ def volume_picture(result: "Result", probability: np.ndarray, title: str) -> Fig
     figure = Figure(figsize=(11, 8.5 * len(layers)), dpi=100, layout="constrained")
     grid, scale = setup.grid(conductivity.shape[-1]), setup.length_scale
     change = abs(np.log(conductivity / background))
-    change += (
-        0
-        if result.susceptivity is None
-        else abs(result.susceptivity - np.nanmedian(result.susceptivity)) / result.background
-    )
+    if result.susceptivity is not None:
+        change += abs(result.susceptivity - np.nanmedian(result.susceptivity)) / result.background
     centre = result.objects and np.divide(result.objects[0]["centre"], scale) - setup.electrodes.origin
     place = grid.coordinates[grid.cell_of(np.asarray(centre)) if result.objects else change[grid.inside].argmax()]
     left, right, near, far = extent(setup)
@@ -99,10 +96,8 @@ def _outline_objects(panel: Axes, chance: np.ndarray, box: tuple[float, ...]) ->
 
 def draw_body(scene: Axes3D, setup: Setup, suspects: Collection[int] = (), unused: Collection[int] = ()) -> None:
     """Draw the body with its numbered electrodes."""
-    centres, colours = (
-        setup.metres(setup.electrodes.coordinates),
-        electrode_colours(len(setup.electrodes), suspects, unused),
-    )
+    centres = setup.metres(setup.electrodes.coordinates)
+    colours = electrode_colours(len(centres), suspects, unused)
     if setup.meshed:
         faces = setup.metres(setup.meshed.body.nodes)[setup.meshed.body.surface]
         scene.add_collection3d(Poly3DCollection(faces, facecolors="0.5", alpha=0.06, linewidths=0, axlim_clip=True))

@@ -76,13 +76,8 @@ def _about_rhythm(breaths: dict[str, np.ndarray], places: np.ndarray) -> Iterato
             f"the breaths cover only {covered:.0%} of the recording. See its curve, and choose with --frames.",
         )
     elif long > UNEVEN * short:
-        yield (
-            "uneven-rate",
-            (
-                f"the slow breaths take {long / short:.1f} times as long as the quick ones, so one rate says little. "
-                "See the curve, and choose with --frames."
-            ),
-        )
+        finding = f"the slow breaths take {long / short:.1f} times as long as the quick ones, so one rate says little."
+        yield "uneven-rate", f"{finding} See the curve, and choose with --frames."
 
 
 def about_level(curve: np.ndarray, places: np.ndarray, tidal: float | None) -> Iterator[tuple[str, str]]:
@@ -90,13 +85,8 @@ def about_level(curve: np.ndarray, places: np.ndarray, tidal: float | None) -> I
     jumps = abs(np.diff(curve[sound])) / np.diff(places[sound])
     if tidal and jumps.max(initial=0) > JUMP * tidal:
         number = places[sound][jumps.argmax() + 1] + 1
-        yield (
-            "level-jump",
-            (
-                f"the level jumps by {jumps.max() / tidal:.0f} breaths at frame {number}. "
-                "If the belt or the subject moved there, compare no levels across it."
-            ),
-        )
+        finding = f"the level jumps by {jumps.max() / tidal:.0f} breaths at frame {number}."
+        yield "level-jump", f"{finding} If the belt or the subject moved there, compare no levels across it."
 
 
 def notes(images: Images) -> Iterator[tuple[str, str]]:

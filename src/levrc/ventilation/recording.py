@@ -49,13 +49,8 @@ def lungs(
             raise InputError(f"its {len(read)} frames are too few for a breath. Give a whole recording.")
         template = replace(read.template.real(), setup=upright(read.template.setup, reverse), reference=None)
         if read.rate and not rate:
-            template = replace(
-                template,
-                notes=(
-                    *template.notes,
-                    Remark(f"the file says {read.rate:g} frames a second. If that is wrong, add --rate.", "rate"),
-                ),
-            )
+            note = Remark(f"the file says {read.rate:g} frames a second. If that is wrong, add --rate.", "rate")
+            template = replace(template, notes=(*template.notes, note))
         read = replace(read, template=template, stated_rate=rate)
         if frames is not None and select(frames, read.count).step > 1:
             raise InputError("a step in the frames has no effect on breaths. Give A:B.")

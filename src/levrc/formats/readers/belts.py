@@ -38,9 +38,8 @@ def read_draeger(file: File) -> Recording | None:
 def read_goe_mf(file: File) -> Recording | None:
     """Read a Goe-MF II `.get`: frames of 256 float32, of which the first 208 are voltages."""
 
-    def values(
-        records: np.ndarray,
-    ) -> np.ndarray:  # in its fast mode, the device leaves zeros in place of the reciprocals
+    def values(records: np.ndarray) -> np.ndarray:
+        # In its fast mode, the device leaves zeros in place of the reciprocals.
         volts = records["voltages"].astype(float)
         is_fast = (volts[:, ~_AFTER_DRIVE] == 0).mean(axis=1, keepdims=True) > 0.5
         return np.where(is_fast & ~_AFTER_DRIVE, np.nan, volts)

@@ -42,10 +42,8 @@ def read(file: File) -> Recording | None:
         listed = np.array(re.findall(r"\d{1,4}", stated[1]), int)
         numbers = listed if len(listed) == len(numbers) else numbers
     used = np.isin(numbers, listed) & (numbers >= 1) & (numbers <= count)
-    channels, currents = (
-        Protocol(measure="electrodes" if mode == 1 else "pairs").channels(count),
-        pair_matrix(count, drives),
-    )
+    channels = Protocol(measure="electrodes" if mode == 1 else "pairs").channels(count)
+    currents = pair_matrix(count, drives)
     frame = np.full((count, len(drives)), np.nan, complex)
     frame[numbers[used] - 1] = values[:, used].T
     frame = numeric("voltages", np.where(driven_mask(currents, channels), np.nan, frame))

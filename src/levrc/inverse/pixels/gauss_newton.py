@@ -41,8 +41,7 @@ def data_term(problem: Problem, cells: Discretisation, by_errors: bool = True) -
     """Weigh the data for a fit of these cells. Without `by_errors` the weights are the paper's, whatever the errors."""
     check_jacobian_size(cells, problem.space.matrix.shape[1])
     model, size = problem.noise_model, np.sqrt(np.mean(abs(problem.whitened) ** 2))
-    allowed = 0 if problem.setup.meshed else PAPER_NOISE  # behind a skull, even that noise is most of the signal
-    error = np.sqrt(max(problem.noise**2 - allowed**2, 0) + (problem.calibration.model_error * size) ** 2)
+    error = np.sqrt(max(problem.noise**2 - PAPER_NOISE**2, 0) + (problem.calibration.model_error * size) ** 2)
     weights = 1 / np.hypot(1 / _paper_weight(model), by_errors * error / TOLERATED_ERROR / model.space.weights)
     # Drifts are discounted down to a typical noise, so the weights keep the noise model's size for that step.
     gain = np.sqrt(np.mean(np.broadcast_to(weights / model.space.weights, model.valid.shape)[model.valid] ** 2))

@@ -136,10 +136,8 @@ def _object(mixture: Mixture, inflation: Inflation, grid: Grid) -> DetectedObjec
     is_assumed = shares @ [each.material != "any" for each in objects] > 0.5
     if is_assumed or objects[0].kind == "disc":  # the interval is what the data say, without such a narrow prior
         narrowing, assumed = np.transpose([(each.narrowing, each.prior.mean[0]) for each in objects])
-        means, precisions = (
-            (precisions * means - narrowing * assumed) / (precisions - narrowing),
-            precisions - narrowing,
-        )
+        means = (precisions * means - narrowing * assumed) / (precisions - narrowing)
+        precisions = precisions - narrowing
     low, high = quantiles(_TAILS, means.clip(-LARGEST_MU, LARGEST_MU), precisions)
     # Current does not enter plastic and spreads freely in metal, so the data bound such a value on one side only.
     is_open = is_assumed or abs(mu) >= abs(MATERIALS["metal" if mu > 0 else "plastic"].mean[0])
