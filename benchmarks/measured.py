@@ -34,7 +34,7 @@ def act3(_: Path) -> Rows:
 
 
 def balls(_: Path) -> Rows:
-    yield "Tank", "Stated centres, cm", "DetectedObject centres, cm", "DetectedObject radii, cm", "Warnings"
+    yield "Tank", "Stated centres, cm", "Found centres, cm", "Found radii, cm", "Warnings"
     pail = DATA / "pails" / "two_rings.mat"
     tanks = {
         "ACT5, with no reference": ("(4.25, -8.5, 4.25)", [DATA / "act5" / "ACT5_05282021_100_1targ_opt_gr.mat"]),

@@ -116,7 +116,7 @@ def _groups(mesh: Any, dimension: int) -> dict[str, np.ndarray]:
     keys = {"gmsh:physical"} & mesh.cell_data.keys() or mesh.cell_data.keys()
     arrays = {key: np.concatenate([mesh.cell_data[key][n] for n in blocks]) for key in keys}
     tags = {key: each.ravel() for key, each in arrays.items() if each.size == len(each) and not (each % 1).any()}
-    groups = {}
+    groups: dict[str, Any] = {}
     for key in sorted(tags, key=lambda key: len(np.unique(tags[key]))):
         values, counts = np.unique(tags[key], return_counts=True)
         names = [f"{key}=" * (len(tags) > 1) + f"{value:.0f}" for value in values]
