@@ -87,7 +87,7 @@ def test_faults_of_the_electronics_do_not_explain_large_objects_away(shared):
 
 
 def test_act3_as_published_equals_its_native_copy(shared):
-    published = levrc.load(shared / "act3" / "Rensselaer_EIT_Phantom.mat")
+    published = levrc.load(shared / "act3" / "Rensselaer_EIT_Phantom.mat").real()
     native = levrc.load(shared / "act3/phantom.npz", shared / "act3/saline.npz", "act3")
     assert published.setup.name == "act3"
     for key in ("currents", "voltages", "reference"):

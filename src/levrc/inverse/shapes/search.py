@@ -203,7 +203,7 @@ class Search:
     def _accept(self, change: Change, fit: Posterior, lead: float) -> None:
         self.best = fit
         for key, tried in self._tried.items():
-            # An hypothesis of another part that would have gained too was measured against a body that is gone.
+            # A hypothesis of another part that would have gained too was measured against a body that is gone.
             gain = lead if key in change else 0
             kept = {name: each for name, each in tried.items() if each.odds <= gain}
             self._tried[key] = {name: replace(each, odds=each.odds - gain) for name, each in kept.items()}
