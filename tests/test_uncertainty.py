@@ -43,7 +43,7 @@ def test_plastic_and_metal_are_bounded_on_one_side(value, open_end):
 def test_a_value_at_the_end_of_the_models_range_is_no_bound():
     rod = Region.like(ball(np.zeros(2), 0.2), LARGEST_MU, ELLIPSE)
     parts = [Mixture.of([Hypothesis(rod, 1e-4 * np.eye(len(rod.parameters)), 0.0)])]
-    grid, doubt = SETUP.grid(32), Inflation(0.0, 2)
+    grid, doubt = SETUP.grid(32), Inflation(0.0, 2, strongest=0.0)
     (found,) = list_objects(parts, draw(parts, doubt, grid, solids=False), doubt, grid)
     assert rod.material == "any" and found.interval[0] > 10 and found.interval[1] is None
 

@@ -13,6 +13,7 @@ from levrc.inverse.problem import Problem
 from levrc.inverse.shapes.config import SearchConfig
 from levrc.inverse.shapes.drawing import draw, list_objects
 from levrc.inverse.shapes.hypotheses import Inflation, pooled
+from levrc.inverse.shapes.parts import Object
 from levrc.inverse.shapes.refine import Refinement, followed, refine
 from levrc.learned.catalogue import suited_weights
 from levrc.learned.inputs import network_output
@@ -89,7 +90,9 @@ def _averaged(shapes: Estimate, pixels: Estimate, refined: Refinement, grid: Gri
 def estimate_of(refined: Refinement, grid: Grid, as_means: bool = False) -> Estimate:
     """Draw the outcome of a search at the pixels' centres or, `as_means`, over their areas."""
     calibration = refined.budget.problem.calibration
-    inflation = Inflation(calibration.model_error, grid.dimensions, as_means * max(grid.spacing))
+    shown = [each.likeliest.part for each in refined.parts if each.is_there]
+    strongest = max((abs(part.mu) for part in shown if isinstance(part, Object)), default=0)
+    inflation = Inflation(calibration.model_error, grid.dimensions, strongest, as_means * max(grid.spacing))
     drawing = draw(refined.parts, inflation, grid, calibration.solids)
     probability = drawing.probability
     if refined.class_probabilities is not None and refined.fitter.config.pooling:

@@ -32,8 +32,7 @@ def draw(parts: list[Mixture], inflation: Inflation, grid: Grid, solids: bool) -
     """
     shown = [mixture.likeliest.part for mixture in parts if mixture.is_there]
     field = sum((part.log_conductivity(grid) for part in shown if isinstance(part, Field)), np.zeros(grid.cell_count))
-    strongest = max((abs(part.mu) for part in shown if isinstance(part, Object)), default=0)
-    field_labels = labels_by_peak(np.expm1(field), grid, strongest)
+    field_labels = labels_by_peak(np.expm1(field), grid, inflation.strongest)
 
     mu, variance, probability = np.tanh(field / 2), np.zeros(grid.cell_count), np.eye(3)[:, field_labels]
     objects = [mixture for mixture in parts if isinstance(mixture.likeliest.part, Object)]

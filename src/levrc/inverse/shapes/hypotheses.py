@@ -11,7 +11,7 @@ from typing import Self
 import numpy as np
 from scipy.special import expit, softmax
 
-from levrc.inverse.shapes.parts import MATERIALS, Part, Region
+from levrc.inverse.shapes.parts import MATERIALS, Object, Part, Region
 from levrc.inverse.shapes.posterior import Posterior
 
 TEMPER = 1.5  # divides the log odds between hypotheses
@@ -25,6 +25,7 @@ class Inflation:
 
     model_error: float
     dimensions: int
+    strongest: float  # the largest |μ| of the objects that are drawn
     pixel: float = 0.0  # the width over which edges are averaged; 0 draws what is at each pixel's centre
 
     def edge_std(self, spread: np.ndarray) -> np.ndarray:
@@ -62,13 +63,18 @@ class Hypothesis:
         return cls(body.parts.get(key), posterior.covariance[own, own], odds, key in body.covering)
 
     def hole_probability(self, inflation: Inflation) -> float:
-        """Give the probability that the part is the background, seen through what it covers. The prior is ½.
+        """Give the probability that the part has the background's value. The prior is ½.
 
-        The odds are Savage and Dickey's: the density of μ at 0 after the data, over that before.
+        The odds are Savage and Dickey's: the density of μ at 0 after the data, over that before. A part that covers
+        nothing has been weighed against its absence under the noise already. But it may be the model's error in the
+        signal of the strongest object, such as the halo of a ball in a deep tank.
         """
-        if not (self.covers and isinstance(self.part, Region) and self.part.material == "any"):
+        if not (isinstance(self.part, Object) and self.part.material == "any"):
             return 0.0
-        after = inflation.mu_std(self.part.mu, np.sqrt(self.covariance[0, 0]))
+        if self.covers and isinstance(self.part, Region):
+            after = inflation.mu_std(self.part.mu, np.sqrt(self.covariance[0, 0]))
+        else:
+            after = inflation.strongest * inflation.mu_std(self.part.mu, np.zeros(())) + 1e-12
         before = MATERIALS["any"].widest[0]
         return float(expit(np.log(before / after) - (self.part.mu / after) ** 2 / 2))
 
