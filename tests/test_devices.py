@@ -10,8 +10,8 @@ import levrc
 from benchmarks import devices
 from benchmarks.cheap_devices import write_device
 from levrc.formats.setups.file import parse_setup
-from tests.lab import ROD, ball_vector, description, noisy, setup_of, shows_only, vector
-from tests.support import objects
+from tests.lab import ROD, ball_vector, description, noisy, potentials, setup_of, shows_only, vector
+from tests.support import codes, objects
 
 pytestmark = pytest.mark.slow
 
@@ -172,6 +172,20 @@ def test_a_sample_of_the_benchmark(tmp_path):
         write_device(tmp_path / str(seed), seed)
     outcomes = [devices.outcome(folder) for folder in tmp_path.iterdir()]
     assert not {"refused", "silently wrong"} & {*outcomes} and outcomes.count("right") >= 6
+
+
+@pytest.mark.parametrize("magnitudes", [False, True])
+@pytest.mark.parametrize("order", [np.c_[:8, 15:7:-1].ravel(), np.arange(16) ^ 1], ids=["ribbon cable", "pairs"])
+def test_electrodes_in_another_order_are_warned_of_and_uneven_gains_are_not(picture, order, magnitudes):
+    def wired(place):
+        towards_first = np.vstack([np.zeros(16), -np.cumsum(potentials(place), axis=0)[:-1]])[np.ix_(order, order)]
+        by_drive = towards_first - np.roll(towards_first, -1, axis=0)
+        return (by_drive - np.roll(by_drive, -1, axis=1))[PATTERN, CHANNEL]
+
+    setup, logged = setup_of(magnitudes=magnitudes), abs if magnitudes else np.asarray
+    misplaced = picture(logged(wired(ROD)), logged(wired(None)), setup, method="greit")
+    uneven = picture(GAINS * logged(vector(ROD)), GAINS * logged(vector()), setup, method="greit")
+    assert ["reference-unlike-model" in codes(each) for each in (misplaced, uneven)] == [True, False]
 
 
 @pytest.mark.parametrize("method", ["levr-c-plus", "tikhonov"])

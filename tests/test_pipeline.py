@@ -166,7 +166,10 @@ def test_a_pipeline_is_run_changed_stopped_restored_and_shipped(checkout):
     assert contents(path / "pipeline") == made
     checkout.run("make ship")
     others = {name: content for name, content in released[0].items() if name.parts[0] in ("benchmarks", "by-hand")}
-    assert contents(path / "results") == contents(path / "pipeline/results") | others
+    board = {"leaderboard" / name: content for name, content in contents(path / "results/leaderboard").items()}
+    assert contents(path / "results") == contents(path / "pipeline/results") | others | board
+    assert board[Path("leaderboard/leaderboard.md")] == (path / "pipeline/leaderboard/leaderboard.md").read_bytes()
+    assert len(board) == 2 + len(list(path.glob("pipeline/leaderboard/tables/*.csv")))
     assert Weights.load(path / "src/levrc/weights/square.safetensors").card.architecture["widths"] == [8, 16]
     assert checkout.outdated() == set()
 

@@ -49,6 +49,20 @@ def test_a_value_at_the_end_of_the_models_range_is_no_bound():
 
 
 @pytest.mark.parametrize(
+    ("model_error", "strongest", "is_listed"), [(0.07, 0.98, False), (0.07, 0.025, True), (0.0, 0.98, True)]
+)
+def test_a_faint_part_is_an_object_unless_the_models_error_in_a_strong_one_could_draw_it(
+    model_error, strongest, is_listed
+):
+    faint = Region.like(ball(np.zeros(2), 0.3), 0.025, ELLIPSE)
+    parts = [Mixture.of([Hypothesis(faint, 1e-6 * np.eye(len(faint.parameters)), 0.0)])]
+    grid, doubt = SETUP.grid(32), Inflation(model_error, 2, strongest)
+    drawing = draw(parts, doubt, grid, solids=True)
+    assert len(list_objects(parts, drawing, doubt, grid)) == (drawing.probability[2].max() > 0.5) == is_listed
+    assert drawing.contrast.max() == pytest.approx(0.05, abs=0.003)
+
+
+@pytest.mark.parametrize(
     ("place", "label", "warned"), [(0.4, 2, False), (0.4, 1, True), (0.19, 2, True), (-0.4, 2, True)]
 )
 def test_a_listed_object_that_the_labels_lack_is_warned_of(place, label, warned):

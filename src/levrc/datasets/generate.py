@@ -22,7 +22,8 @@ from levrc.datasets.store import Block, Dataset
 from levrc.errors import InputError
 from levrc.inverse.pixels.calderon import calderon
 from levrc.parallel import Workers
-from levrc.phantoms.families import FAMILIES, log_uniform
+from levrc.phantoms.families import FAMILIES
+from levrc.phantoms.shapes import log_uniform
 from levrc.revisions import SIMULATION
 
 _RIG_STREAM, _SAMPLE_STREAM = 0, 1

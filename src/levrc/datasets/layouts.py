@@ -12,7 +12,7 @@ from levrc.geometry.outline import Disc, Outline, Polygon
 from levrc.geometry.plates import Plates
 from levrc.geometry.protocol import Protocol
 from levrc.geometry.setup import Setup
-from levrc.phantoms.families import log_uniform
+from levrc.phantoms.shapes import log_uniform
 
 
 def challenge(base: Setup, rng: Generator) -> tuple[Setup, np.ndarray]:

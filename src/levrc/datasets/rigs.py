@@ -17,7 +17,7 @@ from levrc.forward.response import add_noise, pack, voltages
 from levrc.geometry.electrodes import Electrodes
 from levrc.geometry.grid import Grid
 from levrc.geometry.setup import Setup
-from levrc.phantoms.families import log_uniform
+from levrc.phantoms.shapes import log_uniform
 
 State = tuple[np.ndarray, np.ndarray | float]  # each cell's conductivity, and the contact impedances
 

@@ -1,5 +1,8 @@
 """What a user names as a recording: FILE, FILE:NAME or FOLDER."""
 
+# Unlike those of Path, these checks never raise, so it is the reading of a file that says what is wrong.
+# ruff: noqa: PTH110, PTH112
+
 import os
 import re
 from collections import Counter
@@ -26,7 +29,7 @@ class Source:
         """Parse FILE:NAME. A path that exists as typed wins."""
         text = str(typed)
         ends = [len(text), *(colon.start() for colon in reversed(list(re.finditer(":", text))))]
-        end = next((end for end in ends if end and _exists(text[:end])), len(text))
+        end = next((end for end in ends if end and os.path.exists(text[:end])), len(text))
         return cls(Path(text[:end]), text[end + 1 :] or None)
 
     def __str__(self) -> str:
@@ -35,12 +38,12 @@ class Source:
     @property
     def stem(self) -> str:
         """The stem for the names of outputs."""
-        own = self.path.resolve().name if _exists(self.path) and self.path.is_dir() else self.path.stem
+        own = self.path.resolve().name if os.path.isdir(self.path) else self.path.stem
         return "-".join([own, *re.findall(r"[\w.]+", self.part or "")])
 
     def files(self) -> list["Source"]:
         """List a folder's files, with frame2 before frame10, or give the file itself."""
-        if not (_exists(self.path) and self.path.is_dir()):
+        if not os.path.isdir(self.path):
             return [self]
         if (self.path / "zarr.json").exists():
             raise InputError(f"{self}: this is a dataset for training, and no recording. `levrc simulate` makes one.")
@@ -61,13 +64,6 @@ def frame_names(folder: Path) -> list[str]:
     kinds = {name: _kind(name) for name in sorted(names) if not _COMPANIONS.fullmatch(name)}
     commonest = dict(Counter(kinds.values()).most_common(1))
     return [name for name, kind in kinds.items() if kind in commonest]
-
-
-def _exists(path: str | Path) -> bool:
-    try:
-        return Path(path).exists()
-    except OSError:  # reading it will say why
-        return False
 
 
 def _kind(name: str) -> str:

@@ -9,6 +9,7 @@ from levrc.geometry import polygons
 from levrc.geometry.outline import Outline
 from levrc.phantoms import shapes
 from levrc.phantoms.phantom import Phantom, Pixels
+from levrc.phantoms.shapes import log_uniform
 from levrc.phantoms.wild import Z, random_field, random_place
 
 
@@ -23,7 +24,7 @@ def broad(rng: Generator, outline: Outline) -> Phantom:
 
 
 def _waves(image: np.ndarray, rng: Generator) -> np.ndarray:
-    return image + rng.uniform(0.1, 0.6) * random_field(rng, _between(rng, 0.08, 0.6))
+    return image + rng.uniform(0.1, 0.6) * random_field(rng, log_uniform(rng, 0.08, 0.6))
 
 
 def _mosaic(image: np.ndarray, rng: Generator) -> np.ndarray:
@@ -39,7 +40,7 @@ def _region(image: np.ndarray, rng: Generator) -> np.ndarray:
 
 def _band(image: np.ndarray, rng: Generator) -> np.ndarray:
     """A level line with a width: whole, or one or two pieces of such lines."""
-    width, value, is_whole = _between(rng, 0.01, 0.14), _value(rng, 0.45), rng.random() < 0.45
+    width, value, is_whole = log_uniform(rng, 0.01, 0.14), _value(rng, 0.45), rng.random() < 0.45
     for _ in range(1 if is_whole else rng.integers(1, 3)):
         centre = random_place(rng, 0.45)
         distance = _distance(rng, None if is_whole else centre)
@@ -50,7 +51,7 @@ def _band(image: np.ndarray, rng: Generator) -> np.ndarray:
 
 def _scatter(image: np.ndarray, rng: Generator) -> np.ndarray:
     """From one large shape to twenty small ones. They may be alike, and may be allowed to overlap."""
-    count = int(_between(rng, 1, 5) if rng.random() < 0.7 else _between(rng, 5, 21))
+    count = int(log_uniform(rng, 1, 5) if rng.random() < 0.7 else log_uniform(rng, 5, 21))
     shape = (shapes.circle, shapes.ellipse, shapes.any_shape)[rng.choice(3, p=[0.35, 0.25, 0.4])]
     largest, reach, taken = rng.uniform(0.3, 0.7) / np.sqrt(count + 1), rng.uniform(0.35, 0.85), np.zeros(Z.shape, bool)
     common, overlaps = rng.random() < 0.2 + count / 15 and _value(rng, 0.5), rng.random() < 0.3
@@ -69,12 +70,12 @@ def _distance(rng: Generator, through: complex | None = None) -> np.ndarray:
     if rng.random() < (0.6 if through is None else 0.2):
         local = (Z - random_place(rng, rng.choice([0.08, 0.4]))) * np.exp(1j * rng.uniform(0, 7))
         function = np.hypot(local.real, local.imag * rng.uniform(1, rng.choice([1.2, 2])))
-        level, roughness = rng.uniform(0.3, 1.1), _between(rng, 0.005, 0.12)
+        level, roughness = rng.uniform(0.3, 1.1), log_uniform(rng, 0.005, 0.12)
     else:
         function, level, roughness = (
             (Z * np.exp(1j * rng.uniform(0, 7))).real,
             rng.uniform(-0.7, 0.7),
-            _between(rng, 0.02, 0.5),
+            log_uniform(rng, 0.02, 0.5),
         )
     function = function + roughness * random_field(rng, rng.uniform(0.2, 0.5))
     level = level if through is None else function.flat[abs(Z - through).argmin()]
@@ -86,7 +87,3 @@ def _value(rng: Generator, extreme: float) -> float:
     if rng.random() < extreme:
         return rng.uniform(1.5, 4.5) * rng.choice([-1, 1], p=[0.85, 0.15])
     return rng.uniform(0.2, 1.5) * rng.choice([-1, 1])
-
-
-def _between(rng: Generator, low: float, high: float) -> float:
-    return low * (high / low) ** rng.random()

@@ -11,14 +11,11 @@ from levrc.geometry.outline import Outline
 from levrc.phantoms import shapes
 from levrc.phantoms.broad import broad
 from levrc.phantoms.phantom import Bump, Inclusion, Phantom, Solid
+from levrc.phantoms.shapes import log_uniform
 from levrc.phantoms.wild import wild
 
 Family = Callable[[Generator, Outline], Phantom]
 DEEP = 0.2  # from the boundary, and from each other
-
-
-def log_uniform(rng: Generator, low: float, high: float) -> float:
-    return float(low * (high / low) ** rng.random())
 
 
 def circles(rng: Generator, outline: Outline) -> Phantom:

@@ -12,6 +12,10 @@ _RING = np.exp(2j * np.pi * np.arange(192) / 192)
 _SQUARE = np.array([1 - 1j, 1 + 1j, -1 + 1j, -1 - 1j])
 
 
+def log_uniform(rng: Generator, low: float, high: float) -> float:
+    return float(low * (high / low) ** rng.random())
+
+
 def circle(rng: Generator) -> np.ndarray:
     return _RING
 

@@ -3,6 +3,7 @@
 import numpy as np
 
 from levrc.geometry.setup import LARGEST_USUAL, Setup
+from levrc.inverse.diagnostics.faults import is_misplaced
 from levrc.reconstruction.device import Device
 
 
@@ -33,13 +34,11 @@ def background_not_as_stated(device: Device) -> str | None:
 
 def reference_unlike_model(device: Device) -> str | None:
     undriven = device.measurement.valid & ~device.measurement.driven
-    gains = device.calibration.gains
-    # Free gains and signs fit electrodes in any order, and for a mesh no other set-up is tried.
-    if device.measurement.setup.meshed and gains and gains.free and np.ptp(np.sign(gains.values[undriven])):
-        return "the reference fits only with a free gain and sign for each value. Check the order of the electrodes."
-    if (undriven & ~device.problem.space.valid).sum() <= 0.4 * undriven.sum():
-        return None
-    return "much of the reference is unlike the set-up's empty domain, and was left out. Check the set-up."
+    if (undriven & ~device.problem.space.valid).sum() > 0.4 * undriven.sum():
+        return "much of the reference is unlike the set-up's empty domain, and was left out. Check the set-up."
+    if is_misplaced(device.calibration):
+        return "the reference is that of a body with its electrodes in other places. Check their order in the set-up."
+    return None
 
 
 def swapped_leads(device: Device) -> str | None:

@@ -9,7 +9,7 @@ from levrc.formats.containers.matlab import structs_in
 from levrc.formats.readers.file import File, picked_variable
 from levrc.formats.recording import Recording, numeric, scatter
 from levrc.formats.setups.file import parse_setup
-from levrc.formats.setups.mesh_files import StoredMesh, eidors_model
+from levrc.formats.setups.mesh_files import StoredMesh, eidors_model, eidors_patterns
 
 _REFERENCE_NAMES = ("vh", "v_homog", "vhomog", "data_homog", "homg_data", "vref", "v0", "reference")
 
@@ -20,17 +20,13 @@ def read(file: File) -> Recording | None:
     stimulations = _find_stimulations(variables)
     if not stimulations:
         return None
-    drives = [numeric("stim_pattern", entry["stim_pattern"]).ravel() for entry in stimulations]
-    senses = [np.atleast_2d(numeric("meas_pattern", entry["meas_pattern"])) for entry in stimulations]
-    if len({len(drive) for drive in drives} | {sense.shape[1] for sense in senses}) > 1:
-        raise InputError("its stim_pattern and meas_pattern differ in their number of electrodes. Export it again.")
-    milliamps = str(stimulations[0].get("stimulation")).strip().lower() == "ma"
+    currents, senses = eidors_patterns(stimulations)
     channels, channel = np.unique(np.vstack(senses), axis=0, return_inverse=True)
     pattern = np.repeat(np.arange(len(senses)), [len(sense) for sense in senses])
 
     selection = next((entry["meas_select"] for entry in structs_in(variables) if "meas_select" in entry), None)
     found = {
-        name: scatter(frames, channel.ravel(), pattern, (len(channels), len(drives)))
+        name: scatter(frames, channel.ravel(), pattern, (len(channels), len(senses)))
         for name, value in variables.items()
         if name != "meas_select" and (frames := _frames(value, len(pattern), selection)) is not None
     }
@@ -45,7 +41,6 @@ def read(file: File) -> Recording | None:
             f"its stimulation needs one variable with {len(pattern)} values a frame, but it has "
             f"{', '.join(found) or 'none'}. Pick one with FILE:NAME. One named `vh` is taken for the reference."
         )
-    currents = np.array(drives).T * (1e-3 if milliamps else 1)
     model = None if file.setup else attempt(eidors_model, variables)
     setup = attempt(parse_setup, {"mesh": model}, "eidors") if isinstance(model, StoredMesh) else None
     setup = None if isinstance(setup, InputError) else setup  # a model that was saved in part identifies nothing

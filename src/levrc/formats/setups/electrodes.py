@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from levrc.errors import InputError
+from levrc.errors import InputError, check_range
 from levrc.formats.setups.fields import Fields
 from levrc.geometry.electrodes import MAX_ELECTRODES, Electrodes
 from levrc.geometry.outline import Outline
@@ -45,8 +45,7 @@ def parse_electrodes(
     else:
         centres = _arcs(section, outline)
         points = outline.point(centres)
-    if section.integer("count", len(centres), 4, MAX_ELECTRODES) != len(centres):
-        raise InputError(f"electrodes.count differs from the {len(centres)} electrodes listed. Correct one of them.")
+    check_count(section, len(centres))
     model = section.choice("model", ("complete", "gap"), "complete")
     ring = Electrodes(outline, tuple(centres.tolist()), sizes_in(section, "width", len(centres), scale), model)
     if levels is not None:
@@ -141,6 +140,12 @@ def _overlap_along_outline(ring: Electrodes) -> np.ndarray:
 def _check_places(wrong: np.ndarray, complaint: str) -> None:
     if wrong.any():
         raise InputError(f"electrode {wrong.argmax() + 1} {complaint}")
+
+
+def check_count(section: Fields, listed: int) -> None:
+    check_range("the number of electrodes", listed, 4, MAX_ELECTRODES)
+    if section.integer("count", listed, 4, MAX_ELECTRODES) != listed:
+        raise InputError(f"electrodes.count differs from the {listed} electrodes listed. Correct one of them.")
 
 
 def check_apart(overlapping: np.ndarray, hint: str = "") -> None:

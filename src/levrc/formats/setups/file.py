@@ -15,8 +15,9 @@ from levrc.formats.containers.binary import read_bytes
 from levrc.formats.containers.text import decode
 from levrc.formats.setups.electrodes import ELECTRODE_KEYS, describe_electrodes, parse_electrodes
 from levrc.formats.setups.fields import Fields, letters
+from levrc.formats.setups.mesh_electrodes import MESH_ELECTRODE_KEYS
 from levrc.formats.setups.mesh_files import pyeit_mesh
-from levrc.formats.setups.meshes import MESH_ELECTRODE_KEYS, known_conductivity, parse_meshed, stored_mesh
+from levrc.formats.setups.meshes import known_conductivity, parse_meshed, stored_mesh
 from levrc.geometry import polygons
 from levrc.geometry.outline import Disc, Outline, Polygon
 from levrc.geometry.plates import Plates

@@ -12,6 +12,7 @@ import numpy as np
 from levrc.errors import InputError, blaming
 from levrc.formats.containers.binary import read_bytes, unpacking
 from levrc.formats.containers.matlab import read_matlab, structs_in
+from levrc.formats.recording import numeric
 from levrc.geometry.protocol import ORDERS, Protocol
 
 
@@ -57,6 +58,16 @@ def eidors_model(variables: dict[str, Any]) -> StoredMesh | None:
         return StoredMesh(np.asarray(model["nodes"], float), elements, regions, {}, section, protocol)
 
 
+def eidors_patterns(stimulations: list[dict[str, Any]]) -> tuple[np.ndarray, list[np.ndarray]]:
+    """Give a stimulation's currents in A, as electrodes × patterns, and each pattern's channels × electrodes."""
+    drives = [numeric("stim_pattern", each["stim_pattern"]).ravel() for each in stimulations]
+    senses = [np.atleast_2d(numeric("meas_pattern", each["meas_pattern"])) for each in stimulations]
+    if len({len(drive) for drive in drives} | {sense.shape[1] for sense in senses}) > 1:
+        raise InputError("its stim_pattern and meas_pattern differ in their number of electrodes. Export it again.")
+    is_milliamps = str(stimulations[0].get("stimulation")).strip().lower() == "ma"
+    return np.transpose(drives) * (1e-3 if is_milliamps else 1), senses
+
+
 def pyeit_mesh(mesh: Any) -> dict[str, Any]:
     """Describe a `PyEITMesh` as a set-up. Its electrodes are single nodes."""
     return {"mesh": {"nodes": mesh.node, "elements": mesh.element}, "electrodes": {"nodes": np.c_[mesh.el_pos]}}
@@ -71,9 +82,8 @@ def _protocol(stimulations: list[dict[str, Any]], count: int) -> Protocol | None
     """Find the protocol of pairs that records what an EIDORS stimulation does, if there is one."""
     if not stimulations:
         return None
-    drives = np.transpose([np.ravel(each["stim_pattern"]).real for each in stimulations])
-    senses = np.vstack([each["meas_pattern"] for each in stimulations]).real
-    drives = drives * (1e-3 if str(stimulations[0].get("stimulation")).lower() == "ma" else 1)
+    drives, by_pattern = eidors_patterns(stimulations)
+    drives, senses = drives.real, np.vstack(by_pattern).real
     drive_pairs, pairs = (
         list(zip((1 + a.argmax(0)).tolist(), (1 + a.argmin(0)).tolist(), strict=True)) for a in (drives, senses.T)
     )

@@ -1,4 +1,4 @@
-"""Faults of a device that the data themselves show: clipping, swapped leads, and a change of the gain."""
+"""Faults of a device that the data themselves show: clipping, misplaced leads, and a change of the gain."""
 
 from dataclasses import replace
 from functools import lru_cache
@@ -10,12 +10,14 @@ import numpy as np
 from levrc.forward.model import forward_model
 from levrc.forward.response import voltages
 from levrc.geometry.electrodes import Electrodes
+from levrc.inverse.calibration.calibration import Calibration
 from levrc.inverse.diagnostics.electrodes import NOTICEABLE, loose_electrodes, owned_values, stuck_electrodes
 from levrc.inverse.noise.linear import LinearModel
 from levrc.inverse.problem import scale_of
 from levrc.measurement import Measurement, electrode_mask, remove_ground, undriven_mask
 
 STEADY_LEVEL = 0.03  # a smaller change of the gain hardly shows
+SAME_ORDER = 0.7  # a rank correlation with the model's values; measured chests have 0.8 or more, and tanks over 0.9
 LEADS = {"leads": (1, 1), "voltage leads": (0, 1), "current leads": (1, 0)}  # whether they swap currents, and channels
 
 
@@ -68,6 +70,22 @@ def with_leads_in_place(measurement: Measurement) -> tuple[Measurement, tuple[st
             break
         wiring, named = trials[name][0], [*named, name]
     return replace(measurement, currents=wiring[0], channels=wiring[1]) if named else measurement, tuple(named)
+
+
+def is_misplaced(calibration: Calibration) -> bool:
+    """Say whether free gains stand in for electrodes that are elsewhere than stated, as in another order.
+
+    Uneven amplifiers would break reciprocity, and a deep tank would keep the values in their order of size. A protocol
+    that repeats nothing cannot show the first.
+    """
+    empty, gains, space = calibration.empty, calibration.gains, calibration.empty.space
+    if not (gains and gains.free and space.redundancy > 0):
+        return False
+    breach = np.sum(space.unexplained(empty.reference) ** 2) / space.redundancy
+    is_reciprocal = breach < (gains.spread / 4) ** 2 * np.mean(space.weigh(empty.reference) ** 2)
+    both = abs(remove_ground(np.array([empty.reference, empty.model]), empty.channels, empty.valid))
+    ranks = both[:, undriven_mask(empty.valid, empty.driven)].argsort().argsort()
+    return bool(is_reciprocal and np.corrcoef(ranks)[0, 1] < SAME_ORDER)
 
 
 @lru_cache(maxsize=2)
