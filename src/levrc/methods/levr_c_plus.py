@@ -20,7 +20,7 @@ from levrc.learned.inputs import network_output
 from levrc.methods.method import Estimate, Method, Settings
 from levrc.methods.unrolled import estimate_from, nearest_response, shape_free_image
 
-SURE = 0.05  # an expected error of the shapes below which the shape-free image has nothing to add
+SURE = 0.05  # the shape-free image adds nothing to shapes that expect less error than this, or than pixels cause
 NOISY = 1e-2  # the noise at which the data no longer show whether shapes are right, so both pictures count alike
 MISFIT_ERROR = 0.008  # of shapes that are wrong, for each time that their residual holds the noise
 
@@ -40,14 +40,18 @@ class ShapeSolver:
             refined = refine(problem, network, self._config, self._shape_free)
             self._state = (refined, refined) if self._follows else None
         shapes, image = estimate_of(refined, grid), refined.image
-        is_sure = shapes.model == "empty" or (shapes.expected_error() < SURE and problem.noise < NOISY / 25)
-        if problem.calibration.solids or (is_sure and not refined.excess):
+        if problem.calibration.solids:
+            return shapes
+        means = estimate_of(refined, grid, as_means=True)
+        of_pixels = np.linalg.norm(means.contrast - shapes.contrast) / np.linalg.norm(1 + shapes.contrast)
+        is_sure = shapes.expected_error() < max(SURE, of_pixels) and problem.noise < NOISY / 25
+        if (is_sure or shapes.model == "empty") and not refined.excess:
             return shapes
         if not (image or self._follows):
             image = self._shape_free(shapes.corrected or problem)
         if not image:
             return shapes
-        both = _averaged(estimate_of(refined, grid, as_means=True), estimate_from(image, grid), refined, grid)
+        both = _averaged(means, estimate_from(image, grid), refined, grid)
         if both.model == "pixels" or refined.excess:
             return replace(both, response=nearest_response(image, shapes.corrected or problem))
         return both
@@ -122,5 +126,5 @@ METHOD = Method(
     ("weights", "model_error", "solids"),
     network=("levr-c-plus",),
     follower=partial(ShapeSolver, follows=True),
-    revision=3,
+    revision=4,
 )

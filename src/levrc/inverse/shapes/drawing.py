@@ -106,7 +106,7 @@ def list_objects(parts: list[Mixture], drawing: Drawing, inflation: Inflation, g
             np.average([each.hole_probability(inflation) for each in mixture.hypotheses], weights=mixture.weights) < 0.5
         ):
             found.append(_object(mixture, inflation, grid))
-    return [each for each in found if each.label]
+    return [each for each in found if each.label and each.size]
 
 
 def _is_patch_of_lining(part: Part | None, regions: list[Region]) -> bool:

@@ -79,7 +79,8 @@ class Contour:
         if outline.depth(rim).min() <= 0:
             points = polygons.resample(rim, 128)
             rim = np.where(outline.depth(points) > 0, points, outline.point(outline.nearest_arc(points)))
-        return polygons.pairs(polygons.centroid(rim)), abs(polygons.signed_area(rim))
+        size = abs(polygons.signed_area(rim))  # none, if it lies wholly outside
+        return polygons.pairs(polygons.centroid(rim) if size > 1e-12 else rim.mean()), size * (size > 1e-12)
 
 
 class Flat(ABC):

@@ -46,11 +46,17 @@ class Search:
         self._from_network = set(self.best.body.parts)
 
     def restart(self, log_conductivity: np.ndarray) -> None:
-        """Try a shape-free image's regions, and the field alone."""
+        """Try a shape-free image's regions, the field alone, and two bumps for each present region.
+
+        Nested regions can mimic bumps that overlap so well that the search would not come to those later.
+        """
         regions = regions_in(log_conductivity, self._fitter.grid, self._config.most_parts)
         parts = {self._prior.key_for(region): region for region in regions}
         fit = self._fitter.fit(Body(parts))
         starts = [fit.body.parts, {FIELD: self._flat}] if self._flat else [fit.body.parts]
+        bumps = [half for each in self.best.body.regions.values() for half in proposals.smooth_halves(each)]
+        if 0 < len(bumps) <= self._config.most_parts / 2:
+            starts.append({self._prior.new_key(): each for each in bumps})
         self._take_best([{**dict.fromkeys(self.best.body.parts), **each} for each in starts], fit)
         self._from_network &= set(self.best.body.parts)
 
