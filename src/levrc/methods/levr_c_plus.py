@@ -20,7 +20,8 @@ from levrc.learned.inputs import network_output
 from levrc.methods.method import Estimate, Method, Settings
 from levrc.methods.unrolled import estimate_from, nearest_response, shape_free_image
 
-SURE = 0.05  # the shape-free image adds nothing to shapes that expect less error than this, or than pixels cause
+SURE = 0.05  # the shape-free image adds nothing to shapes that expect less error than this
+PIXELATION = 1.7  # nor below this many times the error that a mean over each pixel's area would bring
 NOISY = 1e-2  # the noise at which the data no longer show whether shapes are right, so both pictures count alike
 MISFIT_ERROR = 0.008  # of shapes that are wrong, for each time that their residual holds the noise
 
@@ -44,7 +45,7 @@ class ShapeSolver:
             return shapes
         means = estimate_of(refined, grid, as_means=True)
         of_pixels = np.linalg.norm(means.contrast - shapes.contrast) / np.linalg.norm(1 + shapes.contrast)
-        is_sure = shapes.expected_error() < max(SURE, of_pixels) and problem.noise < NOISY / 25
+        is_sure = shapes.expected_error() < max(SURE, PIXELATION * of_pixels) and problem.noise < NOISY / 25
         if (is_sure or shapes.model == "empty") and not refined.excess:
             return shapes
         if not (image or self._follows):
@@ -126,5 +127,5 @@ METHOD = Method(
     ("weights", "model_error", "solids"),
     network=("levr-c-plus",),
     follower=partial(ShapeSolver, follows=True),
-    revision=4,
+    revision=5,
 )

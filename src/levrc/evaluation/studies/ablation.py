@@ -13,7 +13,7 @@ NEEDED_BY = {  # a set that needs the part, and the loss that it bears on
     "corners": ("ells", "error"),
     "bumps": ("bumps", "error"),
     "the field": ("uneven", "error"),
-    "the scan for overlooked objects": ("nested", "error"),
+    "the scan for overlooked objects": ("sharp-on-smooth", "error"),
     "splitting": ("smooth", "error"),
     "the shape-free image": ("wild", "error"),
     "plastic and metal": ("hard-tank", "1 − score"),
