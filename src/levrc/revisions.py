@@ -6,4 +6,4 @@ when a small probe's output moves while its number stays.
 
 SIMULATION = 3
 TRAINING = 4
-EVALUATION = 16
+EVALUATION = 17

@@ -43,7 +43,8 @@ class ShapeSolver:
         shapes, image = estimate_of(refined, grid), refined.image
         if problem.calibration.solids:
             return shapes
-        means = estimate_of(refined, grid, as_means=True)
+        # A label is that of a pixel's centre, so a mean over its area would understate how sure it is.
+        means = replace(estimate_of(refined, grid, as_means=True), probability=shapes.probability)
         of_pixels = np.linalg.norm(means.contrast - shapes.contrast) / np.linalg.norm(1 + shapes.contrast)
         is_sure = shapes.expected_error() < max(SURE, PIXELATION * of_pixels) and problem.noise < NOISY / 25
         if (is_sure or shapes.model == "empty") and not refined.excess:
@@ -127,5 +128,5 @@ METHOD = Method(
     ("weights", "model_error", "solids"),
     network=("levr-c-plus",),
     follower=partial(ShapeSolver, follows=True),
-    revision=5,
+    revision=6,
 )
