@@ -1,5 +1,6 @@
 """Time and memory, beside plain solvers and pyEIT. Each function yields a table's header and then its rows."""
 
+from itertools import product
 from pathlib import Path
 
 import numpy as np
@@ -69,8 +70,10 @@ def scaling(folder: Path) -> Rows:
 def frames(_: Path) -> Rows:
     yield ("A frame", "Baseline", "levrc", "Ratio", "Difference")
     pyeit = measure(recordings.pyeit_frame)
-    yield _compare("`Imager`, alone, against pyEIT's GREIT", pyeit, measure(recordings.imager, 1))
-    yield _compare(f"`Imager`, in a batch of {recordings.BATCH}", pyeit, measure(recordings.imager, recordings.BATCH))
+    for value, batch in product((0.8, 0.1), (1, recordings.BATCH)):
+        yield _compare(
+            f"`Imager`, a rod of {value}, in a batch of {batch}", pyeit, measure(recordings.imager, batch, value)
+        )
     yield _compare("`levr-c-plus --follow`", measure(recordings.circling, False), measure(recordings.circling, True))
 
 

@@ -30,11 +30,11 @@ RATE = 50  # frames a second
 CIRCLING = 0.5 * np.exp(0.06j * np.arange(50))  # as fast as Montreal's rod
 
 
-def _rod_frames(places: np.ndarray) -> np.ndarray:
+def _rod_frames(places: np.ndarray, value: float = 0.1) -> np.ndarray:
     """pyEIT's values: the empty tank, and then a rod at each place."""
     tank = mesh.create(16, h0=0.05)
     solver, centres = EITForward(tank, merit.ADJACENT), tank.elem_centers @ [1, 1j, 0]
-    values = np.array([solver.solve_eit(np.where(abs(centres - place) < 0.2, 0.1, 1)).real for place in [9, *places]])
+    values = np.array([solver.solve_eit(np.where(abs(centres - place) < 0.2, value, 1)).real for place in [9, *places]])
     return values * np.random.default_rng(0).normal(1, 1e-3, values.shape)
 
 
@@ -43,8 +43,8 @@ def pyeit_frame() -> Work:
     return Work(lambda: [greit.solve(rod, empty) for _ in range(CALLS)], count=CALLS)
 
 
-def imager(batch: int) -> Work:
-    empty, rod = _rod_frames(CIRCLING[:1])
+def imager(batch: int, value: float) -> Work:
+    empty, rod = _rod_frames(CIRCLING[:1], value)
     measurement = levrc.from_pyeit(merit.ADJACENT, rod, empty)
     images = levrc.Imager(measurement)
     if batch == 1:

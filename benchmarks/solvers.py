@@ -47,9 +47,9 @@ def plain_forward(pixels: int) -> Work:
 
 def reconstruction(method: str, pixels: int = 80, setup: Setup = SQUARE) -> Work:
     data = measurement(setup)
+    as_baseline: dict[str, Any] = {} if method == "levr-c-plus" else {"weighting": "paper"}
     return Work(
-        lambda: levrc.reconstruct(data, method, pixels=pixels, weighting="paper"),
-        lambda result: result.contrast.ravel(),
+        lambda: levrc.reconstruct(data, method, pixels=pixels, **as_baseline), lambda result: result.contrast.ravel()
     )
 
 
