@@ -85,7 +85,7 @@ def is_misplaced(calibration: Calibration) -> bool:
     is_reciprocal = breach < (gains.spread / 4) ** 2 * np.mean(space.weigh(empty.reference) ** 2)
     both = abs(remove_ground(np.array([empty.reference, empty.model]), empty.channels, empty.valid))
     ranks = both[:, undriven_mask(empty.valid, empty.driven)].argsort().argsort()
-    return bool(is_reciprocal and np.corrcoef(ranks)[0, 1] < SAME_ORDER)
+    return bool(is_reciprocal and np.corrcoef(ranks[0], ranks[1])[0, 1] < SAME_ORDER)
 
 
 @lru_cache(maxsize=2)
