@@ -8,7 +8,7 @@ from levrc.errors import InputError, check_limit, warn
 from levrc.formats.containers.binary import MAX_STORED_VALUES, Records
 from levrc.formats.containers.sheet import Sheet
 from levrc.geometry.setup import Setup
-from levrc.measurement import MAX_VALUES, as_floats
+from levrc.measurement import MAX_VALUES
 
 MAX_FRAMES = 1_000_000  # of those that are held in memory
 RATES = (0.01, 10_000)  # frames a second
@@ -80,14 +80,3 @@ def scatter(
     np.add.at(total, places, values[present])
     with np.errstate(invalid="ignore"):
         return (total / count).reshape(frames, *shape)
-
-
-def numeric(name: str, value: object) -> np.ndarray:
-    """Convert a stored variable to double precision."""
-    if isinstance(value, InputError):
-        raise value
-    if not isinstance(value, np.ndarray) or value.dtype.kind not in "iufc":
-        raise InputError(f"`{name}` is not an array of numbers. Save it as one.")
-    check_limit(value.size, MAX_STORED_VALUES, "values")
-    with np.errstate(invalid="ignore"):
-        return as_floats(value)

@@ -8,8 +8,9 @@ import numpy as np
 from levrc.errors import InputError
 from levrc.formats.bare.layouts import Layout, choose, layouts
 from levrc.formats.bare.resemblance import FITS_WELL, EmptyFrame
+from levrc.formats.containers.binary import numeric
 from levrc.formats.containers.sheet import Sheet
-from levrc.formats.recording import Recording, numeric, scatter
+from levrc.formats.recording import Recording, scatter
 from levrc.geometry.protocol import Protocol
 from levrc.geometry.setup import Setup
 

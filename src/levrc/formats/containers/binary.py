@@ -12,6 +12,7 @@ from zipfile import ZipFile
 import numpy as np
 
 from levrc.errors import InputError, attempt, check_limit, warn
+from levrc.measurement import as_floats
 
 MAX_BYTES = 2**30
 MAX_STORED_VALUES = 100_000_000
@@ -109,3 +110,14 @@ class Records:
             raise InputError(f"{self.path}: it became shorter while it was read. Try again.")
         with np.errstate(invalid="ignore", over="ignore"):
             return self.decode(np.frombuffer(content, self.record))
+
+
+def numeric(name: str, value: object) -> np.ndarray:
+    """Convert a stored variable to double precision."""
+    if isinstance(value, InputError):
+        raise value
+    if not isinstance(value, np.ndarray) or value.dtype.kind not in "iufc":
+        raise InputError(f"`{name}` is not an array of numbers. Save it as one.")
+    check_limit(value.size, MAX_STORED_VALUES, "values")
+    with np.errstate(invalid="ignore"):
+        return as_floats(value)

@@ -5,9 +5,10 @@ from typing import Any
 import numpy as np
 
 from levrc.errors import InputError, attempt
+from levrc.formats.containers.binary import numeric
 from levrc.formats.containers.matlab import structs_in
 from levrc.formats.readers.file import File, picked_variable
-from levrc.formats.recording import Recording, numeric, scatter
+from levrc.formats.recording import Recording, scatter
 from levrc.formats.setups.file import parse_setup
 from levrc.formats.setups.mesh_files import StoredMesh, eidors_model, eidors_patterns
 

@@ -11,11 +11,11 @@ import numpy as np
 
 from levrc.errors import FaultyData, InputError, attempt, listed, unknown
 from levrc.formats.bare.vectors import lay_out
-from levrc.formats.containers.binary import read_bytes, read_npz, unpacking
+from levrc.formats.containers.binary import numeric, read_bytes, read_npz, unpacking
 from levrc.formats.containers.matlab import is_matlab, read_matlab
 from levrc.formats.containers.text import decode
 from levrc.formats.containers.workbook import OLE_SIGNATURE, is_workbook, read_workbook
-from levrc.formats.recording import Contents, Recording, numeric
+from levrc.formats.recording import Contents, Recording
 from levrc.formats.source import Source
 from levrc.geometry.setup import Setup
 

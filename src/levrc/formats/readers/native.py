@@ -7,8 +7,9 @@ import numpy as np
 
 from levrc.errors import InputError, check_version
 from levrc.files import replacing
+from levrc.formats.containers.binary import numeric
 from levrc.formats.readers.file import File, picked_variable
-from levrc.formats.recording import Recording, chosen_frequency, numeric
+from levrc.formats.recording import Recording, chosen_frequency
 from levrc.formats.setups.file import describe_setup, parse_setup
 from levrc.measurement import Measurement
 

@@ -8,8 +8,8 @@ from scipy import sparse
 from scipy.sparse.csgraph import depth_first_order
 
 from levrc.errors import InputError
+from levrc.formats.containers.binary import numeric
 from levrc.formats.readers.table import from_quadruples, with_lost_signs
-from levrc.formats.recording import numeric
 from levrc.formats.setups.file import load_setup, parse_setup
 from levrc.geometry.setup import Setup
 from levrc.measurement import Measurement

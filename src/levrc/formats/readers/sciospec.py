@@ -5,9 +5,10 @@ import re
 import numpy as np
 
 from levrc.errors import InputError
+from levrc.formats.containers.binary import numeric
 from levrc.formats.containers.text import Row, decimal_marks, parse_number
 from levrc.formats.readers.file import File
-from levrc.formats.recording import Recording, chosen_frequency, numeric, plausible_rate
+from levrc.formats.recording import Recording, chosen_frequency, plausible_rate
 from levrc.geometry.electrodes import MAX_ELECTRODES
 from levrc.geometry.protocol import Protocol, pair_matrix
 from levrc.measurement import driven_mask

@@ -10,9 +10,8 @@ from typing import Any
 import numpy as np
 
 from levrc.errors import InputError, blaming
-from levrc.formats.containers.binary import read_bytes, unpacking
+from levrc.formats.containers.binary import numeric, read_bytes, unpacking
 from levrc.formats.containers.matlab import read_matlab, structs_in
-from levrc.formats.recording import numeric
 from levrc.geometry.protocol import ORDERS, Protocol
 
 
