@@ -60,13 +60,18 @@ def test_unrolled_beats_total_variation_on_independent_data(shared, name):
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
-    ("name", "most", "warnings"),
-    [("head1", 0.12, ["unsure-image", "inside-a-shell"]), ("lining1", 0.035, []), ("texture1", 0.15, [])],
+    ("name", "most", "allowed"),
+    [
+        # A change of 1e-13 in the data tips the search between fits, and only some expect an error over 20%.
+        ("head1", 0.12, [["inside-a-shell"], ["unsure-image", "inside-a-shell"]]),
+        ("lining1", 0.035, [[]]),
+        ("texture1", 0.15, [[]]),
+    ],
 )
-def test_the_default_draws_bodies_that_are_no_few_objects(shared, name, most, warnings):
+def test_the_default_draws_bodies_that_are_no_few_objects(shared, name, most, allowed):
     measurement, true = body(shared, name)
     result = levrc.reconstruct(measurement)
-    assert relative_error(result.contrast, true) < most and codes(result) == warnings
+    assert relative_error(result.contrast, true) < most and codes(result) in allowed
 
 
 @pytest.mark.slow
