@@ -41,7 +41,7 @@ class ShapeSolver:
             refined = refine(problem, network, self._config, self._shape_free)
             self._state = (refined, refined) if self._follows else None
         shapes, image = estimate_of(refined, grid), refined.image
-        if problem.calibration.solids:
+        if problem.calibration.solids or (self._follows and not image):
             return shapes
         # A label is that of a pixel's centre, so a mean over its area would understate how sure it is.
         means = replace(estimate_of(refined, grid, as_means=True), probability=shapes.probability)
@@ -49,9 +49,7 @@ class ShapeSolver:
         is_sure = shapes.expected_error() < max(SURE, PIXELATION * of_pixels) and problem.noise < NOISY / 25
         if (is_sure or shapes.model == "empty") and not refined.excess:
             return shapes
-        if not (image or self._follows):
-            image = self._shape_free(shapes.corrected or problem)
-        if not image:
+        if not (image := image or self._shape_free(shapes.corrected or problem)):
             return shapes
         both = _averaged(means, estimate_from(image, grid), refined, grid)
         if both.model == "pixels" or refined.excess:
